@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/plaintext"
+	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/mchannel"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/plaintext"
+	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/topology"
 )
 

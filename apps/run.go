@@ -11,7 +11,7 @@ import (
 
 	"github.com/mchannel-go/manet/conf"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/plaintext"
+	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/mchannel"
 )
 

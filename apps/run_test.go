@@ -17,7 +17,7 @@ import (
 	"github.com/mchannel-go/manet/apps"
 	"github.com/mchannel-go/manet/conf"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/sharedtest"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )

@@ -15,8 +15,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/mchannel-go/manet/internal/plaintext"
-	"github.com/mchannel-go/manet/internal/textfile"
+	"github.com/mchannel-go/manet/internal/data/plaintext"
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 //go:embed omolsr.properties

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"unicode"
 
-	"github.com/mchannel-go/manet/internal/sharedtest"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 )
 
 // inFolder makes the given files in a new working directory.

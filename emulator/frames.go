@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/radio"
+	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/traffic"
+	"github.com/mchannel-go/manet/emulator/internal/traffic"
 	"github.com/mchannel-go/manet/mchannel"
 )
 

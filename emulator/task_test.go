@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/backstage"
+	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/radio"
+	"github.com/mchannel-go/manet/internal/test/backstage"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"

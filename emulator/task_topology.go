@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/host"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/mesh"
 )
 

@@ -3,7 +3,7 @@ package emulator
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 )
 
 // Now returns the time since the network started, which is the graph's time too.

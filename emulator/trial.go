@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/traffic"
+	"github.com/mchannel-go/manet/emulator/internal/traffic"
 	"github.com/mchannel-go/manet/mchannel"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mchannel-go/manet/internal/host"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -1,6 +1,6 @@
 package mchannel
 
-import "github.com/mchannel-go/manet/internal/values"
+import "github.com/mchannel-go/manet/internal/data/values"
 
 // Event is a [Message], [Joined], [Left] or [Gap]. Later releases may add kinds, so
 // a type switch should pass over those that it does not know.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/mchannel-go/manet/internal/loop"
-	"github.com/mchannel-go/manet/internal/ring"
+	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/seal"
+	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/sharedtest"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"

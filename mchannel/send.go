@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/values"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/mchannel-go/manet/internal/assembly"
-	"github.com/mchannel-go/manet/internal/host"
-	"github.com/mchannel-go/manet/internal/identity"
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/mchannel/internal/identity"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -4,7 +4,7 @@ import (
 	"maps"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/seal"
+	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -2,7 +2,7 @@ package stack
 
 import (
 	"github.com/mchannel-go/manet/internal/assembly/access"
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 )
 
 func init() {

@@ -3,7 +3,7 @@ package stack
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 )
 
 // Never is the deadline of a timer that is not set.

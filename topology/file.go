@@ -12,7 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/mchannel-go/manet/internal/textfile"
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 // Load reads the graph file at path, as [Read] does.

@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"github.com/mchannel-go/manet/internal/sharedtest"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 )
 
 // parse reads a file whose lines are separated by "|".

@@ -21,8 +21,8 @@ import (
 
 	"github.com/mchannel-go/manet/apps/chat"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/netlab"
-	"github.com/mchannel-go/manet/internal/sharedtest"
+	"github.com/mchannel-go/manet/internal/test/netlab"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )

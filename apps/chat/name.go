@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/mchannel-go/manet/internal/textfile"
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 // recallName returns the first line of a file, or "" if there is none to be had.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/mchannel-go/manet/apps/chat/internal/session"
 	"github.com/mchannel-go/manet/apps/chat/internal/survey"
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 func TestTwoProcessesAndARelay(t *testing.T) {

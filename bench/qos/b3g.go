@@ -10,8 +10,8 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/qos"
-	"github.com/mchannel-go/manet/internal/qos/qostest"
+	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )

@@ -9,8 +9,8 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/qos"
-	"github.com/mchannel-go/manet/internal/qos/qostest"
+	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/topology"
 )
 

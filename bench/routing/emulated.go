@@ -16,7 +16,7 @@ import (
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 	"github.com/mchannel-go/manet/topology"
 )
 

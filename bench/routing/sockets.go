@@ -12,7 +12,7 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/bench/internal/rig"
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 // startLimit is the longest wait for whole views.

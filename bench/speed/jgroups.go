@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/bench/internal/rig"
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 //go:embed Driver.java

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mchannel-go/manet/apps/chat"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/coder/websocket"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 func TestChatAndPipeShareAGroup(t *testing.T) {

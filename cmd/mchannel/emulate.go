@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli/emulate"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/cli"
-	"github.com/mchannel-go/manet/internal/cli/emulate"
 )
 
 func emulateCommand(env *cli.Env) *cobra.Command {

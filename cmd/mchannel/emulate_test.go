@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 func TestEmulateReports(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/conf"
-	"github.com/mchannel-go/manet/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )

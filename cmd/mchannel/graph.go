@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mchannel-go/manet/internal/cli"
-	"github.com/mchannel-go/manet/internal/cli/graphs"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli/graphs"
 	"github.com/mchannel-go/manet/topology"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/conf"
-	"github.com/mchannel-go/manet/internal/cli"
 )
 
 func TestWrongCalls(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mchannel-go/manet/internal/cli"
-	"github.com/mchannel-go/manet/internal/cli/pipe"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli/pipe"
 )
 
 func pipeCommand(env *cli.Env) *cobra.Command {

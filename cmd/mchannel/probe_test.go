@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 var idPattern = regexp.MustCompile(`\((\d+\.\d+\.\d+\.\d+)\)`)

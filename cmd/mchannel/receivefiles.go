@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/mchannel-go/manet/internal/cli"
-	"github.com/mchannel-go/manet/internal/cli/streams"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli/streams"
 )
 
 func receiveFilesCommand(env *cli.Env) *cobra.Command {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 func relayCommand(env *cli.Env) *cobra.Command {

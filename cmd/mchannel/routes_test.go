@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/qos/qostest"
+	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/topology"
 )
 

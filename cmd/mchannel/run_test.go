@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 func TestRunEmulatesByDefault(t *testing.T) {

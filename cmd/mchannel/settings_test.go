@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/layers/secure"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/cli"
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 func TestWrongStreamCalls(t *testing.T) {

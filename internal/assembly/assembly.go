@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/mchannel-go/manet/internal/assembly/access"
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/stack"
 )
 

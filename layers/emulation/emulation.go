@@ -7,9 +7,9 @@ import (
 	"errors"
 	"net/netip"
 
-	"github.com/mchannel-go/manet/internal/jgroups"
+	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/radio"
+	"github.com/mchannel-go/manet/internal/proto/jgroups"
 	"github.com/mchannel-go/manet/stack"
 )
 

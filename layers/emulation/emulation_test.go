@@ -9,9 +9,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/mchannel-go/manet/internal/assembly"
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/stacktest"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/emulation"
 	"github.com/mchannel-go/manet/stack"
 )

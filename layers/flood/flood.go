@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/multicast"
+	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	mt "github.com/mchannel-go/manet/internal/multicast/multicasttest"
+	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/layers/flood"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/assembly"
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/intern"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/olsr"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/intern"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -3,7 +3,7 @@ package jolsr
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/hop"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 )
 
 // On a radio, control messages collide. Lost ones call for more, so they must be kept

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/qos"
-	"github.com/mchannel-go/manet/internal/radio"
-	"github.com/mchannel-go/manet/internal/stacktest"
+	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )

@@ -3,7 +3,7 @@ package jolsr
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/olsr"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
 )
 
 // duplicateSet is the duplicate set (RFC 3626 section 3.4) for the messages that

@@ -3,7 +3,7 @@ package jolsr
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/olsr"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/olsr"
-	"github.com/mchannel-go/manet/internal/serial"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 )
 
 // handleForeign handles the messages of plain OLSR routers, and those of unknown

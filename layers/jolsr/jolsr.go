@@ -13,8 +13,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/hop"
-	"github.com/mchannel-go/manet/internal/olsr"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/hop"
 	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
 )
 

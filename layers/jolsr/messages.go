@@ -3,9 +3,9 @@ package jolsr
 import (
 	"encoding/binary"
 
-	"github.com/mchannel-go/manet/internal/olsr"
-	"github.com/mchannel-go/manet/internal/serial"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/serial"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 )
 
 // messageVersion is the first byte of NODE and DELTA messages.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/olsr"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -3,7 +3,7 @@ package jolsr
 import (
 	"encoding/binary"
 
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 

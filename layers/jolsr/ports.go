@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/hop"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 )
 
 // port is an interface with the links on it.

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/radio"
-	"github.com/mchannel-go/manet/internal/stacktest"
+	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 )
 
 // checkTables compares every node's neighbours, MPRs and routes with the true graph.

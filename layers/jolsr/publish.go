@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/olsr"
-	"github.com/mchannel-go/manet/internal/serial"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/qos"
+	"github.com/mchannel-go/manet/internal/proto/qos"
 	"github.com/mchannel-go/manet/stack"
 )
 

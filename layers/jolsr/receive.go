@@ -3,9 +3,9 @@ package jolsr
 import (
 	"encoding/binary"
 
-	"github.com/mchannel-go/manet/internal/hop"
-	"github.com/mchannel-go/manet/internal/olsr"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
 )
 

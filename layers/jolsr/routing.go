@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/hop"
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/ring"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
 )
 

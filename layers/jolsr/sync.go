@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/olsr"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/stack"
 )
 

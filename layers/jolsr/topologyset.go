@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/olsr"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/rtt"
+	"github.com/mchannel-go/manet/internal/proto/rtt"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/radio"
-	"github.com/mchannel-go/manet/internal/stacktest"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/serial"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/ring"
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/sharedtest"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )

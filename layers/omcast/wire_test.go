@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/radio"
-	"github.com/mchannel-go/manet/internal/stacktest"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -8,7 +8,7 @@ import (
 	"encoding/binary"
 	"testing"
 
-	mt "github.com/mchannel-go/manet/internal/multicast/multicasttest"
+	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	mt "github.com/mchannel-go/manet/internal/multicast/multicasttest"
+	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/layers/omolsr"
 	"github.com/mchannel-go/manet/stack"
 )

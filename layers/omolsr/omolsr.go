@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/multicast"
+	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/stack"
 )
 

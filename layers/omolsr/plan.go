@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/multicast"
-	"github.com/mchannel-go/manet/internal/tree"
+	"github.com/mchannel-go/manet/internal/proto/multicast"
+	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/multicast"
-	"github.com/mchannel-go/manet/internal/tree"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/multicast"
+	"github.com/mchannel-go/manet/internal/proto/tree"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 

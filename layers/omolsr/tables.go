@@ -5,7 +5,7 @@ import (
 	"strconv"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/tree"
+	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/stack"
 )
 

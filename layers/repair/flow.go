@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/rtt"
+	"github.com/mchannel-go/manet/internal/proto/rtt"
 )
 
 // flow bounds how far the sender runs ahead of the members that keep up. The window

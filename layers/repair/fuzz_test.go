@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/stacktest"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/jolsr"
 	"github.com/mchannel-go/manet/layers/smcast"
 	"github.com/mchannel-go/manet/layers/unicast"

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/mchannel-go/manet/internal/ring"
+	"github.com/mchannel-go/manet/internal/data/ring"
 )
 
 // history is a queue of packets that may be asked for again. A short one gives each

@@ -3,8 +3,8 @@ package repair
 import (
 	"encoding/binary"
 
-	"github.com/mchannel-go/manet/internal/serial"
-	"github.com/mchannel-go/manet/internal/wire"
+	"github.com/mchannel-go/manet/internal/proto/serial"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -6,7 +6,7 @@ import (
 	"math"
 	"net/netip"
 
-	"github.com/mchannel-go/manet/internal/seal"
+	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
 )
 

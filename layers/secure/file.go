@@ -7,7 +7,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/mchannel-go/manet/internal/textfile"
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 const (

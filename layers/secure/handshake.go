@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/seal"
+	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
 )
 

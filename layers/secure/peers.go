@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/seal"
+	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/mchannel-go/manet/internal/seal"
-	"github.com/mchannel-go/manet/internal/stacktest"
+	"github.com/mchannel-go/manet/internal/proto/seal"
+	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -3,7 +3,7 @@ package smcast_test
 import (
 	"testing"
 
-	mt "github.com/mchannel-go/manet/internal/multicast/multicasttest"
+	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/layers/smcast"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mchannel-go/manet/internal/plaintext"
+	"github.com/mchannel-go/manet/internal/data/plaintext"
 )
 
 // A device is a network interface as the system lists it.

@@ -16,7 +16,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mchannel-go/manet/internal/assembly"
-	"github.com/mchannel-go/manet/internal/loop"
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 var twoMachines = netlab.Config{Nodes: 2}

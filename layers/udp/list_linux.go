@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/mchannel-go/manet/internal/plaintext"
+	"github.com/mchannel-go/manet/internal/data/plaintext"
 )
 
 func listDevices() ([]device, error) {

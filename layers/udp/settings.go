@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/mchannel-go/manet/internal/jgroups"
+	"github.com/mchannel-go/manet/internal/proto/jgroups"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )

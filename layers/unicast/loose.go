@@ -1,7 +1,7 @@
 package unicast
 
 import (
-	"github.com/mchannel-go/manet/internal/serial"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -3,9 +3,9 @@ package unicast
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/ring"
-	"github.com/mchannel-go/manet/internal/serial"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 

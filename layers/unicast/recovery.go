@@ -3,7 +3,7 @@ package unicast
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/serial"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -12,8 +12,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/ring"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/host"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/stack"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/mchannel-go/manet/internal/host"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/ring"
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/mchannel-go/manet/internal/values"
+	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/mchannel"
 )
 

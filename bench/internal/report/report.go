@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 // Part is a piece of a benchmark that can run alone. Run must return soon after

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/netlab"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 	"github.com/mchannel-go/manet/topology"
 )
 

@@ -2,7 +2,7 @@
 // which fills in the functions here. It keeps building out of the API for layers.
 package access
 
-import "github.com/mchannel-go/manet/internal/loop"
+import "github.com/mchannel-go/manet/internal/core/loop"
 
 var (
 	// Attach readies a *stack.Node to run by clock.

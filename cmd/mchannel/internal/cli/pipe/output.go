@@ -1,0 +1,116 @@
+package pipe
+
+import (
+	"bytes"
+	"io"
+	"sync"
+	"unicode/utf8"
+
+	"github.com/mchannel-go/manet/internal/data/plaintext"
+)
+
+// escaping says how much of a message is escaped. A newline always is.
+type escaping int
+
+const (
+	// forTerminal escapes all that plaintext.Line does.
+	forTerminal escaping = iota
+	// forFile keeps the bidirectional controls, which are part of ordinary text. It
+	// escapes the rest, since a file or a pipe often ends up on a terminal too.
+	forFile
+	onlyNewlines
+)
+
+func (e escaping) append(out, text []byte) []byte {
+	switch {
+	case printableASCII(text):
+		return append(out, text...)
+	case e == onlyNewlines:
+		return append(out, bytes.ReplaceAll(text, []byte("\n"), []byte(`\n`))...)
+	}
+	for e == forFile {
+		i := bytes.IndexFunc(text, func(r rune) bool { return 0x202a <= r && r <= 0x202e || 0x2066 <= r && r <= 0x2069 })
+		if i < 0 {
+			break
+		}
+		_, size := utf8.DecodeRune(text[i:])
+		out = append(append(out, plaintext.Line(string(text[:i]))...), text[i:i+size]...)
+		text = text[i+size:]
+	}
+	return append(out, plaintext.Line(string(text))...)
+}
+
+func printableASCII(text []byte) bool {
+	for _, b := range text {
+		if (b < ' ' || b > '~') && b != '\t' {
+			return false
+		}
+	}
+	return true
+}
+
+// printer writes lines from a goroutine of its own: each at once while the output
+// keeps up, and many to a write while it does not.
+type printer struct {
+	escaping escaping
+	// done is closed when all is written after close, or a write has set err.
+	done chan struct{}
+	err  error
+
+	mu      sync.Mutex
+	changed sync.Cond
+	pending []byte
+	closed  bool
+}
+
+// maxPending is how much may wait before print does.
+const maxPending = 256 << 10
+
+func newPrinter(w io.Writer, e escaping) *printer {
+	p := &printer{escaping: e, done: make(chan struct{})}
+	p.changed.L = &p.mu
+	go func() {
+		defer close(p.done)
+		defer p.close()
+		for batch := p.swap(nil); len(batch) > 0; batch = p.swap(batch[:0]) {
+			if _, p.err = w.Write(batch); p.err != nil {
+				return
+			}
+		}
+	}()
+	return p
+}
+
+// swap waits for lines and takes them, leaving spare as the buffer for the next.
+func (p *printer) swap(spare []byte) []byte {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.pending) == 0 && !p.closed {
+		p.changed.Wait()
+	}
+	batch := p.pending
+	p.pending = spare
+	p.changed.Broadcast()
+	return batch
+}
+
+// print adds a line, unless the printer is closed.
+func (p *printer) print(name string, text []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.pending) >= maxPending && !p.closed {
+		p.changed.Wait()
+	}
+	if !p.closed {
+		p.pending = append(append(p.pending, plaintext.Field(name)...), '\t')
+		p.pending = append(p.escaping.append(p.pending, text), '\n')
+		p.changed.Broadcast()
+	}
+}
+
+func (p *printer) close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.closed = true
+	p.changed.Broadcast()
+}

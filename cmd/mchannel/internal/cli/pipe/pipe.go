@@ -1,0 +1,241 @@
+// Package pipe joins standard input and output to a group.
+package pipe
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/mchannel"
+)
+
+// Options are the command's argument and flags.
+type Options struct {
+	cli.Flags
+	Group string
+	// Wait holds the input until the view has this many members.
+	Wait int
+	// Count, if not zero, ends the pipe after that many lines received, and Quit
+	// when the input is acknowledged. With both, both must have happened.
+	Count int
+	Quit  bool
+	// Linger is how long Quit waits for a member that is out of reach.
+	Linger time.Duration
+	// Raw turns off the decoding of input and of the chat's messages and, off a
+	// terminal, the escaping of output.
+	Raw bool
+}
+
+type pipe struct {
+	Options
+	env     *cli.Env
+	node    *cli.Node
+	channel *mchannel.Channel
+	out     *printer
+	roster  roster
+
+	counted chan struct{} // Closed when Count lines are printed.
+	sent    atomic.Int64  // Lines accepted.
+	reading atomic.Bool   // The sender is waiting for input.
+	warned  atomic.Bool   // The user knows that the group is empty.
+}
+
+// Run runs a pipe until its options or ctx end it.
+func Run(ctx context.Context, env *cli.Env, o Options) error {
+	if o.Group == "" || len(o.Group) > mesh.MaxName {
+		return cli.BadInputf("a group's name has 1 to %d bytes, not %d", mesh.MaxName, len(o.Group))
+	}
+	node, err := env.StartNode(ctx, o.Flags, "")
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	p := &pipe{Options: o, env: env, node: node, counted: make(chan struct{})}
+	if p.channel, err = node.Join(o.Group); err != nil {
+		return err
+	}
+	env.Notef("in the group %q as %s (%s)", o.Group, node.Self(), node.Self().ID())
+	switch {
+	case cli.IsTerminal(env.Stdout):
+		p.out = newPrinter(env.Stdout, forTerminal)
+	case o.Raw:
+		p.out = newPrinter(env.Stdout, onlyNewlines)
+	default:
+		p.out = newPrinter(env.Stdout, forFile)
+	}
+	go p.receive()
+	err = p.work(ctx)
+	closeErr := node.Close()
+	return cmp.Or(p.finishOutput(ctx), err, closeErr)
+}
+
+// work returns when it is time to leave.
+func (p *pipe) work(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go p.node.AdviseIfAlone(ctx)
+	// The sender may outlive this call, since a read cannot be interrupted.
+	sender := make(chan error, 1)
+	go func() {
+		err := p.send(ctx)
+		// The lines before a bad one are still owed to the group.
+		if ctx.Err() == nil && (p.Quit || err != nil) {
+			flushErr := p.flush(ctx)
+			if err != nil && flushErr != nil && ctx.Err() == nil {
+				p.env.Warnf("%v", flushErr)
+			}
+			err = cmp.Or(err, flushErr)
+		}
+		if ctx.Err() == nil {
+			sender <- err
+		}
+	}()
+
+	counted := p.counted
+	for {
+		select {
+		case <-ctx.Done():
+			p.flushBriefly(context.Background(), time.Second)
+			return nil
+		case <-p.out.done:
+			return nil
+		case err := <-sender:
+			if sender = nil; err != nil || p.Quit && (p.Count == 0 || counted == nil) {
+				return err
+			}
+		case <-counted:
+			if counted = nil; !p.Quit {
+				return p.windUp(ctx, sender)
+			} else if sender == nil {
+				return nil
+			}
+		}
+	}
+}
+
+func (p *pipe) send(ctx context.Context) error {
+	if err := p.waitForMembers(ctx); err != nil {
+		return err
+	}
+	input := &lineReader{
+		in: bufio.NewReaderSize(p.env.Stdin, readSize), limit: mchannel.MaxMessageSize, raw: p.Raw,
+		guessed: func(line int) {
+			p.env.Warnf("line %d of the input is not UTF-8; such lines are read as Windows-1252, unless you add --raw", line)
+		},
+	}
+	for {
+		p.reading.Store(true)
+		line, err := input.next()
+		p.reading.Store(false)
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		// The roster is cheap to ask, but can lag behind the view.
+		if p.roster.present.Load() == 0 && !p.warned.Load() && len(p.channel.View()) == 1 {
+			p.warned.Store(true)
+			p.env.Warnf("sending to an empty group, from line %d: members that join %q later will not get these lines (--wait 2 holds them)", input.number, p.Group)
+		}
+		if err := p.channel.Send(ctx, line); err != nil {
+			return fmt.Errorf("sending line %d: %w", input.number, err)
+		}
+		p.sent.Add(1)
+	}
+}
+
+func (p *pipe) waitForMembers(ctx context.Context) error {
+	short, cancel := context.WithTimeout(ctx, cli.Patience)
+	defer cancel()
+	if err := p.channel.WaitFor(short, p.Wait); !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	// A misspelt name is the usual cause.
+	var others []string
+	for _, peer := range p.node.Topology().Peers {
+		for _, group := range peer.Groups {
+			if group != p.Group {
+				others = append(others, fmt.Sprintf("%q", group))
+			}
+		}
+	}
+	hint := ""
+	if slices.Sort(others); len(others) > 0 {
+		hint = "; other groups heard: " + cli.List(slices.Compact(others))
+	}
+	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, len(p.channel.View()), hint)
+	return p.channel.WaitFor(ctx, p.Wait)
+}
+
+// receive runs until the channel is left and all that had arrived is printed.
+func (p *pipe) receive() {
+	defer p.out.close()
+	lines, self := 0, p.node.Self()
+	named := map[string]string{self.Name(): self.ID()} // The id of the first present with each name.
+	for event := range p.channel.Events(context.Background()) {
+		switch e := event.(type) {
+		case mchannel.Message:
+			line, ok := p.lineOf(e)
+			if !ok {
+				continue
+			}
+			if lines++; p.Count == 0 || lines <= p.Count {
+				p.out.print(e.From.Name(), line)
+			}
+			if lines == p.Count {
+				close(p.counted)
+			}
+		case mchannel.Joined:
+			p.warned.Store(false)
+			if p.roster.join(e.Member) {
+				p.env.Notef("%s is back", e.Member)
+			} else {
+				p.env.Notef("%s joined", e.Member)
+			}
+			if other, taken := named[e.Member.Name()]; !taken {
+				named[e.Member.Name()] = e.Member.ID()
+			} else if other != e.Member.ID() {
+				p.env.Notef("%s and %s are both called %q; --name tells their lines apart", other, e.Member.ID(), e.Member.Name())
+			}
+		case mchannel.Left:
+			if named[e.Member.Name()] == e.Member.ID() {
+				delete(named, e.Member.Name())
+			}
+			if p.roster.leave(e); e.Clean {
+				p.env.Notef("%s left", e.Member)
+			} else {
+				p.env.Notef("%s is out of reach; its lines may be incomplete", e.Member)
+			}
+		case mchannel.Gap:
+			p.env.Warnf("gap: one or more lines from %s are lost for good", e.From)
+		}
+	}
+}
+
+// finishOutput waits for a slow reader of the output, but only briefly once the
+// user has asked to stop.
+func (p *pipe) finishOutput(ctx context.Context) error {
+	select {
+	case <-p.out.done:
+	case <-ctx.Done():
+		select {
+		case <-p.out.done:
+		case <-time.After(time.Second):
+			p.out.close()
+			p.env.Warnf("the output is not being read, so some lines that arrived were not printed")
+			return nil
+		}
+	}
+	if p.out.err != nil {
+		return fmt.Errorf("printing a line: %w", p.out.err)
+	}
+	return nil
+}

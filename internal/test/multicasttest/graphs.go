@@ -1,0 +1,140 @@
+package multicasttest
+
+import (
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
+	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/topology"
+)
+
+// Link joins two nodes, by number.
+type Link struct{ A, B, Cost int32 }
+
+// Graph returns a graph of n nodes, whose ids start at 10.0.0.1. Of parallel links
+// the first counts.
+func Graph(n int, links ...Link) *mesh.Graph {
+	ids, arcs := make([]stack.NodeID, n), make([][]mesh.Arc, n)
+	for i := range ids {
+		ids[i] = stack.NodeID(10<<24 + i + 1)
+	}
+	for _, l := range links {
+		if l.A != l.B && !slices.ContainsFunc(arcs[l.A], func(arc mesh.Arc) bool { return arc.To == l.B }) {
+			arcs[l.A] = append(arcs[l.A], mesh.Arc{To: l.B, Cost: l.Cost})
+			arcs[l.B] = append(arcs[l.B], mesh.Arc{To: l.A, Cost: l.Cost})
+		}
+	}
+	return mesh.NewGraph(ids, 0, arcs)
+}
+
+// Pairs returns a graph of n nodes, with a loss-free link for each two numbers.
+func Pairs(n int, ends ...int32) *mesh.Graph {
+	var links []Link
+	for pair := range slices.Chunk(ends, 2) {
+		links = append(links, Link{pair[0], pair[1], mesh.CostUnit})
+	}
+	return Graph(n, links...)
+}
+
+func convert(t testing.TB, g *topology.Graph, err error) *mesh.Graph {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+	var links []Link
+	for _, l := range g.Links {
+		etx := 1 / ((1 - l.Settings.Loss) * (1 - l.Settings.LossBack))
+		links = append(links, Link{int32(l.From - 1), int32(l.To - 1), int32(min(etx*mesh.CostUnit, mesh.CostSuspect))})
+	}
+	return Graph(len(g.Vertices), links...)
+}
+
+// Load reads one of the public graph files.
+func Load(t testing.TB, name string) *mesh.Graph {
+	t.Helper()
+	g, err := topology.Load(sharedtest.Path(t, name))
+	return convert(t, g, err)
+}
+
+// Radio returns a connected random geometric graph.
+func Radio(t testing.TB, nodes int, seed uint64) *mesh.Graph {
+	t.Helper()
+	g, err := topology.Radio(topology.RadioConfig{Nodes: nodes, Connected: true, Seed: seed})
+	return convert(t, g, err)
+}
+
+// Rough returns a sparse random graph, often in several parts, with links from
+// loss-free to suspect.
+func Rough(random *rand.Rand, nodes int) *mesh.Graph {
+	costs := []int32{8, 8, 8, 9, 12, 20, 60, mesh.CostSuspect}
+	links := make([]Link, nodes+random.IntN(2*nodes))
+	for i := range links {
+		links[i] = Link{random.Int32N(int32(nodes)), random.Int32N(int32(nodes)), costs[random.IntN(len(costs))]}
+	}
+	return Graph(nodes, links...)
+}
+
+// Pick returns count different nodes of g, in random order.
+func Pick(random *rand.Rand, g *mesh.Graph, count int) []int32 {
+	nodes := All(g)
+	random.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
+	return nodes[:count]
+}
+
+// All returns every node of g.
+func All(g *mesh.Graph) []int32 {
+	nodes := make([]int32, len(g.IDs))
+	for i := range nodes {
+		nodes[i] = int32(i)
+	}
+	return nodes
+}
+
+// Case is a row of the public multicast/cases.tsv.
+type Case struct {
+	Graph   *mesh.Graph
+	Sender  int32
+	Members []int32 // With the sender.
+	// Frames is what one message takes, by the name of the scheme.
+	Frames map[string]int
+}
+
+// Cases reads multicast/cases.tsv.
+func Cases(t testing.TB) []Case {
+	t.Helper()
+	text, err := os.ReadFile(sharedtest.Path(t, "multicast/cases.tsv"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	number := func(s string) int {
+		n, err := strconv.Atoi(s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return n
+	}
+	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
+	names := strings.Fields(lines[0])
+	var cases []Case
+	for _, line := range lines[1:] {
+		fields := strings.Fields(line)
+		c := Case{Graph: Load(t, "multicast/"+fields[0]), Sender: int32(number(fields[1]) - 1), Frames: map[string]int{}}
+		for member := range strings.SplitSeq(fields[2], ",") {
+			c.Members = append(c.Members, int32(number(member)-1))
+		}
+		for i := 3; i < len(fields); i++ {
+			c.Frames[names[i]] = number(fields[i])
+		}
+		cases = append(cases, c)
+	}
+	if len(cases) == 0 {
+		t.Fatal("cases.tsv has no cases")
+	}
+	return cases
+}

@@ -1,0 +1,205 @@
+package hop
+
+import (
+	"time"
+
+	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// SafeMTU is a datagram size that every link is taken to carry: what IPv6's least
+// MTU of 1280 leaves, with room for a key's overhead.
+const SafeMTU = 1184
+
+// Port is the station's end of one interface, and sends its broadcasts.
+type Port struct {
+	stack.Interface
+	station   *Station
+	packetSeq uint16
+	envelope  stack.Envelope
+	waiting   bool
+
+	queue   ring.Queue[*parcel]
+	base    uint32          // The number of the oldest broadcast in flight.
+	awaited ring.Queue[int] // For each from base on, the links that have not answered for it.
+	touched []*Link         // Scratch: the audience of the frame being built.
+}
+
+// NewPort returns a port on an interface. The owner keeps its Interface current.
+func (s *Station) NewPort(iface stack.Interface) *Port {
+	return &Port{Interface: iface, station: s, base: s.node.Rand.Uint32()}
+}
+
+// Contended reports whether the port is on a radio, where frames collide and the
+// hardware repeats unicasts. Only there do broadcasts go at a lower rate.
+func (p *Port) Contended() bool { return p.Broadcast.Rate < p.Unicast.Rate }
+
+// Announce broadcasts notes and whole OLSR messages at once, without repair.
+func (p *Port) Announce(notes, messages []byte, goodbye bool) {
+	d := p.newDraft(p.MTU, flagBroadcast)
+	if goodbye {
+		d.setFlags(flagGoodbye)
+	}
+	d.bytes = append(d.bytes, notes...)
+	p.transmit(&d, nil, messages)
+}
+
+// Full reports whether local senders should wait for the port's broadcasts.
+func (p *Port) Full() bool {
+	full := p.queue.Len() >= fullQueue
+	p.station.refused = p.station.refused || full
+	return full
+}
+
+// Spread sends packet over links, which are the port's own: by one broadcast to
+// those where that takes less airtime than unicasts, or with force wherever a
+// broadcast can serve. It reorders links.
+func (p *Port) Spread(packet *stack.Packet, links []*Link, force bool) {
+	s := p.station
+	c := s.wrap(packet)
+	if c == nil {
+		return
+	}
+	size := Overhead + itemOverhead + packet.Len() + 2 + min(len(links), audienceBitmap)
+	var saved time.Duration
+	fit := 0
+	for i, l := range links {
+		if gain := l.broadcastGain(size); gain > 0 || force && l.takesBroadcast(size) {
+			links[fit], links[i] = l, links[fit]
+			fit, saved = fit+1, saved+gain
+		}
+	}
+	if fit == 0 || !force && saved <= p.Broadcast.Of(size) || p.queue.Len() >= maxQueue {
+		fit = 0
+	} else {
+		c.refs++
+		c.audience = append(c.audience, links[:fit]...)
+		p.queue.Push(c)
+		s.kick(p)
+	}
+	for _, l := range links[fit:] {
+		l.enqueue(c, false)
+		s.kick(l)
+	}
+	s.unref(c)
+}
+
+func (l *Link) takesBroadcast(size int) bool {
+	return l.health == healthy && size <= l.mtu() && !l.BroadcastPoor()
+}
+
+// broadcastGain returns the airtime that l saves if a broadcast that is sent anyway
+// serves it: a unicast, less the complaint and the unicast that follow a miss.
+func (l *Link) broadcastGain(size int) time.Duration {
+	if !l.takesBroadcast(size) {
+		return 0
+	}
+	unicast := float64(l.Port.Unicast.Of(size)) / l.Out()
+	complaint := float64(l.Port.Unicast.Of(Overhead + ackSize))
+	return time.Duration(unicast - (1-l.quality.broadcastOut)*(unicast+complaint))
+}
+
+func (p *Port) setWaiting(waiting bool) (was bool) {
+	was, p.waiting = p.waiting, waiting
+	return was
+}
+
+// ready reports whether the next broadcast can go. It waits for a link whose window
+// is full, unless that link would hold the others up for long.
+func (p *Port) ready() bool {
+	if p.queue.Len() == 0 || p.awaited.Len() >= maxWindow {
+		return false
+	}
+	audience := (*p.queue.At(0)).audience
+	open := len(audience) == 0
+	for _, l := range audience {
+		if l.health != healthy || l.inFlight() < l.window {
+			open = true
+		} else if l.inFlight() >= 2*l.window && l.unanswered <= 1 {
+			return false
+		}
+	}
+	return open
+}
+
+func (p *Port) sendNext() (sent, blocked bool) {
+	s := p.station
+	if !p.ready() {
+		return false, false
+	}
+	if p.envelope.Interface = p.Index; s.below.Full(&p.envelope) {
+		return false, true
+	}
+	d := p.newDraft(p.MTU, flagBroadcast)
+	var listeners audience
+	for first := true; p.ready(); first = false {
+		c := *p.queue.At(0)
+		for _, l := range c.audience {
+			d.limit = min(d.limit, l.mtu()-3)
+		}
+		if !first && itemOverhead+c.packet.Len()+maxAudience > d.room() {
+			break
+		}
+		if p.queue.Pop(); s.fresh(c) {
+			p.addItem(&d, c, &listeners)
+		}
+		s.unref(c)
+	}
+	if len(p.touched) == 0 {
+		return true, false
+	}
+
+	var poll, more bool
+	for _, l := range p.touched {
+		poll = l.wantsPoll() || poll
+	}
+	for i, l := range p.touched {
+		more = l.sentData(d.stamp, poll, ackSpread(listeners.count)) && (i == 0 || more)
+	}
+	d.setFlags(flagsFor(poll, more))
+	d.bytes = AppendChunk(d.bytes, chunkAudience, listeners.encoding())
+	p.transmit(&d, nil, nil)
+	clear(p.touched)
+	p.touched = p.touched[:0]
+	return true, false
+}
+
+func (p *Port) addItem(d *draft, c *parcel, listeners *audience) {
+	seq, awaited := p.base+uint32(p.awaited.Len()), 0
+	size := len(d.bytes) + itemOverhead + c.packet.Len()
+	c.sent = true
+	for _, l := range c.audience {
+		if !l.takesBroadcast(size) || l.inFlight() >= 2*l.window {
+			l.enqueue(c, false)
+			l.timer.By(p.station.node.Now()) // Not now: the one draft is in use.
+			continue
+		}
+		if n := l.overheard.Len(); n == 0 || l.overheard.At(n-1).stamp != d.stamp {
+			p.touched = append(p.touched, l)
+		}
+		c.refs++
+		l.overheard.Push(broadcastItem{c, seq, d.stamp})
+		l.unpolled++
+		listeners.add(l.ID)
+		awaited++
+	}
+	if awaited > 0 {
+		p.awaited.Push(awaited)
+		d.addItem(c.packet, 0, c.packet.Len(), seq, p.base)
+	}
+}
+
+// settle notes that one link no longer awaits the broadcast seq.
+func (p *Port) settle(seq uint32) {
+	*p.awaited.At(int(seq - p.base))--
+	for p.awaited.Len() > 0 && *p.awaited.At(0) == 0 {
+		p.awaited.Pop()
+		p.base++
+	}
+}
+
+// ackSpread is the time over which the audience of a broadcast spreads its answers,
+// since neighbours that cannot hear each other would collide.
+func ackSpread(listeners int) time.Duration {
+	return time.Duration(min(listeners, audienceBitmap)-1) * 500 * time.Microsecond
+}

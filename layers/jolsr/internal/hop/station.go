@@ -1,0 +1,197 @@
+package hop
+
+import (
+	"time"
+
+	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// Owner is the routing layer.
+type Owner interface {
+	// Deliver takes a packet that came over l, with its Class and Congested flag.
+	Deliver(l *Link, p *stack.Packet)
+	// Note takes a chunk that the sender gave to Announce or Tell.
+	Note(l *Link, kind uint8, body []byte)
+	// Answered says that a poll was answered, which proves that l works both ways.
+	Answered(l *Link)
+	// Suspected says that l has stopped answering, and Lost that it has done so for
+	// long. The owner should Drain it.
+	Suspected(l *Link)
+	Lost(l *Link)
+	// Room says that a queue has become short again.
+	Room()
+}
+
+const (
+	maxWindow = 1024 // Items in flight on a link, and broadcasts in flight on a port.
+	maxQueue  = 4096 // Packets that wait for one link or port.
+	fullQueue = 48   // The length at which a queue makes local senders wait.
+	// The bounds on a whole node, in packets of the pool's size.
+	maxParcels = 8192
+	maxHeld    = 4096
+
+	markAfter = 100 * time.Millisecond // A packet that has waited longer is marked Congested,
+	dropAfter = 10 * time.Second       // or dropped, since it has been sent again by now.
+)
+
+// Station is one node's end of all its links.
+type Station struct {
+	// MessageSeq is the number of the owner's latest message. FRAME messages repeat
+	// it, so that they use up none of a plain OLSR router's duplicate window.
+	MessageSeq uint16
+	// Passive keeps links from being watched: one that does not answer only loses
+	// its packets.
+	Passive bool
+
+	node  *stack.Node
+	below stack.Layer
+	owner Owner
+
+	stamp         int64
+	buffer        []byte
+	spare         []*parcel
+	parcels       int // The weight of all parcels.
+	held          int // The weight of all packets that wait for earlier ones.
+	waiting       ring.Queue[sender]
+	pumping       bool
+	restlessUntil time.Duration
+	refused       bool // A local sender was told to wait.
+	acking        []*Link
+	sendAcks      func()
+
+	dropped, repaired, polls, malformed *stack.Counter
+}
+
+// sender is a link or a port, which take turns when the transport is busy.
+type sender interface {
+	// sendNext sends one datagram if it can. If not, blocked says whether that is the
+	// transport's fault.
+	sendNext() (sent, blocked bool)
+	// setWaiting notes whether it is in the station's queue, and returns the old value.
+	setWaiting(bool) bool
+}
+
+// New returns a station with no ports.
+func New(node *stack.Node, below stack.Layer, owner Owner) *Station {
+	s := &Station{
+		node: node, below: below, owner: owner,
+		dropped: node.Counter("jolsr.queue_drops"), repaired: node.Counter("jolsr.hop_retransmissions"),
+		polls: node.Counter("jolsr.probes_sent"), malformed: node.Counter("jolsr.malformed"),
+	}
+	s.sendAcks = s.FlushAcks
+	return s
+}
+
+// Restless says that links are breaking. For a while, those on a radio are polled
+// more often, since every frame to a neighbour that has gone holds the radio up.
+func (s *Station) Restless() { s.restlessUntil = s.node.Now() + 10*time.Second }
+
+// Pump sends what waits, in turns, until the transport is full. The owner calls it
+// when the transport has room.
+func (s *Station) Pump() {
+	if s.pumping {
+		return
+	}
+	s.pumping = true
+	for stalled := 0; stalled < s.waiting.Len(); {
+		next := s.waiting.Pop()
+		sent, blocked := next.sendNext()
+		if !sent && !blocked {
+			next.setWaiting(false)
+			continue
+		}
+		s.waiting.Push(next)
+		if stalled++; sent {
+			stalled = 0
+		}
+	}
+	s.pumping = false
+	s.offerRoom()
+}
+
+// kick sends what next has ready, or queues it for its turn.
+func (s *Station) kick(next sender) {
+	if next.setWaiting(true) {
+		return
+	}
+	for {
+		if sent, blocked := next.sendNext(); blocked {
+			s.waiting.Push(next)
+			return
+		} else if !sent {
+			next.setWaiting(false)
+			return
+		}
+	}
+}
+
+func (s *Station) offerRoom() {
+	if s.refused {
+		s.refused = false
+		s.owner.Room()
+	}
+}
+
+// FlushAcks sends the acknowledgements that are due at the end of this turn.
+func (s *Station) FlushAcks() {
+	for _, l := range s.acking {
+		if l.in.ackDue {
+			l.sendFrame(0, false)
+		}
+	}
+	clear(s.acking)
+	s.acking = s.acking[:0]
+}
+
+// parcel is a packet that queues and flights share.
+type parcel struct {
+	packet   *stack.Packet
+	refs     int
+	queuedAt time.Duration
+	sent     bool    // Once already, so waiting longer is no sign of congestion.
+	audience []*Link // While it waits to be broadcast.
+}
+
+func weight(size int) int { return 1 + size/2048 }
+
+// wrap returns a parcel with one reference, or drops p if the node holds too many.
+func (s *Station) wrap(p *stack.Packet) *parcel {
+	if s.parcels >= maxParcels {
+		s.dropped.Add(1)
+		p.Release()
+		return nil
+	}
+	s.parcels += weight(p.Len())
+	if len(s.spare) == 0 {
+		s.spare = append(s.spare, &parcel{})
+	}
+	c := s.spare[len(s.spare)-1]
+	s.spare = s.spare[:len(s.spare)-1]
+	c.packet, c.refs, c.queuedAt, c.sent = p, 1, s.node.Now(), false
+	return c
+}
+
+func (s *Station) unref(c *parcel) {
+	if c.refs--; c.refs > 0 {
+		return
+	}
+	s.parcels -= weight(c.packet.Len())
+	c.packet.Release()
+	clear(c.audience)
+	c.packet, c.audience = nil, c.audience[:0]
+	s.spare = append(s.spare, c)
+}
+
+// fresh is called as c leaves a queue. It marks c if it has waited long, and
+// reports false if it has waited too long.
+func (s *Station) fresh(c *parcel) bool {
+	waited := s.node.Now() - c.queuedAt
+	if waited > markAfter && !c.sent {
+		c.packet.Flags |= stack.Congested
+	}
+	if waited > dropAfter {
+		s.dropped.Add(1)
+	}
+	return waited <= dropAfter
+}
