@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -21,7 +21,7 @@ func MembershipTest(ctx context.Context, node *mchannel.Node, group string, out 
 		return err
 	}
 	s.reportViews(ch)
-	stem := strings.ToValidUTF8(group[:min(len(group), mesh.MaxName-len("-a"))], "")
+	stem := strings.ToValidUTF8(group[:min(len(group), limits.Name-len("-a"))], "")
 	s.comeAndGo(stem+"-a", 15*time.Second)
 	s.comeAndGo(stem+"-b", 30*time.Second)
 	return nil

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -195,7 +195,7 @@ func (t *trial) run() error {
 	}
 	// A sender may rightly wait for a member that is away, but no longer than the
 	// history keeps anything for it.
-	stall := t.Drain + max(t.Network.Node.History, mesh.DefaultHistory) + 5*time.Minute
+	stall := t.Drain + max(t.Network.Node.History, delivery.DefaultHistory) + 5*time.Minute
 	t.wait("sending", longest, func() bool {
 		return t.sending == 0 || t.blocked == t.sending && n.Now()-max(t.lastSend, t.lastBlock, t.ledger.LastDelivery) > stall
 	})

@@ -9,10 +9,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/test/backstage"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
@@ -48,6 +47,7 @@ type Config struct {
 // Network is a running emulation. Vertices are numbered from 1, and a method that
 // is given any other number panics.
 type Network struct {
+	access
 	config   Config
 	loop     *loop.Loop
 	names    []string
@@ -101,6 +101,7 @@ func New(g *topology.Graph, config Config) (*Network, error) {
 		places: make([]place, len(g.Vertices)), byID: map[stack.NodeID]int{},
 		arrival: arrivalOf(g, config),
 	}
+	friend.Of(n).network = n
 	if config.Paced {
 		n.loop = loop.New()
 	}
@@ -187,15 +188,15 @@ func (n *Network) Close() error {
 
 func (n *Network) closed() bool { return n.alive.Err() != nil }
 
-func init() {
-	backstage.Loop = func(network any) *loop.Loop { return network.(*Network).loop }
-	backstage.Medium = func(network any) *radio.Medium { return network.(*Network).medium }
-	backstage.Layers = func(network any, vertex int) []stack.Layer {
-		return host.Layers(network.(*Network).Node(vertex))
-	}
-	backstage.Clock = func(network any, vertex int) (clock *loop.Clock) {
-		p := network.(*Network).place(vertex)
-		network.(*Network).loop.Do(func() { clock = p.clock })
-		return clock
-	}
-}
+type access = friend.Access[backstage]
+
+// backstage is the way into a Network for the project's own tests and benchmarks, which
+// keeps faults out of the API.
+type backstage struct{ network *Network }
+
+// Do runs f as a turn, with the air between the nodes. Tasks learn of changes made to it
+// by their next tick. Its tap is the one that WatchFrames uses.
+func (b *backstage) Do(f func(*radio.Medium)) { b.network.loop.Do(func() { f(b.network.medium) }) }
+
+// Clock returns the clock of the node that now runs on a vertex. It is called inside Do.
+func (b *backstage) Clock(vertex int) *loop.Clock { return b.network.place(vertex).clock }

@@ -10,10 +10,11 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/layers/emulation"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
@@ -46,7 +47,7 @@ func namesOf(g *topology.Graph) []string {
 		anothersNumber := err == nil && number != i+1 && number >= 1 && number <= len(names)
 		id, err := stack.ParseNodeID(label)
 		anothersID := err == nil && id != radio.ID(i+1) && id >= radio.ID(1) && id <= radio.ID(len(names))
-		if label == "" || len(label) > mesh.MaxName || uses[strings.ToLower(label)] > 1 || anothersNumber || anothersID {
+		if label == "" || len(label) > limits.Name || uses[strings.ToLower(label)] > 1 || anothersNumber || anothersID {
 			names[i] = strconv.Itoa(i + 1)
 		}
 	}
@@ -80,7 +81,8 @@ func (n *Network) start(vertex int) error {
 		n.medium.SetAsleep(vertex, false)
 		n.medium.SetRadio(vertex, !p.radioOff)
 	})
-	started, err := host.Start(config, options)
+	*friend.Of(&config) = options
+	node, err := mchannel.Start(config)
 	if err != nil {
 		n.control(vertex, func(*place) {})
 		if errors.Is(err, mchannel.ErrConfig) {
@@ -91,7 +93,6 @@ func (n *Network) start(vertex int) error {
 		}
 		return err
 	}
-	node := started.(*mchannel.Node)
 	id, _ := stack.ParseNodeID(node.Self().ID()) // A node that started has a valid one.
 	n.control(vertex, func(p *place) {
 		p.node, p.clock, p.bestEffort, p.started, p.frozen = node, options.Clock, config.BestEffort, true, false
@@ -121,7 +122,7 @@ func (n *Network) kill(vertex int) {
 		p.started = false
 		n.medium.Detach(vertex)
 	})
-	host.Kill(node)
+	friend.Of(node).Kill()
 }
 
 // Crash stops a vertex's node without a word to the others. Its methods then

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/test/backstage"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
@@ -67,7 +67,7 @@ func (f *faulty) Up(p *stack.Packet) {
 			p.Release()
 			return
 		case "gap":
-			f.Above.Notify(mesh.Gap{Group: p.Group, From: p.From})
+			f.Above.Notify(delivery.Gap{Group: p.Group, From: p.From})
 			p.Release()
 			return
 		case "reorder":
@@ -88,7 +88,7 @@ func (f *faulty) Up(p *stack.Packet) {
 func (f *faulty) Full(e *stack.Envelope) bool { return f.fault == "block" || f.Below.Full(e) }
 
 func (f *faulty) Notify(e stack.Event) {
-	if _, left := e.(mesh.Left); !left || f.fault != "never forget" {
+	if _, left := e.(delivery.Left); !left || f.fault != "never forget" {
 		f.Above.Notify(e)
 	}
 }
@@ -148,8 +148,8 @@ func TestEveryKindOfSendIsBooked(t *testing.T) {
 // The hook hides a link from the nodes, and leaves it in the true graph.
 func TestTasksMissWhatIsThere(t *testing.T) {
 	n := start(t, must(topology.Line(3)), emulator.Config{Tasks: builtInTasks()})
-	backstage.Loop(n).Do(func() {
-		backstage.Medium(n).SetFault(func(f radio.Frame) radio.Fate { return radio.Fate{Drop: f.From == 3} })
+	friend.Of(n).Do(func(m *radio.Medium) {
+		m.SetFault(func(f radio.Frame) radio.Fate { return radio.Fate{Drop: f.From == 3} })
 	})
 	must(n.Node(1).Join("g"))
 	must(n.Node(3).Join("g"))
@@ -180,8 +180,8 @@ func TestTasksFindWhatIsGone(t *testing.T) {
 func TestTasksUnderConstantChange(t *testing.T) {
 	for _, hidden := range []int{0, 1} {
 		n := start(t, must(topology.Line(4)), emulator.Config{Tasks: builtInTasks()})
-		backstage.Loop(n).Do(func() {
-			backstage.Medium(n).SetFault(func(f radio.Frame) radio.Fate { return radio.Fate{Drop: f.From == hidden} })
+		friend.Of(n).Do(func(m *radio.Medium) {
+			m.SetFault(func(f radio.Frame) radio.Fate { return radio.Fate{Drop: f.From == hidden} })
 		})
 		for v := 1; v <= n.Len(); v++ {
 			must(n.Node(v).Join("g"))

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/core/host"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 // TopologyChanges is a [Task] that compares each node's two-way neighbours with the
@@ -94,8 +94,8 @@ func (n *Network) believedNeighbours(t *truth) (believed [][]int, current bool) 
 		}
 		believed = make([][]int, n.Len()+1)
 		for i := range n.places {
-			for _, layer := range host.Layers(n.places[i].node) {
-				sensor, ok := layer.(mesh.Neighbourhood)
+			for _, layer := range friend.Of(n.places[i].node).Layers() {
+				sensor, ok := layer.(routing.Neighbourhood)
 				if !ok || !n.places[i].awake() {
 					continue
 				}

@@ -5,8 +5,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Channel is a node's membership of one group.
@@ -40,13 +41,13 @@ func (c *Channel) Group() string { return c.name }
 // for a minute of its absence otherwise. If ctx ends first, the error is an
 // [*UnacknowledgedError].
 func (c *Channel) Flush(ctx context.Context) error {
-	var backlog mesh.Backlog
+	var backlog delivery.Backlog
 	err := c.node.await(ctx, func() (bool, error) {
 		if c.state == left {
 			return false, ErrClosed
 		}
 		// This runs at every acknowledgement, so the lists are used again.
-		backlog = mesh.Backlog{Present: backlog.Present[:0], Absent: backlog.Absent[:0]}
+		backlog = delivery.Backlog{Present: backlog.Present[:0], Absent: backlog.Absent[:0]}
 		if c.addBacklog(&backlog, false); backlog.Queued || len(backlog.Present)+len(backlog.Absent) > 0 {
 			return false, nil
 		}
@@ -72,12 +73,12 @@ func distinct(members []mesh.Member) []Member {
 	return unique
 }
 
-func (c *Channel) backlog(reset bool) (b mesh.Backlog) {
+func (c *Channel) backlog(reset bool) (b delivery.Backlog) {
 	c.addBacklog(&b, reset)
 	return b
 }
 
-func (c *Channel) addBacklog(b *mesh.Backlog, reset bool) {
+func (c *Channel) addBacklog(b *delivery.Backlog, reset bool) {
 	for _, buffer := range c.node.buffers {
 		buffer.AddBacklog(c.id, b, reset)
 	}
@@ -104,9 +105,9 @@ func (c *Channel) stepLeave() bool {
 	}
 	if c.state == leaving {
 		// The end of the group stream vouches for the private ones, so they go first.
-		var before mesh.Backlog
+		var before delivery.Backlog
 		for _, buffer := range c.node.buffers {
-			if _, isGroupStream := buffer.(mesh.Sequencer); !isGroupStream {
+			if _, isGroupStream := buffer.(delivery.Sequencer); !isGroupStream {
 				buffer.AddBacklog(c.id, &before, false)
 			}
 		}

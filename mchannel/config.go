@@ -11,7 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/layers/flood"
 	"github.com/mchannel-go/manet/layers/frag"
 	"github.com/mchannel-go/manet/layers/jolsr"
@@ -76,14 +76,16 @@ type Config struct {
 	// CommLog gets a record of every message sent and every event received,
 	// without the messages' content. By default there is none.
 	CommLog *zerolog.Logger
+
+	configAccess
 }
 
 func (c *Config) check() error {
 	if err := checkName("the node's name", c.Name); err != nil {
 		return err
 	}
-	if len(c.Tags) > mesh.MaxTags {
-		return fmt.Errorf("there are %d tags; the limit is %d", len(c.Tags), mesh.MaxTags)
+	if len(c.Tags) > limits.Tags {
+		return fmt.Errorf("there are %d tags; the limit is %d", len(c.Tags), limits.Tags)
 	}
 	for i, tag := range c.Tags {
 		if err := checkName(fmt.Sprintf("tag %d", i+1), tag); err != nil {

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/mchannel-go/manet/internal/core/host"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -15,13 +15,10 @@ type datagrams struct {
 	sockets map[host.Protocol]*socket
 }
 
-func init() {
-	host.Bind = func(node any, protocol host.Protocol, r host.Receiver) (host.Socket, error) {
-		return node.(*Node).bind(protocol, r)
-	}
-}
-
-func (n *Node) bind(protocol host.Protocol, r host.Receiver) (s host.Socket, err error) {
+// Bind gives the datagrams of a protocol to r. It is package stream's way in, which keeps
+// QUIC out of programs that need no streams.
+func (i *internals) Bind(protocol host.Protocol, r host.Receiver) (s host.Socket, err error) {
+	n := i.node
 	n.loop.Do(func() {
 		switch d := &n.top.datagrams; {
 		case n.closing:
@@ -87,7 +84,7 @@ func (t *top) sendDatagram(p *stack.Packet) {
 	t.Down(p)
 }
 
-func datagramTo(to stack.NodeID, options *mesh.SendOptions) stack.Envelope {
+func datagramTo(to stack.NodeID, options *delivery.SendOptions) stack.Envelope {
 	e := stack.Envelope{To: to, Class: stack.Data, Flags: stack.Datagram}
 	if options != nil {
 		e.Options = options
@@ -102,7 +99,7 @@ type socket struct {
 	receiver host.Receiver
 }
 
-func (s *socket) Send(to stack.NodeID, options *mesh.SendOptions, head, body []byte) (full bool, err error) {
+func (s *socket) Send(to stack.NodeID, options *delivery.SendOptions, head, body []byte) (full bool, err error) {
 	n := s.node
 	p := stack.NewPacket(body)
 	p.Push(head...)
@@ -124,7 +121,7 @@ func (s *socket) full(e *stack.Envelope) bool {
 	return e.To != s.node.core.ID && s.node.top.Below.Full(e)
 }
 
-func (s *socket) AwaitRoom(ctx context.Context, to stack.NodeID, options *mesh.SendOptions) error {
+func (s *socket) AwaitRoom(ctx context.Context, to stack.NodeID, options *delivery.SendOptions) error {
 	e := datagramTo(to, options)
 	return s.node.await(ctx, func() (bool, error) { return !s.full(&e), nil })
 }
@@ -139,12 +136,6 @@ func (s *socket) Reach(id stack.NodeID) (err error) {
 		}
 	})
 	return err
-}
-
-func (s *socket) Member(id stack.NodeID) any {
-	var m Member
-	s.node.loop.Do(func() { m = s.node.named(id) })
-	return m
 }
 
 func (s *socket) Close() {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 )
 
 // Errors to test for with [errors.Is].
@@ -54,14 +54,14 @@ func (e *UnacknowledgedError) Error() string {
 func (e *UnacknowledgedError) Unwrap() error { return e.Err }
 
 // MaxMessageSize is the length of the longest message, in bytes: 16 MiB.
-const MaxMessageSize = mesh.MaxMessage
+const MaxMessageSize = limits.Message
 
 func checkName(what, name string) error {
 	if name == "" {
 		return fmt.Errorf("%s is empty", what)
 	}
-	if len(name) > mesh.MaxName {
-		return fmt.Errorf("%s has %d bytes; the limit is %d", what, len(name), mesh.MaxName)
+	if len(name) > limits.Name {
+		return fmt.Errorf("%s has %d bytes; the limit is %d", what, len(name), limits.Name)
 	}
 	return nil
 }

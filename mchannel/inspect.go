@@ -6,7 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -25,7 +26,7 @@ type Neighbour struct {
 // Neighbours returns the node's links.
 func (n *Node) Neighbours() (neighbours []Neighbour) {
 	n.loop.Do(func() {
-		if sensor, ok := stack.Find[mesh.Neighbourhood](n.top.Base); ok && !n.closed {
+		if sensor, ok := stack.Find[routing.Neighbourhood](n.top.Base); ok && !n.closed {
 			for _, l := range sensor.Neighbours() {
 				neighbours = append(neighbours, Neighbour{n.named(l.ID), l.Interface, l.Symmetric, l.In, l.Out, l.RTT})
 			}
@@ -46,7 +47,7 @@ type Table struct {
 // and more.
 func (n *Node) Tables() (tables []Table) {
 	n.loop.Do(func() {
-		for _, layer := range layersOf[mesh.Tabler](n) {
+		for _, layer := range layersOf[host.Tabler](n) {
 			for _, table := range layer.Tables() {
 				tables = append(tables, Table(table))
 			}
@@ -66,7 +67,7 @@ func (n *Node) Stats() (counters map[string]uint64) {
 // on, what it left out, and what to check.
 func (n *Node) Diagnose() (advice []string) {
 	n.loop.Do(func() {
-		for _, layer := range layersOf[mesh.Diagnoser](n) {
+		for _, layer := range layersOf[host.Diagnoser](n) {
 			advice = append(advice, layer.Diagnose()...)
 		}
 	})
@@ -80,7 +81,7 @@ func (n *Node) Ping(ctx context.Context, to Member) (rtt time.Duration, path []M
 	var cancel func()
 	err = n.await(ctx, func() (bool, error) {
 		if cancel == nil {
-			pinger, ok := stack.Find[mesh.Pinger](n.top.Base)
+			pinger, ok := stack.Find[routing.Pinger](n.top.Base)
 			switch {
 			case !ok:
 				return false, errors.New("no layer of this stack can ping; JOLSR can")

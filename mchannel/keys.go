@@ -98,7 +98,7 @@ func (k *keyless) Up(p *stack.Packet) {
 	k.Above.Up(p)
 }
 
-// Diagnose implements mesh.Diagnoser.
+// Diagnose implements host.Diagnoser.
 func (k *keyless) Diagnose() []string {
 	if k.heard == "" {
 		return nil

@@ -13,26 +13,28 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Node is one device's presence in the network. It serves all of a program's
 // channels, and relays for everyone whether or not it has any.
 type Node struct {
+	nodeAccess
 	loop     *loop.Loop
 	cleanups []func()
 	cleaned  sync.Once
 
 	// The rest is used inside the loop.
 	core     *stack.Node
-	stack    *assembly.Stack
 	top      *top
-	buffers  []mesh.Buffer
+	buffers  []delivery.Buffer
 	channels map[stack.GroupID]*Channel
 	observer host.Observer
 	commLog  *zerolog.Logger
@@ -79,8 +81,8 @@ func (n *Node) Join(group string, options ...JoinOption) (c *Channel, err error)
 			err = ErrClosed
 		case n.channels[id] != nil || n.isIn(group):
 			err = fmt.Errorf("%w %q", ErrJoined, group)
-		case len(n.channels) >= mesh.MaxGroups:
-			err = fmt.Errorf("cannot join %q: a node can be in %d groups at most", group, mesh.MaxGroups)
+		case len(n.channels) >= limits.Groups:
+			err = fmt.Errorf("cannot join %q: a node can be in %d groups at most", group, limits.Groups)
 		default:
 			c = &Channel{node: n, name: group, id: id, absent: map[stack.NodeID]absence{}}
 			n.top.setSealer(id, sealer)
@@ -145,7 +147,7 @@ func (n *Node) stop() {
 			c.drop()
 		}
 		n.closing, n.closed = true, true
-		n.stack.Stop()
+		friend.Of(n.core).Stop()
 		n.wake()
 	})
 	n.cleanUp()

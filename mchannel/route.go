@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -36,19 +36,19 @@ const (
 )
 
 // String returns default, hops, delay, cost, bandwidth, loss or jitter.
-func (m Metric) String() string { return mesh.Metric(m).String() }
+func (m Metric) String() string { return routing.Metric(m).String() }
 
 // ParseMetric reads what [Metric.String] returns, in any letter case.
 func ParseMetric(name string) (Metric, error) {
-	i := slices.Index(mesh.MetricNames, strings.ToLower(strings.TrimSpace(name)))
+	i := slices.Index(routing.MetricNames, strings.ToLower(strings.TrimSpace(name)))
 	if i < 0 {
-		return 0, fmt.Errorf("no route is best at %q; the choices are %s", name, strings.Join(mesh.MetricNames, ", "))
+		return 0, fmt.Errorf("no route is best at %q; the choices are %s", name, strings.Join(routing.MetricNames, ", "))
 	}
 	return Metric(i), nil
 }
 
-func (r Route) internal() mesh.Route {
-	return mesh.Route{By: mesh.Metric(r.By), MinBandwidth: r.MinBandwidth}
+func (r Route) internal() routing.Route {
+	return routing.Route{By: routing.Metric(r.By), MinBandwidth: r.MinBandwidth}
 }
 
 // Path is a way from this node to another.
@@ -69,7 +69,7 @@ type Path struct {
 // node. It sends nothing. If there is no such way, the error is [ErrNoRoute].
 func (n *Node) Path(to Member, route Route) (path Path, err error) {
 	n.loop.Do(func() {
-		var links []mesh.Link
+		var links []routing.Link
 		if links, err = n.findPath(to.id, route.internal()); err != nil {
 			return
 		}
@@ -84,7 +84,7 @@ func (n *Node) Path(to Member, route Route) (path Path, err error) {
 	return path, err
 }
 
-func narrowest(links []mesh.Link) (bandwidth int64) {
+func narrowest(links []routing.Link) (bandwidth int64) {
 	for i, link := range links {
 		if i == 0 || link.Metrics.Bandwidth < bandwidth {
 			bandwidth = link.Metrics.Bandwidth
@@ -94,12 +94,12 @@ func narrowest(links []mesh.Link) (bandwidth int64) {
 }
 
 // pathFinder returns the layer that honours a route, if the route is well formed.
-func (n *Node) pathFinder(route mesh.Route) (mesh.PathFinder, error) {
-	finder, found := stack.Find[mesh.PathFinder](n.top.Base)
+func (n *Node) pathFinder(route routing.Route) (routing.PathFinder, error) {
+	finder, found := stack.Find[routing.PathFinder](n.top.Base)
 	switch {
 	case n.closed:
 		return nil, ErrClosed
-	case route.By > mesh.LastMetric:
+	case route.By > routing.LastMetric:
 		return nil, fmt.Errorf("no route is best at %v", route.By)
 	case route.MinBandwidth < 0:
 		return nil, fmt.Errorf("a route cannot need %d bit/s; zero means any bandwidth", route.MinBandwidth)
@@ -110,7 +110,7 @@ func (n *Node) pathFinder(route mesh.Route) (mesh.PathFinder, error) {
 }
 
 // findPath returns the links to a node, or why there are none. It runs inside the loop.
-func (n *Node) findPath(to stack.NodeID, route mesh.Route) ([]mesh.Link, error) {
+func (n *Node) findPath(to stack.NodeID, route routing.Route) ([]routing.Link, error) {
 	finder, err := n.pathFinder(route)
 	if err != nil || to == n.core.ID {
 		return nil, err
@@ -128,7 +128,7 @@ func (n *Node) findPath(to stack.NodeID, route mesh.Route) ([]mesh.Link, error) 
 
 // checkRoute reports why a send cannot take a route. Without a requirement any can:
 // the message then waits for a member that is out of reach, as others do.
-func (n *Node) checkRoute(to stack.NodeID, route mesh.Route) error {
+func (n *Node) checkRoute(to stack.NodeID, route routing.Route) error {
 	finder, err := n.pathFinder(route)
 	if err == nil && route.MinBandwidth > 0 && finder.Widest(to) < route.MinBandwidth {
 		_, err = n.findPath(to, route)

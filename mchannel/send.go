@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/data/values"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -67,7 +67,7 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	err = c.address(&p.Envelope, o)
 	if err == nil && o.route != (Route{}) {
 		err = n.checkRoute(p.To, o.route.internal())
-		p.Options = &mesh.SendOptions{Route: o.route.internal()}
+		p.Options = &delivery.SendOptions{Route: o.route.internal()}
 	}
 	toSelf := p.To == n.core.ID
 	local := toSelf || o.audience == nearby && len(p.Targets) == 0
@@ -87,10 +87,10 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	if echo {
 		c.post(Message{From: n.self(), Data: slices.Clone(data), Private: p.To != 0, Scoped: o.audience == nearby})
 	}
-	var receipt *mesh.Receipt
+	var receipt *delivery.Receipt
 	if o.track != nil {
 		receipt = n.newReceipt(o.track)
-		p.Options = &mesh.SendOptions{Receipt: receipt, Route: o.route.internal()}
+		p.Options = &delivery.SendOptions{Receipt: receipt, Route: o.route.internal()}
 	}
 	if !local {
 		p.Append(data...)
@@ -136,8 +136,8 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 
 // newReceipt returns a receipt whose changes reach f. Those that happen while f
 // runs are merged into one call.
-func (n *Node) newReceipt(f func(Receipt)) *mesh.Receipt {
-	r := &mesh.Receipt{}
+func (n *Node) newReceipt(f func(Receipt)) *delivery.Receipt {
+	r := &delivery.Receipt{}
 	var changed, running, over bool
 	report := func() {
 		for {

@@ -73,15 +73,15 @@ func TestManyGoroutinesOnRealSocketsAndNoneLeft(t *testing.T) {
 func TestMistakesInAConfig(t *testing.T) {
 	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
 	for want, change := range map[string]func(*mchannel.Config){
-		"not a node id":           func(c *mchannel.Config) { c.ID = "seven" },
-		"the limit is 255":        func(c *mchannel.Config) { c.Name = strings.Repeat("x", 256) },
-		"tag 1 is empty":          func(c *mchannel.Config) { c.Tags = []string{""} },
-		"choose from":             func(c *mchannel.Config) { c.Protocol = "OMOLSX" },
-		"put wan.Kind()":          func(c *mchannel.Config) { c.Stack = "UDP:WAN:JOLSR" },
-		"auto, radio, mst":        func(c *mchannel.Config) { c.Protocol = "OMOLSR(tree=oak)" },
-		"REPAIR: needs UNICAST":   func(c *mchannel.Config) { c.Stack = "UDP:JOLSR:OMOLSR" },
-		"needs a multicast layer": func(c *mchannel.Config) { c.Stack = "UDP:JOLSR:UNICAST" },
-		"history=":                func(c *mchannel.Config) { c.History = time.Millisecond },
+		"not a node id":    func(c *mchannel.Config) { c.ID = "seven" },
+		"the limit is 255": func(c *mchannel.Config) { c.Name = strings.Repeat("x", 256) },
+		"tag 1 is empty":   func(c *mchannel.Config) { c.Tags = []string{""} },
+		"choose from":      func(c *mchannel.Config) { c.Protocol = "OMOLSX" },
+		"put wan.Kind()":   func(c *mchannel.Config) { c.Stack = "UDP:WAN:JOLSR" },
+		"auto, radio, mst": func(c *mchannel.Config) { c.Protocol = "OMOLSR(tree=oak)" },
+		"REPAIR: needs a layer that orders private messages (UNICAST)": func(c *mchannel.Config) { c.Stack = "UDP:JOLSR:OMOLSR" },
+		"needs a multicast layer":                                      func(c *mchannel.Config) { c.Stack = "UDP:JOLSR:UNICAST" },
+		"history=":                                                     func(c *mchannel.Config) { c.History = time.Millisecond },
 	} {
 		config := onLoopback(t)
 		change(&config)

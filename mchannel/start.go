@@ -11,10 +11,10 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel/internal/identity"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -22,6 +22,9 @@ import (
 // Start starts a node on the real network. It relays for others at once, and joins
 // networks as they come up, so it does not fail for want of one.
 func Start(config Config) (*Node, error) {
+	if options := friend.Of(&config); options.Clock != nil {
+		return startEmulated(config, *options)
+	}
 	if config.Name == "" {
 		config.Name, _ = os.Hostname() // Without one, the id serves.
 	}
@@ -49,12 +52,13 @@ func start(config Config, options host.Options, salts io.Reader) (*Node, error) 
 	random := rand.New(rand.NewPCG(options.Seed, options.Seed^0x9e3779b97f4a7c15))
 	core := &stack.Node{
 		ID: stack.NodeID(1 + random.Uint32N(1<<32-1)), Epoch: random.Uint32(),
-		BestEffort: config.BestEffort, Rand: random, Log: zerolog.Nop(),
+		Tags: slices.Clone(config.Tags), BestEffort: config.BestEffort, Rand: random, Log: zerolog.Nop(),
 	}
 	n := &Node{
 		loop: options.Clock.Loop(), core: core, channels: map[stack.GroupID]*Channel{},
 		observer: options.Observer, commLog: config.CommLog, salts: salts,
 	}
+	friend.Of(n).node = n
 	if config.Log != nil {
 		core.Log = *config.Log
 	}
@@ -92,7 +96,7 @@ func (n *Node) identify(config *Config) (err error) {
 func (n *Node) build(config *Config, options host.Options) error {
 	specs, err := config.specs()
 	if err = cmp.Or(config.check(), err); err == nil {
-		n.stack, err = assembly.Build(n.core, options.Clock, specs, config.kinds(options.Transport), stack.Kind{Name: "MCHANNEL", New: n.newTop})
+		err = friend.Of(n.core).Build(n.core, options.Clock, specs, config.kinds(options.Transport), n.topKind())
 	}
 	if err == nil && len(config.Keys) > 0 {
 		for _, layer := range layersOf[randomized](n) {
@@ -103,27 +107,20 @@ func (n *Node) build(config *Config, options host.Options) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrConfig, err)
 	}
-	for _, waiter := range layersOf[mesh.Waiter](n) {
+	for _, waiter := range layersOf[host.Waiter](n) {
 		n.cleanups = append(n.cleanups, waiter.Wait)
 	}
-	n.buffers = layersOf[mesh.Buffer](n)
-	n.top.membership.SetTags(slices.Clone(config.Tags))
-	return n.stack.Start()
+	n.buffers = layersOf[delivery.Buffer](n)
+	return friend.Of(n.core).Start()
 }
 
 // layersOf returns the node's layers that implement T, bottom first.
 func layersOf[T any](n *Node) []T {
 	var found []T
-	for _, layer := range n.stack.Layers() {
+	for _, layer := range friend.Of(n.core).Layers() {
 		if t, ok := layer.(T); ok {
 			found = append(found, t)
 		}
 	}
 	return found
-}
-
-func init() {
-	host.Start = func(config any, options host.Options) (any, error) { return startEmulated(config.(Config), options) }
-	host.Kill = func(node any) { node.(*Node).stop() }
-	host.Layers = func(node any) []stack.Layer { return node.(*Node).stack.Layers() }
 }

@@ -3,9 +3,11 @@ package mchannel
 import (
 	"maps"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // top is the stack's upper end. It hands what arrives to the channels.
@@ -13,28 +15,30 @@ type top struct {
 	*stack.Base
 	node       *Node
 	membership mesh.Membership
-	sequencer  mesh.Sequencer
-	router     mesh.Router // Nil on a network that routes by itself.
+	sequencer  delivery.Sequencer
+	router     routing.LinkState // Nil unless the routing layer shares its graph.
 	datagrams  datagrams
 	sealers    map[stack.GroupID]*seal.Channel // Of the channels that have a key.
 
 	sent, sentBytes, received, receivedBytes, gaps, forged *stack.Counter
 }
 
-func (n *Node) newTop(base *stack.Base) (_ stack.Layer, err error) {
+func (n *Node) topKind() stack.Kind {
+	return stack.Kind{Name: "MCHANNEL", New: n.newTop, Needs: []*stack.Service{mesh.MembershipService, delivery.SequencerService}}
+}
+
+func (n *Node) newTop(base *stack.Base) (stack.Layer, error) {
 	t := &top{
 		Base: base, node: n, gaps: base.Counter("channel.gaps"),
 		sealers: map[stack.GroupID]*seal.Channel{}, forged: base.Counter("channel.messages_forged"),
 		sent: base.Counter("channel.messages_sent"), sentBytes: base.Counter("channel.sent_bytes"),
 		received: base.Counter("channel.messages_received"), receivedBytes: base.Counter("channel.received_bytes"),
 	}
-	if t.membership, err = mesh.NeedMembership(base); err != nil {
-		return nil, err
-	}
-	t.router, _ = stack.Find[mesh.Router](base)
-	t.sequencer, err = stack.Need[mesh.Sequencer](base, "REPAIR")
+	t.membership, _ = stack.Find[mesh.Membership](base)
+	t.sequencer, _ = stack.Find[delivery.Sequencer](base)
+	t.router, _ = stack.Find[routing.LinkState](base)
 	n.top = t
-	return t, err
+	return t, nil
 }
 
 // setSealer is called before a channel is entered, with nil if it has no key.
@@ -83,11 +87,11 @@ func (t *top) Notify(event stack.Event) {
 	switch e := event.(type) {
 	case stack.Room:
 		t.node.wake()
-	case mesh.Joined:
+	case delivery.Joined:
 		if c := channels[e.Group]; c != nil {
 			c.admit(e.Member)
 		}
-	case mesh.Left:
+	case delivery.Left:
 		if c := channels[e.Group]; c != nil {
 			c.dismiss(e.Member, e.Clean)
 		}
@@ -95,7 +99,7 @@ func (t *top) Notify(event stack.Event) {
 		if c := channels[e.Group]; c != nil {
 			c.departed(e.ID, e.Token)
 		}
-	case mesh.Gap:
+	case delivery.Gap:
 		if c := channels[e.Group]; c != nil {
 			t.gaps.Add(1)
 			c.post(Gap{From: c.sender(e.From), Private: e.Private})

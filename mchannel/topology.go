@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -56,7 +56,7 @@ func (n *Node) Topology() (t Topology) {
 	return t
 }
 
-func memberAt(g *mesh.Graph, n int32) Member {
+func memberAt(g *routing.Graph, n int32) Member {
 	if info := g.Nodes[n]; info != nil {
 		return Member{g.IDs[n], info.Name}
 	}
@@ -89,7 +89,7 @@ func (n *Node) reaches(id stack.NodeID) bool {
 	return known && g.Hops()[i] >= 0
 }
 
-func topologyOf(g *mesh.Graph) (t Topology) {
+func topologyOf(g *routing.Graph) (t Topology) {
 	connected := g.Connected()
 	for i, hops := range g.Hops() {
 		n := int32(i)
@@ -122,11 +122,11 @@ func topologyOf(g *mesh.Graph) (t Topology) {
 	return t
 }
 
-func appendLinks(links []Link, g *mesh.Graph, from int32, arc mesh.Arc) []Link {
+func appendLinks(links []Link, g *routing.Graph, from int32, arc routing.Arc) []Link {
 	for _, parallel := range g.Parallel(from, arc) {
 		link := Link{A: memberAt(g, from), B: memberAt(g, arc.To)}
-		if parallel.Cost < mesh.CostSuspect {
-			link.Quality = mesh.CostUnit / float64(parallel.Cost)
+		if parallel.Cost < routing.CostSuspect {
+			link.Quality = routing.CostUnit / float64(parallel.Cost)
 		}
 		if m := parallel.Metrics; m != nil {
 			link.Net, link.Bandwidth, link.Delay, link.Cost = m.Net, m.Bandwidth, m.Delay, m.Cost

@@ -7,8 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // View returns the members that can be reached, this node among them, in the same
@@ -61,7 +62,7 @@ func (c *Channel) Within(hops int) (members []Member) {
 func (c *Channel) within(hops int) []mesh.Member {
 	var near []mesh.Member
 	for _, m := range c.node.top.membership.Members(c.id) {
-		if _, inView := mesh.FindMember(c.view, m.ID); inView && m.Hops <= hops {
+		if _, inView := routing.FindMember(c.view, m.ID); inView && m.Hops <= hops {
 			near = append(near, m)
 		}
 	}
@@ -91,7 +92,7 @@ func (c *Channel) WellConnected() (members []Member) {
 	return members
 }
 
-func countMembers(g *mesh.Graph, arcs []mesh.Arc, group stack.GroupID) (count int) {
+func countMembers(g *routing.Graph, arcs []routing.Arc, group stack.GroupID) (count int) {
 	for _, arc := range arcs {
 		if g.Nodes[arc.To].Token(group) != 0 {
 			count++

@@ -34,8 +34,11 @@ type Kind struct {
 	Name string
 	// Aliases are other names for it.
 	Aliases []string
+	// Offers are the services that the layer has for those above it, and Needs those
+	// that it must have below it.
+	Offers, Needs []*Service
 	// New makes the layer for one node. It reads every parameter that the layer
-	// has from base.Params, and finds what it needs below with [Find] or [Need].
+	// has from base.Params, and finds what it needs below with [Find].
 	// It opens and sends nothing: that is for Start.
 	New func(base *Base) (Layer, error)
 }
@@ -80,8 +83,8 @@ func Find[T any](base *Base) (T, bool) {
 	return none, false
 }
 
-// Need is Find for something that a layer cannot work without. The error uses
-// what, which should list the choices: "a transport (UDP or EMULATION)".
+// Need is Find for something that a layer cannot work without, and that is no
+// [Service]. The error uses what, which should list the choices: "a transport (UDP)".
 func Need[T any](base *Base, what string) (T, error) {
 	found, ok := Find[T](base)
 	if !ok {

@@ -18,6 +18,8 @@ type Node struct {
 	Epoch uint32
 	// Name is the node's display name.
 	Name string
+	// Tags are what other nodes can pick this one by.
+	Tags []string
 	// Booted is the wall-clock time of the start. It is a hint that may be wrong
 	// by any amount.
 	Booted time.Time
@@ -29,6 +31,7 @@ type Node struct {
 	// Log is silent unless the application gave a logger.
 	Log zerolog.Logger
 
+	access
 	clock    *loop.Clock
 	counters map[string]*Counter
 }

@@ -73,6 +73,14 @@ func (p *Params) Int(key string, def, low, high int) int {
 	})
 }
 
+// Float returns a number from low to high, written like 0.25.
+func (p *Params) Float(key string, def, low, high float64) float64 {
+	return read(p, key, def, fmt.Sprintf("a number from %v to %v", low, high), func(s string) (float64, bool) {
+		f, err := strconv.ParseFloat(s, 64)
+		return f, err == nil && f >= low && f <= high
+	})
+}
+
 // Duration returns a time from low to high, written like 250ms or 10m.
 func (p *Params) Duration(key string, def, low, high time.Duration) time.Duration {
 	return read(p, key, def, fmt.Sprintf("a time with its unit, from %v to %v", low, high), func(s string) (time.Duration, bool) {

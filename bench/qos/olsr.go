@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -133,7 +133,7 @@ func (m *olsrResult) measure(n qos.Network, how qos.Selection) {
 				continue
 			}
 			if how == qos.RFC && found > 0 {
-				found = qos.Width(known.Path(to, mesh.Route{By: mesh.ByHops}))
+				found = qos.Width(known.Path(to, routing.Route{By: routing.ByHops}))
 			}
 			if m.missed.addIf(found < best); found < best {
 				m.difference.add(1 - float64(found)/float64(best))

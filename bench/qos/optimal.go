@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -114,7 +114,7 @@ func indispensable(n qos.Network) int {
 		for _, route := range qostest.Routes(false) {
 			lengths := map[int32]int64{from: 0}
 			for to := range int32(len(n)) {
-				if path := finder.Path(to, route); path != nil && route.By != mesh.ByBandwidth {
+				if path := finder.Path(to, route); path != nil && route.By != routing.ByBandwidth {
 					lengths[to] = qos.Length(path, route.By)
 				}
 			}

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -21,7 +21,7 @@ func TestRoutesAreTheBestOfEachKind(t *testing.T) {
 	if err := qostest.Decorate(g, 5, true).Save(file); err != nil {
 		t.Fatal(err)
 	}
-	for by := mesh.ByHops; by <= mesh.LastMetric; by++ {
+	for by := routing.ByHops; by <= routing.LastMetric; by++ {
 		for _, least := range []int64{0, 11e6} {
 			from := int(by)
 			c := m.run(0, "routes", file, "--json", "--from", fmt.Sprint(from), "--by", by.String(), "--min-bandwidth", fmt.Sprint(least))
@@ -33,7 +33,7 @@ func TestRoutesAreTheBestOfEachKind(t *testing.T) {
 			if err := json.Unmarshal([]byte(c.stdout.String()), &routes); err != nil {
 				t.Fatal(err)
 			}
-			judge, reached := qostest.NewJudge(g, from, mesh.Route{By: by, MinBandwidth: least}), map[int]bool{from: true}
+			judge, reached := qostest.NewJudge(g, from, routing.Route{By: by, MinBandwidth: least}), map[int]bool{from: true}
 			for _, r := range routes {
 				if reached[r.To] = true; r.Path[0] != from {
 					t.Errorf("%v does not start at %d", r.Path, from)

@@ -8,8 +8,8 @@ import (
 	"net/netip"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/jgroups"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -43,13 +43,13 @@ type layer struct {
 }
 
 var (
-	_ stack.Transport = (*layer)(nil)
-	_ radio.Pluggable = (*layer)(nil)
-	_ mesh.LinkMeter  = (*layer)(nil)
-	_ mesh.IPRouter   = (*layer)(nil)
+	_ stack.Transport   = (*layer)(nil)
+	_ radio.Pluggable   = (*layer)(nil)
+	_ routing.LinkMeter = (*layer)(nil)
+	_ routing.IPRouter  = (*layer)(nil)
 )
 
-// UseIPRouting implements mesh.IPRouter: the medium then routes this node's unicasts.
+// UseIPRouting implements routing.IPRouter: the medium then routes this node's unicasts.
 func (l *layer) UseIPRouting() { l.routed = true }
 
 // Plug implements radio.Pluggable.
@@ -92,9 +92,9 @@ func (l *layer) Full(e *stack.Envelope) bool {
 
 func (l *layer) Interfaces() []stack.Interface { return l.medium.Interfaces(l.vertex) }
 
-func (l *layer) LinkMetrics(iface int, neighbour netip.AddrPort) (mesh.Metrics, bool) {
+func (l *layer) LinkMetrics(iface int, neighbour netip.AddrPort) (routing.Metrics, bool) {
 	s, ok := l.medium.Link(l.vertex, iface, neighbour)
-	return mesh.Metrics{
+	return routing.Metrics{
 		Net: s.Net, Bandwidth: s.Bandwidth, Delay: s.Delay, Cost: s.Cost, Loss: s.Loss, LossBack: s.LossBack, Jitter: s.Jitter,
 	}, ok
 }

@@ -8,9 +8,9 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/emulation"
 	"github.com/mchannel-go/manet/stack"
@@ -37,8 +37,8 @@ func TestAnswerGoesBackOnTheSameInterface(t *testing.T) {
 	if class := n.Node(2).Packets[0].Class; class != 0 {
 		t.Errorf("the class %d crossed the air, which it cannot on a socket", class)
 	}
-	metrics, ok := stacktest.Layer[mesh.LinkMeter](n, 1).LinkMetrics(1, got[0].Addr)
-	if want := (mesh.Metrics{Net: "bt", Bandwidth: 2e6, Cost: 3}); !ok || metrics != want {
+	metrics, ok := stacktest.Layer[routing.LinkMeter](n, 1).LinkMetrics(1, got[0].Addr)
+	if want := (routing.Metrics{Net: "bt", Bandwidth: 2e6, Cost: 3}); !ok || metrics != want {
 		t.Errorf("metrics %+v, want %+v", metrics, want)
 	}
 }
@@ -85,7 +85,7 @@ func TestRestart(t *testing.T) {
 	fresh := n.Restart(1)
 	n.Do(func() {
 		old.Send(stack.Envelope{}, []byte("from the dead"))
-		old.Stack.Layers()[0].Stop()
+		friend.Of(old).Layers()[0].Stop()
 	})
 	n.Send(2, stack.Envelope{}, []byte("hello"))
 	n.Run(time.Second)
@@ -123,7 +123,8 @@ func TestBuildErrors(t *testing.T) {
 		`unknown parameter "port"`: m.Plugged(emulation.Kind(), 1),
 	} {
 		specs := []stack.Spec{{Name: "UDP", Params: []stack.Param{{Key: "port", Value: "1"}}}}
-		_, err := assembly.Build(&stack.Node{}, loop.NewVirtual().NewClock(), specs, []stack.Kind{kind}, stack.Kind{})
+		node := &stack.Node{}
+		err := friend.Of(node).Build(node, loop.NewVirtual().NewClock(), specs, []stack.Kind{kind}, stack.Kind{})
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}

@@ -8,8 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -26,15 +27,15 @@ const (
 // Kind describes the layer FLOOD, also named SMOLSR, which needs JOLSR below it.
 // With relays=mpr, the default, multipoint relays repeat this node's messages; with
 // relays=all every node does.
-func Kind() stack.Kind { return stack.Kind{Name: "FLOOD", Aliases: []string{"SMOLSR"}, New: newLayer} }
+func Kind() stack.Kind { return multicast.Kind("FLOOD", newLayer, "SMOLSR") }
 
 type layer struct {
 	*multicast.Layer
 	tag           multicast.Tag
-	neighbourhood mesh.Neighbourhood
+	neighbourhood routing.Neighbourhood
 
 	// The neighbours as of graph, until stale; each list is sorted.
-	graph                      *mesh.Graph
+	graph                      *routing.Graph
 	stale                      time.Duration
 	symmetric, selectors, mprs []stack.NodeID
 }
@@ -44,11 +45,9 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	if base.Params.Choice("relays", "mpr", "all") == "all" {
 		l.tag = multicast.TagFloodAll
 	}
+	l.Layer = multicast.New(base, "flood", history)
 	var err error
-	if l.Layer, err = multicast.New(base, "flood", history); err != nil {
-		return nil, err
-	}
-	if l.neighbourhood, err = stack.Need[mesh.Neighbourhood](base, "a layer that senses links (JOLSR)"); err != nil {
+	if l.neighbourhood, err = stack.Need[routing.Neighbourhood](base, "a layer that senses links (JOLSR)"); err != nil {
 		return nil, err
 	}
 	return l, nil
@@ -59,12 +58,12 @@ func (l *layer) Down(p *stack.Packet) {
 		return
 	}
 	if len(l.Receivers(&p.Envelope)) == 0 {
-		multicast.Report(mesh.ReceiptOf(&p.Envelope), nil)
+		multicast.Report(delivery.ReceiptOf(&p.Envelope), nil)
 		p.Release()
 		return
 	}
 	l.lookAround()
-	if receipt := mesh.ReceiptOf(&p.Envelope); receipt != nil {
+	if receipt := delivery.ReceiptOf(&p.Envelope); receipt != nil {
 		multicast.Report(receipt, l.forwarders())
 	}
 	l.broadcast(l.NewHeader(l.tag, p.Group), p, hopLimit)

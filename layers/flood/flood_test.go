@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/layers/flood"
 	"github.com/mchannel-go/manet/stack"
@@ -53,8 +53,8 @@ func TestHopLimit(t *testing.T) {
 func TestReceipt(t *testing.T) {
 	g := mt.Pairs(4, 0, 1, 0, 2, 2, 3)
 	for layer, want := range map[string][]stack.NodeID{"FLOOD": g.IDs[2:3], "FLOOD(relays=all)": g.IDs[1:]} {
-		receipt, p := &mesh.Receipt{}, mt.Packet(1)
-		p.Options = &mesh.SendOptions{Receipt: receipt}
+		receipt, p := &delivery.Receipt{}, mt.Packet(1)
+		p.Options = &delivery.SendOptions{Receipt: receipt}
 		mt.New(t, mt.Config{Kind: flood.Kind(), Layer: layer, Graph: g, Members: mt.All(g)}).Send(0, p)
 		if !slices.Equal(receipt.Forwarders, want) {
 			t.Errorf("%s: forwarders %v, want %v", layer, receipt.Forwarders, want)

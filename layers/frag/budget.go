@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -23,13 +24,6 @@ const (
 	patience = 10 * time.Second
 )
 
-// streamPauser is a layer below that can stop delivering one member's stream
-// without losing any of it. The call may come from inside Up; delivery must not
-// resume from inside the call.
-type streamPauser interface {
-	SetStreamPaused(group stack.GroupID, from stack.NodeID, token uint32, paused bool)
-}
-
 // budget keeps reassembly within its bounds. When many large messages arrive at
 // once and only the reserve is left, they take turns: one goes on and the other
 // streams are paused. A message is dropped only if that is not possible or not
@@ -37,8 +31,6 @@ type streamPauser interface {
 type budget struct {
 	total    int
 	bySender map[stack.NodeID]int
-
-	groupPauser, privatePauser streamPauser // Either may be nil.
 
 	turn      *partial   // The one that goes on.
 	waiting   []*partial // Those whose streams are paused.
@@ -53,14 +45,14 @@ func (b *budget) charge(m *partial, cost int) {
 	}
 }
 
-func (b *budget) pauser(m *partial) streamPauser {
+func (in *inbox) pauser(m *partial) delivery.Pauser {
 	switch {
 	case m.key.loose:
 		return nil
 	case m.key.private:
-		return b.privatePauser
+		return in.l.private
 	}
-	return b.groupPauser
+	return in.l.sequencer
 }
 
 // enforce is called when m has grown.

@@ -9,21 +9,28 @@
 package frag
 
 import (
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Kind describes the layer to the stack-string parser.
-func Kind() stack.Kind { return stack.Kind{Name: "FRAG", New: newLayer} }
+func Kind() stack.Kind {
+	return stack.Kind{
+		Name: "FRAG", New: newLayer,
+		Needs: []*stack.Service{mesh.MembershipService, delivery.PrivateService, delivery.SequencerService},
+	}
+}
 
 type layer struct {
 	*stack.Base
 	out outbox
 	in  inbox
-	// Either may be nil.
-	registrar  registrar
+
 	membership mesh.Membership
+	private    delivery.Private
+	sequencer  delivery.Sequencer
 
 	count struct {
 		split, bundled, refused            *stack.Counter
@@ -31,32 +38,16 @@ type layer struct {
 	}
 }
 
-// registrar is a sequencer that keeps the books on each member's stream.
-type registrar interface {
-	// Welcome reports whether a member that has just joined is new. If so, it does not get
-	// the group's next queued packets.
-	Welcome(group stack.GroupID, member stack.NodeID, queued int) (isNew bool)
-	// NoteGap takes a gap that this layer reports.
-	NoteGap(mesh.Gap)
-}
-
-var _ mesh.Buffer = (*layer)(nil)
+var _ delivery.Buffer = (*layer)(nil)
 
 func newLayer(base *stack.Base) (stack.Layer, error) {
 	base.Params.Ignore("frag_size", "overhead", "max_retained_buffer")
-	sequencer, err := stack.Need[mesh.Sequencer](base, "a layer that orders a group's messages (REPAIR)")
-	if err != nil {
-		return nil, err
-	}
 	l := &layer{Base: base}
-	l.out.init(l)
-	l.in.init(l, sequencer)
-	l.registrar, _ = sequencer.(registrar)
 	l.membership, _ = stack.Find[mesh.Membership](base)
-	l.in.groupPauser, _ = sequencer.(streamPauser)
-	if private, found := stack.Find[mesh.Private](base); found {
-		l.in.privatePauser, _ = private.(streamPauser)
-	}
+	l.private, _ = stack.Find[delivery.Private](base)
+	l.sequencer, _ = stack.Find[delivery.Sequencer](base)
+	l.out.init(l)
+	l.in.init(l)
 	c := &l.count
 	c.split, c.bundled = l.Counter("frag.split"), l.Counter("frag.bundled")
 	c.refused, c.malformed = l.Counter("frag.refused"), l.Counter("frag.malformed")
@@ -151,13 +142,13 @@ func (l *layer) Notify(event stack.Event) {
 	switch e := event.(type) {
 	case stack.Room:
 		l.out.unblock()
-	case mesh.Gap:
+	case delivery.Gap:
 		l.in.discard(streamKey{e.Group, e.From, e.Token, e.Private})
-	case mesh.Joined:
-		if l.registrar != nil && l.registrar.Welcome(e.Group, e.Member.ID, l.out.queued(e.Group)) {
+	case delivery.Joined:
+		if l.sequencer.Welcome(e.Group, e.Member.ID, l.out.queued(e.Group)) {
 			l.out.exclude(e.Group, e.Member.ID)
 		}
-	case mesh.Left:
+	case delivery.Left:
 		if e.Clean {
 			group := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Token, false})
 			private := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Token, true})
@@ -171,7 +162,7 @@ func (l *layer) Notify(event stack.Event) {
 	l.Above.Notify(event)
 }
 
-func (l *layer) AddBacklog(group stack.GroupID, b *mesh.Backlog, _ bool) {
+func (l *layer) AddBacklog(group stack.GroupID, b *delivery.Backlog, _ bool) {
 	if l.out.hurry(group) {
 		b.Queued = true
 	}

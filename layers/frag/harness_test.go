@@ -6,10 +6,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 const testGroup stack.GroupID = 7
@@ -35,19 +37,25 @@ type below struct {
 	h *host
 }
 
-func (below) Interfaces() []stack.Interface       { return nil }
-func (below) Finish(stack.GroupID, []mesh.Member) {}
-func (below) History() time.Duration              { return mesh.DefaultHistory }
-func (below) TakeShared(*stack.Packet)            {}
-func (below) SetHistory(time.Duration, int)       {}
-func (b below) Full(e *stack.Envelope) bool       { return b.h.full != nil && b.h.full(e) }
+func (below) Interfaces() []stack.Interface                 { return nil }
+func (below) Finish(stack.GroupID, []mesh.Member)           {}
+func (below) History() time.Duration                        { return delivery.DefaultHistory }
+func (below) Join(string) stack.GroupID                     { return testGroup }
+func (below) Leave(stack.GroupID)                           {}
+func (below) Members(stack.GroupID) []mesh.Member           { return []mesh.Member{{ID: 2}, {ID: 3}} }
+func (below) Shorted(stack.GroupID) []mesh.Member           { return nil }
+func (below) Welcome(stack.GroupID, stack.NodeID, int) bool { return false }
+func (below) NoteGap(delivery.Gap)                          {}
+func (below) TakeShared(*stack.Packet)                      {}
+func (below) SetHistory(time.Duration, int)                 {}
+func (b below) Full(e *stack.Envelope) bool                 { return b.h.full != nil && b.h.full(e) }
 
 func (b below) SetStreamPaused(_ stack.GroupID, from stack.NodeID, _ uint32, paused bool) {
 	b.h.stopped[from] = paused
 }
 
 func (b below) Down(p *stack.Packet) {
-	if p.Len() > mesh.MaxPayload {
+	if p.Len() > limits.Payload {
 		b.h.t.Errorf("a packet of %d bytes", p.Len())
 	}
 	if b.h.onDown != nil {
@@ -74,7 +82,7 @@ func (a above) Notify(e stack.Event) {
 	switch e.(type) {
 	case stack.Room:
 		a.h.rooms++
-	case mesh.Gap:
+	case delivery.Gap:
 		a.h.got = append(a.h.got, nil)
 	}
 }
@@ -87,8 +95,9 @@ func hostOn(t testing.TB, l *loop.Loop) *host {
 	l.Do(func() {
 		lower := stack.Kind{Name: "BELOW", New: func(b *stack.Base) (stack.Layer, error) { return below{b, h}, nil }}
 		top := stack.Kind{Name: "TOP", New: func(b *stack.Base) (stack.Layer, error) { return above{b, h}, nil }}
-		s, err := assembly.Build(&stack.Node{ID: 1}, l.NewClock(), []stack.Spec{{Name: "BELOW"}, {Name: "FRAG"}}, []stack.Kind{lower, Kind()}, top)
-		if err != nil {
+		node := &stack.Node{ID: 1}
+		s := friend.Of(node)
+		if err := s.Build(node, l.NewClock(), []stack.Spec{{Name: "BELOW"}, {Name: "FRAG"}}, []stack.Kind{lower, Kind()}, top); err != nil {
 			t.Fatal(err)
 		}
 		h.layer, _ = s.Layers()[1].(*layer)

@@ -3,7 +3,7 @@ package frag
 import (
 	"encoding/binary"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -22,8 +22,8 @@ const (
 )
 
 const (
-	maxMessage  = mesh.MaxMessage + 1<<10 // With room for the channel API's header.
-	maxWhole    = mesh.MaxPayload - 1
+	maxMessage  = limits.Message + 1<<10 // With room for the channel API's header.
+	maxWhole    = limits.Payload - 1
 	pieceHeader = 12 // After the first byte.
 	pieceSize   = maxWhole - pieceHeader
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -45,17 +45,16 @@ type partial struct {
 
 // inbox is the receiving half.
 type inbox struct {
-	l         *layer
-	sequencer mesh.Sequencer
-	partials  map[partialKey]*partial
-	all       list.List // Of *partial, oldest first.
-	paused    map[stack.GroupID]bool
-	timer     *stack.Timer
+	l        *layer
+	partials map[partialKey]*partial
+	all      list.List // Of *partial, oldest first.
+	paused   map[stack.GroupID]bool
+	timer    *stack.Timer
 	budget
 }
 
-func (in *inbox) init(l *layer, sequencer mesh.Sequencer) {
-	in.l, in.sequencer, in.timer = l, sequencer, l.NewTimer(in.expire)
+func (in *inbox) init(l *layer) {
+	in.l, in.timer = l, l.NewTimer(in.expire)
 	in.partials, in.paused = map[partialKey]*partial{}, map[stack.GroupID]bool{}
 	in.bySender, in.turnTimer = map[stack.NodeID]int{}, l.NewTimer(in.checkTurn)
 }
@@ -158,10 +157,8 @@ func (in *inbox) lose(m *partial) {
 }
 
 func (in *inbox) gap(m *partial) {
-	gap := mesh.Gap{Group: m.key.group, From: m.key.from, Token: m.key.token, Private: m.key.private}
-	if in.l.registrar != nil {
-		in.l.registrar.NoteGap(gap)
-	}
+	gap := delivery.Gap{Group: m.key.group, From: m.key.from, Token: m.key.token, Private: m.key.private}
+	in.l.sequencer.NoteGap(gap)
 	in.l.Above.Notify(gap)
 }
 
@@ -257,7 +254,7 @@ func (in *inbox) expiresAt(m *partial) time.Duration {
 		return stack.Never
 	}
 	// Well after the sender's history, so that the rest can no longer come.
-	return m.lastAt + 2*min(in.sequencer.History(), stack.Never/8) + time.Minute
+	return m.lastAt + 2*min(in.l.sequencer.History(), stack.Never/8) + time.Minute
 }
 
 func (in *inbox) expire() {

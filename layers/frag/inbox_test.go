@@ -6,8 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 var sender = mesh.Member{ID: 9, Token: 5}
@@ -16,7 +18,7 @@ func TestGapDiscardsOnlyItsStream(t *testing.T) {
 	b := newHost(t)
 	group, private, scoped := packets(t, toGroup, 4000), packets(t, toOne, 4001), packets(t, toSome, 4002)
 	b.receive(group[0], private[0], scoped[0])
-	b.notify(mesh.Gap{Group: testGroup, From: 9, Token: 5, Private: true})
+	b.notify(delivery.Gap{Group: testGroup, From: 9, Token: 5, Private: true})
 	b.receive(slices.Concat(private[2:], scoped[1:], group[1:], private)...)
 	b.expect(gap, 4000, 4001)
 	b.expectEmpty()
@@ -31,7 +33,7 @@ func TestJoiningInMidMessageIsNoGap(t *testing.T) {
 func TestBrokenMessageIsAGap(t *testing.T) {
 	b, sent := newHost(t), packets(t, toGroup, 4000)
 	b.receive(sent[0], sent[2], sent[3], sent[0], packets(t, toGroup, 1)[0], sent[0])
-	b.notify(mesh.Left{Group: testGroup, Member: sender, Clean: true})
+	b.notify(delivery.Left{Group: testGroup, Member: sender, Clean: true})
 	b.expect(gap, gap, 1, gap)
 	b.expectEmpty()
 }
@@ -42,14 +44,14 @@ func TestPartialMessageAndTime(t *testing.T) {
 		paused bool
 		want   []int
 	}{
-		"within the history": {mesh.DefaultHistory, false, []int{4000, 1}},
+		"within the history": {delivery.DefaultHistory, false, []int{4000, 1}},
 		"long after":         {time.Hour, false, []int{gap, 1}},
 		"reader was paused":  {time.Hour, true, []int{4000, 1}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b, sent := newHost(t), packets(t, toGroup, 4000)
 			b.receive(sent[0])
-			b.notify(mesh.Left{Group: testGroup, Member: sender})
+			b.notify(delivery.Left{Group: testGroup, Member: sender})
 			b.loop.Do(func() { b.SetPaused(testGroup, c.paused) })
 			b.run(c.away)
 			if b.expect(); (b.in.total == 0) != (c.want[0] == gap) {
@@ -79,7 +81,7 @@ func TestBestEffort(t *testing.T) {
 
 func TestManyLargeMessagesAtOnce(t *testing.T) {
 	const senders = 10
-	sent, want := packets(t, toOne, mesh.MaxMessage), message(mesh.MaxMessage)
+	sent, want := packets(t, toOne, limits.Message), message(limits.Message)
 	for _, canPause := range []bool{true, false} {
 		b, whole := newHost(t), 0
 		b.onUp = func(p *stack.Packet) {
@@ -88,14 +90,11 @@ func TestManyLargeMessagesAtOnce(t *testing.T) {
 			}
 			p.Release()
 		}
-		if !canPause {
-			b.in.privatePauser = nil
-		}
 		var next [senders]int
 		for moved := true; moved; {
 			moved = false
 			for i := range stack.NodeID(senders) {
-				if next[i] < len(sent) && !b.stopped[i] {
+				if next[i] < len(sent) && !(canPause && b.stopped[i]) {
 					b.receiveFrom(i, sent[next[i]])
 					next[i], moved = next[i]+1, true
 				}
@@ -112,7 +111,7 @@ func TestManyLargeMessagesAtOnce(t *testing.T) {
 }
 
 func TestSilentSenderLosesItsTurn(t *testing.T) {
-	b, sent := newHost(t), packets(t, toOne, mesh.MaxMessage)
+	b, sent := newHost(t), packets(t, toOne, limits.Message)
 	last, id := len(sent)-1, stack.NodeID(0)
 	for ; b.in.turn == nil; id++ {
 		b.receiveFrom(id, sent[:last]...)
@@ -124,7 +123,7 @@ func TestSilentSenderLosesItsTurn(t *testing.T) {
 		t.Fatal("the stream is still paused")
 	}
 	b.receiveFrom(id, sent[1:]...)
-	b.expect(gap, mesh.MaxMessage)
+	b.expect(gap, limits.Message)
 }
 
 func TestOneSenderIsBounded(t *testing.T) {
@@ -163,7 +162,7 @@ func FuzzUp(f *testing.F) {
 			size := min(int(input[0]&127), len(input)-1)
 			p := stack.NewPacket(input[1 : 1+size])
 			if input[0] >= 128 {
-				p.Append(make([]byte, mesh.MaxPayload-size)...)
+				p.Append(make([]byte, limits.Payload-size)...)
 			}
 			b.receive(p)
 			fed, input = fed+p.Len(), input[1+size:]

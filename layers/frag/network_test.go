@@ -4,13 +4,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/jolsr"
 	"github.com/mchannel-go/manet/layers/omolsr"
 	"github.com/mchannel-go/manet/layers/repair"
 	"github.com/mchannel-go/manet/layers/unicast"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // members returns two emulated nodes in one group.
@@ -37,7 +38,7 @@ func TestADatagramCannotPassForAMessage(t *testing.T) {
 	})
 	n.Run(time.Second)
 	malformed := *stacktest.Layer[*layer](n, 1).count.malformed
-	if gaps := stacktest.Events[mesh.Gap](n.Node(1)); malformed != 1 || len(gaps) > 0 || len(n.Node(1).Packets) > 0 {
+	if gaps := stacktest.Events[delivery.Gap](n.Node(1)); malformed != 1 || len(gaps) > 0 || len(n.Node(1).Packets) > 0 {
 		t.Errorf("%d malformed, %d gaps, %d messages", malformed, len(gaps), len(n.Node(1).Packets))
 	}
 }

@@ -6,7 +6,8 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -102,7 +103,7 @@ func (o *outbox) add(p *stack.Packet) {
 
 // abandon drops a message that will not be sent, and ends its receipt.
 func (o *outbox) abandon(p *stack.Packet) {
-	if r := mesh.ReceiptOf(&p.Envelope); r != nil {
+	if r := delivery.ReceiptOf(&p.Envelope); r != nil {
 		if r.Done = true; r.Changed != nil {
 			o.l.Defer(r.Changed)
 		}
@@ -206,10 +207,10 @@ func (o *outbox) hurry(group stack.GroupID) (queued bool) {
 // stranded reports whether q waits for a member that is out of reach. The layer below
 // then holds earlier packets for it, and reports it as absent.
 func (o *outbox) stranded(q *queue) bool {
-	if q.to == 0 || o.l.membership == nil {
+	if q.to == 0 {
 		return false
 	}
-	_, inView := mesh.FindMember(o.l.membership.Members(q.group), q.to)
+	_, inView := routing.FindMember(o.l.membership.Members(q.group), q.to)
 	return !inView && o.l.Below.Full(&q.items.At(0).packet.Envelope)
 }
 

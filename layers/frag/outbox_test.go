@@ -7,8 +7,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 func TestSizes(t *testing.T) {
@@ -79,11 +80,11 @@ func TestLargeMessageHoldsUpNoOther(t *testing.T) {
 }
 
 func TestReceiptIsOnTheLastPacket(t *testing.T) {
-	e, r := toOne, &mesh.Receipt{}
-	e.Options = &mesh.SendOptions{Receipt: r}
+	e, r := toOne, &delivery.Receipt{}
+	e.Options = &delivery.SendOptions{Receipt: r}
 	sent := packets(t, e, 3000)
 	for i, p := range sent {
-		if p.Options == nil || p.Class != stack.Data || (mesh.ReceiptOf(&p.Envelope) == r) != (i == len(sent)-1) {
+		if p.Options == nil || p.Class != stack.Data || (delivery.ReceiptOf(&p.Envelope) == r) != (i == len(sent)-1) {
 			t.Errorf("packet %d: %+v", i, p.Envelope)
 		}
 	}
@@ -91,7 +92,7 @@ func TestReceiptIsOnTheLastPacket(t *testing.T) {
 
 func TestBundlesWhileBelowIsFull(t *testing.T) {
 	a, b, with, others := newHost(t), newHost(t), toSome, toSome
-	with.Options, others.Targets = &mesh.SendOptions{Receipt: &mesh.Receipt{}}, []stack.NodeID{2}
+	with.Options, others.Targets = &delivery.SendOptions{Receipt: &delivery.Receipt{}}, []stack.NodeID{2}
 	a.full = always
 	a.send(toSome, 0, 200)
 	a.send(with, 3)
@@ -143,7 +144,7 @@ func TestHoldsOnlyAFastStream(t *testing.T) {
 func TestBacklog(t *testing.T) {
 	a := newHost(t)
 	queued := func() bool {
-		var b mesh.Backlog
+		var b delivery.Backlog
 		a.loop.Do(func() { a.AddBacklog(testGroup, &b, false) })
 		return b.Queued
 	}
@@ -154,8 +155,8 @@ func TestBacklog(t *testing.T) {
 	if !queued() || a.rooms != 1 || queued() {
 		t.Fatal("a held bundle was not reported and hurried")
 	}
-	e, r := toOne, &mesh.Receipt{}
-	e.Options, a.full, a.sent = &mesh.SendOptions{Receipt: r}, always, nil
+	e, r := toOne, &delivery.Receipt{}
+	e.Options, a.full, a.sent = &delivery.SendOptions{Receipt: r}, always, nil
 	a.send(e, 5000)
 	a.notify(mesh.GroupLeft{Group: testGroup})
 	if a.open(); queued() || !r.Done || a.sent != nil {

@@ -6,7 +6,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -15,7 +16,7 @@ import (
 const (
 	fullBytes = 64 << 10
 	fullItems = 64
-	maxBytes  = 4 * mesh.MaxMessage
+	maxBytes  = 4 * limits.Message
 	maxItems  = 32 << 10
 )
 
@@ -81,7 +82,7 @@ func (q *queue) fast(now time.Duration, heard uint64) bool {
 // room returns the bytes that are free in an item, were it a bundle.
 func (it *item) room() int {
 	switch {
-	case it.kind == kindPiece || it.sealed || mesh.ReceiptOf(&it.packet.Envelope) != nil:
+	case it.kind == kindPiece || it.sealed || delivery.ReceiptOf(&it.packet.Envelope) != nil:
 		return 0
 	case it.kind == kindWhole:
 		return maxWhole - bundledSize(it.packet.Len())
@@ -99,7 +100,7 @@ func (q *queue) bundle(p *stack.Packet) bool {
 	it := q.last()
 	into := it.packet
 	if bundledSize(p.Len()) > it.room() || p.Flags != into.Flags || !slices.Equal(p.Targets, into.Targets) ||
-		mesh.RouteOf(&p.Envelope) != mesh.RouteOf(&into.Envelope) {
+		delivery.RouteOf(&p.Envelope) != delivery.RouteOf(&into.Envelope) {
 		return false
 	}
 	var space [binary.MaxVarintLen16]byte
@@ -125,7 +126,7 @@ func (q *queue) take(flags byte) *stack.Packet {
 	} else if p.Len() > pieceSize {
 		it.next.offset += pieceSize
 		p = packetLike(p, p.Pull(pieceSize))
-		if options, ok := p.Options.(*mesh.SendOptions); ok && options.Receipt != nil {
+		if options, ok := p.Options.(*delivery.SendOptions); ok && options.Receipt != nil {
 			without := *options
 			without.Receipt = nil
 			p.Options = &without

@@ -6,11 +6,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/intern"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // advert is all that a node tells the network about itself. It is never changed.
@@ -19,7 +21,7 @@ import (
 // and then the details. On the air the ids travel in a TC, and the details in the
 // NODE message before it.
 type advert struct {
-	mesh.NodeInfo
+	routing.NodeInfo
 	flags    uint8
 	encoding string
 	tail     string // The end of encoding, which a later version has added.
@@ -47,12 +49,12 @@ var adverts intern.Table[advert]
 
 // encodeAdvert appends the encoding. In the details, each distinct set of metrics
 // is written once, and each link refers to one.
-func encodeAdvert(b []byte, info *mesh.NodeInfo, flags uint8) []byte {
+func encodeAdvert(b []byte, info *routing.NodeInfo, flags uint8) []byte {
 	start := len(b)
 	b = append(b, 0, 0)
-	var profiles []*mesh.Metrics
-	numbers, last := map[mesh.Metrics]int{}, 0
-	profileOf := func(m *mesh.Metrics) int {
+	var profiles []*routing.Metrics
+	numbers, last := map[routing.Metrics]int{}, 0
+	profileOf := func(m *routing.Metrics) int {
 		if len(profiles) > 0 && *profiles[last] == *m {
 			return last
 		}
@@ -104,32 +106,32 @@ func decodeAdvert(encoding string) *advert {
 	ids := olsr.IDs(r.Bytes(4 * int(r.U16())))
 	a := &advert{encoding: encoding, flags: r.U8() &^ (advertPlain | advertFirsthand)}
 	a.Name = r.String()
-	for range bounded(&r, uint64(r.U8()), mesh.MaxTags) {
+	for range bounded(&r, uint64(r.U8()), limits.Tags) {
 		a.Tags = append(a.Tags, r.String())
 	}
-	for range bounded(&r, r.Uvarint(), mesh.MaxGroups) {
+	for range bounded(&r, r.Uvarint(), limits.Groups) {
 		name := r.String()
-		a.Groups = append(a.Groups, mesh.Joining{Name: name, Group: mesh.GroupID(name), Token: r.U32()})
+		a.Groups = append(a.Groups, routing.Joining{Name: name, Group: mesh.GroupID(name), Token: r.U32()})
 	}
 	duration := func() time.Duration {
 		return time.Duration(bounded(&r, r.Uvarint(), math.MaxInt64/1000)) * time.Microsecond
 	}
 	loss := func() float64 { return float64(bounded(&r, r.Uvarint(), lossUnits)) / lossUnits }
-	profiles := make([]mesh.Metrics, bounded(&r, uint64(r.Count(9)), maxLinks))
+	profiles := make([]routing.Metrics, bounded(&r, uint64(r.Count(9)), maxLinks))
 	for i := range profiles {
-		profiles[i] = mesh.Metrics{
+		profiles[i] = routing.Metrics{
 			Net: r.String(), Bandwidth: bounded(&r, r.Uvarint(), math.MaxInt64),
 			Delay: duration(), Cost: int(bounded(&r, r.Uvarint(), math.MaxInt32)),
 			Near: r.U8(), Far: r.U8(), Jitter: duration(), Loss: loss(), LossBack: loss(),
 		}
 	}
-	a.Links = make([]mesh.Link, 0, ids.Len())
+	a.Links = make([]routing.Link, 0, ids.Len())
 	for i := 0; i < ids.Len(); {
-		cost, profile := bounded(&r, r.Uvarint(), mesh.CostSuspect), r.Uvarint()
+		cost, profile := bounded(&r, r.Uvarint(), routing.CostSuspect), r.Uvarint()
 		if r.Failed() || profile>>1 >= uint64(len(profiles)) || len(a.Links) >= maxLinks || i > 0 && ids.At(i) <= ids.At(i-1) {
 			return nil
 		}
-		a.Links = append(a.Links, mesh.Link{To: ids.At(i), Cost: int32(cost), Metrics: &profiles[profile>>1]})
+		a.Links = append(a.Links, routing.Link{To: ids.At(i), Cost: int32(cost), Metrics: &profiles[profile>>1]})
 		i += int(1 - profile&1)
 	}
 	if r.Failed() {
@@ -155,7 +157,7 @@ func (a *advert) split() (ids, details string) {
 }
 
 // takeLinks splits off the leading links that go to id.
-func takeLinks(links []mesh.Link, id stack.NodeID) (taken, rest []mesh.Link) {
+func takeLinks(links []routing.Link, id stack.NodeID) (taken, rest []routing.Link) {
 	n := 0
 	for n < len(links) && links[n].To == id {
 		n++
@@ -164,7 +166,7 @@ func takeLinks(links []mesh.Link, id stack.NodeID) (taken, rest []mesh.Link) {
 }
 
 // eachNeighbour walks two sorted lists of links side by side.
-func eachNeighbour(a, b []mesh.Link, f func(inA, inB []mesh.Link)) {
+func eachNeighbour(a, b []routing.Link, f func(inA, inB []routing.Link)) {
 	for len(a) > 0 || len(b) > 0 {
 		var id stack.NodeID = math.MaxUint32
 		if len(a) > 0 {
@@ -173,7 +175,7 @@ func eachNeighbour(a, b []mesh.Link, f func(inA, inB []mesh.Link)) {
 		if len(b) > 0 {
 			id = min(id, b[0].To)
 		}
-		var inA, inB []mesh.Link
+		var inA, inB []routing.Link
 		inA, a = takeLinks(a, id)
 		inB, b = takeLinks(b, id)
 		f(inA, inB)
@@ -182,11 +184,11 @@ func eachNeighbour(a, b []mesh.Link, f func(inA, inB []mesh.Link)) {
 
 // diffLinks returns the links to each neighbour that differs; a cost of zero stands
 // for a neighbour that is gone.
-func diffLinks(old, now []mesh.Link) (changes []mesh.Link) {
-	eachNeighbour(old, now, func(was, is []mesh.Link) {
+func diffLinks(old, now []routing.Link) (changes []routing.Link) {
+	eachNeighbour(old, now, func(was, is []routing.Link) {
 		if len(is) == 0 {
-			changes = append(changes, mesh.Link{To: was[0].To, Metrics: &mesh.Metrics{}})
-		} else if !slices.EqualFunc(was, is, func(a, b mesh.Link) bool { return a.Cost == b.Cost && *a.Metrics == *b.Metrics }) {
+			changes = append(changes, routing.Link{To: was[0].To, Metrics: &routing.Metrics{}})
+		} else if !slices.EqualFunc(was, is, func(a, b routing.Link) bool { return a.Cost == b.Cost && *a.Metrics == *b.Metrics }) {
 			changes = append(changes, is...)
 		}
 	})
@@ -194,8 +196,8 @@ func diffLinks(old, now []mesh.Link) (changes []mesh.Link) {
 }
 
 // patchLinks appends to links what diffLinks' changes make of old.
-func patchLinks(links, old, changes []mesh.Link) []mesh.Link {
-	eachNeighbour(old, changes, func(was, is []mesh.Link) {
+func patchLinks(links, old, changes []routing.Link) []routing.Link {
+	eachNeighbour(old, changes, func(was, is []routing.Link) {
 		if len(is) == 0 {
 			links = append(links, was...)
 		} else if is[0].Cost > 0 {

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -153,7 +153,7 @@ func (l *layer) sendReports() {
 
 func (w *watcher) isNews(costs []linkCost) bool {
 	return !slices.EqualFunc(costs, w.told, func(c, told linkCost) bool {
-		for by := range mesh.LastMetric + 1 {
+		for by := range routing.LastMetric + 1 {
 			if w.metrics&(1<<by) != 0 && c.Differs(told.Cost, by) {
 				return false
 			}

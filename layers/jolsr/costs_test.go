@@ -7,8 +7,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
@@ -57,7 +58,7 @@ func TestCostsAreReportedOnlyNearAFlowAndWhileItLasts(t *testing.T) {
 			t.Errorf("the default route caused %d probes", probes)
 		}
 		for _, sourceDies := range []bool{false, true} {
-			n.every(15*time.Second, func() { n.sendVia(1, 3, mesh.Route{By: mesh.ByDelay}, []byte{0}) })
+			n.every(15*time.Second, func() { n.sendVia(1, 3, routing.Route{By: routing.ByDelay}, []byte{0}) })
 			n.Do(func() {
 				for v := 2; v <= 9; v++ {
 					if got := n.at(1).reports[stacktest.ID(v)] != nil; got != (v <= 3+hops) {
@@ -82,7 +83,7 @@ func TestProbesMeasureALink(t *testing.T) {
 	n.Do(func() { n.Medium.SetLinkLoss(2, 3, 0.1) })
 	var mean qos.Cost
 	for second := range 50 {
-		n.every(time.Second, func() { n.sendVia(1, 3, mesh.Route{By: mesh.ByJitter}, make([]byte, 500)) })
+		n.every(time.Second, func() { n.sendVia(1, 3, routing.Route{By: routing.ByJitter}, make([]byte, 500)) })
 		n.Do(func() {
 			if c, _ := n.at(2).gaugedCost(n.at(2).linkTo(stacktest.ID(3))); second >= 10 {
 				mean.Delay, mean.Jitter, mean.Loss, mean.Free = mean.Delay+c.Delay/40, mean.Jitter+c.Jitter/40, mean.Loss+c.Loss/40, mean.Free+c.Free/40
@@ -104,8 +105,8 @@ func twoWays(t *testing.T) testNet {
 }
 
 // fill sends for as long as the first link takes more, but at most 4 Mbit/s.
-func (n testNet) fill(from, to int, route mesh.Route) {
-	e := stack.Envelope{To: stacktest.ID(to), Class: stack.Data, Options: &mesh.SendOptions{Route: route}}
+func (n testNet) fill(from, to int, route routing.Route) {
+	e := stack.Envelope{To: stacktest.ID(to), Class: stack.Data, Options: &delivery.SendOptions{Route: route}}
 	n.Do(func() {
 		for i := 0; i < 5 && !n.Node(from).Top.Below.Full(&e); i++ {
 			n.Node(from).Send(e, make([]byte, 1000))
@@ -114,11 +115,11 @@ func (n testNet) fill(from, to int, route mesh.Route) {
 }
 
 func TestFlowLeavesALoadedPathAndReturns(t *testing.T) {
-	for _, by := range []mesh.Metric{mesh.ByDelay, mesh.ByBandwidth} {
-		n, route := twoWays(t), mesh.Route{By: by}
+	for _, by := range []routing.Metric{routing.ByDelay, routing.ByBandwidth} {
+		n, route := twoWays(t), routing.Route{By: by}
 		n.every(10*time.Second, func() { n.sendVia(1, 4, route, []byte{0}) })
 		n.expectPath(1, 4, route, "[2 4] [ ]")
-		n.every(10*time.Second, func() { n.sendVia(1, 4, route, []byte{0}); n.fill(5, 4, mesh.Route{}) })
+		n.every(10*time.Second, func() { n.sendVia(1, 4, route, []byte{0}); n.fill(5, 4, routing.Route{}) })
 		n.expectPath(1, 4, route, "[3 4] [ ]")
 		n.every(40*time.Second, func() { n.sendVia(1, 4, route, []byte{0}) })
 		n.expectPath(1, 4, route, "[2 4] [ ]")
@@ -126,9 +127,9 @@ func TestFlowLeavesALoadedPathAndReturns(t *testing.T) {
 }
 
 func TestFlowDoesNotFleeItsOwnLoad(t *testing.T) {
-	for _, by := range []mesh.Metric{mesh.ByDelay, mesh.ByBandwidth, mesh.ByJitter} {
+	for _, by := range []routing.Metric{routing.ByDelay, routing.ByBandwidth, routing.ByJitter} {
 		n := twoWays(t)
-		n.every(40*time.Second, func() { n.fill(1, 4, mesh.Route{By: by}) })
+		n.every(40*time.Second, func() { n.fill(1, 4, routing.Route{By: by}) })
 		if moves := n.total("jolsr.flows_moved"); moves > 0 {
 			t.Errorf("by %v, a flow that is alone moved %d times", by, moves)
 		}
@@ -136,7 +137,7 @@ func TestFlowDoesNotFleeItsOwnLoad(t *testing.T) {
 }
 
 func TestFlowLeavesALossThatNobodyDeclared(t *testing.T) {
-	n, route := twoWays(t), mesh.Route{By: mesh.ByLoss}
+	n, route := twoWays(t), routing.Route{By: routing.ByLoss}
 	path, _ := n.pathFor(1, 4, route)
 	n.Do(func() { n.Medium.SetLinkLoss(path[0], 4, 0.1) })
 	n.every(15*time.Second, func() { n.sendVia(1, 4, route, []byte{0}) })
@@ -151,7 +152,7 @@ func TestStateForOthersIsBounded(t *testing.T) {
 	n.Do(func() {
 		l := n.at(1)
 		for id := range stack.NodeID(3 * maxFlows) {
-			l.flowFor(flowKey{to: id, route: mesh.Route{By: mesh.ByDelay}})
+			l.flowFor(flowKey{to: id, route: routing.Route{By: routing.ByDelay}})
 			l.watch(id, 255, time.Hour, 0, 255, false)
 			l.avoid(arcKey{from: id})
 			p := stack.NewPacket([]byte{255})
@@ -171,18 +172,18 @@ func FuzzQoSPackets(f *testing.F) {
 	routed := func(kind byte, to byte, body []byte) []byte {
 		return append([]byte{kind, 9, 10, 0, 0, 1, 10, 0, 0, to}, body...)
 	}
-	s, steps := sourceRoute{route: mesh.Route{By: mesh.ByDelay}, period: 2, radius: 1}, []step{{to: stacktest.ID(2)}, {to: stacktest.ID(3)}}
+	s, steps := sourceRoute{route: routing.Route{By: routing.ByDelay}, period: 2, radius: 1}, []step{{to: stacktest.ID(2)}, {to: stacktest.ID(3)}}
 	f.Add(routed(kindSourced, 3, s.append(nil, steps)))
 	f.Add(routed(kindSourced, 3, s.append(nil, steps[:1])))
 	f.Add(routed(kindBroken, 2, steps[1].append(nil)))
 	f.Add(routed(kindCosts, 2, appendCosts([]byte{2}, []linkCost{{steps[0], qos.Cost{Delay: time.Second, Free: 0.5}}})))
-	links := encodeAdvert(nil, &mesh.NodeInfo{Links: []mesh.Link{{To: stacktest.ID(2), Cost: 8, Metrics: &mesh.Metrics{}}}}, 0)
+	links := encodeAdvert(nil, &routing.NodeInfo{Links: []routing.Link{{To: stacktest.ID(2), Cost: 8, Metrics: &routing.Metrics{}}}}, 0)
 	f.Add(slices.Concat([]byte{kindLinks, 0, 0, 9, 0, 3, byte(len(links))}, links, links))
 	f.Add([]byte{probeAsks, 1, 0, 0, 0, 0, 1, 10, 0, 0, 1, 1, 50, 2, 4, 10, 0, 0, 2, 0, 0, 0, 0, 1})
 	f.Fuzz(func(t *testing.T, b []byte) {
 		n := startNet(t, stacktest.Graph(t, "*Vertices 3\n*Edges\n1 2\n2 3\n"), "JOLSR(relays=optimal)", radio.Config{Seed: 1})
 		n.Run(time.Second)
-		route := mesh.Route{By: mesh.ByDelay}
+		route := routing.Route{By: routing.ByDelay}
 		n.sendVia(2, 3, route, []byte{1})
 		n.Do(func() {
 			l := n.at(2)

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -17,13 +17,13 @@ type flowTable struct {
 	flowTimer *stack.Timer
 	avoided   map[arcKey]time.Duration // Links that a notice called broken, and until when.
 
-	searched       *mesh.Graph // What the finders were made from.
-	declared, live *qos.Finder // Nil until needed.
+	searched       *routing.Graph // What the finders were made from.
+	declared, live *qos.Finder    // Nil until needed.
 }
 
 type flowKey struct {
 	to    stack.NodeID
-	route mesh.Route
+	route routing.Route
 }
 
 // arcKey names one direction of a link.
@@ -68,7 +68,7 @@ func (l *layer) finder() *qos.Finder {
 		l.declared = &qos.Finder{Network: qos.NetworkOf(g), Source: g.Self}
 		for key := range l.avoided {
 			if k := l.find(l.declared.Network, key); k != nil {
-				k.Transmissions, k.Available = mesh.CostSuspect, 0
+				k.Transmissions, k.Available = routing.CostSuspect, 0
 			}
 		}
 	}
@@ -104,7 +104,7 @@ func (l *layer) stepsOf(path []qos.Link) (steps []step) {
 }
 
 // follow returns the links of a source route from this node, or nil if one has failed.
-func (l *layer) follow(n qos.Network, steps []step, route mesh.Route) (path []qos.Link) {
+func (l *layer) follow(n qos.Network, steps []step, route routing.Route) (path []qos.Link) {
 	from := l.ID
 	for _, s := range steps {
 		k := l.find(n, arcKey{from, s})
@@ -126,17 +126,17 @@ func (l *layer) search(f *qos.Finder, key flowKey) []qos.Link {
 	if key.route.MinBandwidth == 0 || path != nil && !slices.ContainsFunc(path, func(k qos.Link) bool { return k.Suspect() }) {
 		return path
 	}
-	return f.Path(to, mesh.Route{By: mesh.ByBandwidth})
+	return f.Path(to, routing.Route{By: routing.ByBandwidth})
 }
 
-// Path implements mesh.PathFinder.
-func (l *layer) Path(to stack.NodeID, route mesh.Route) (links []mesh.Link) {
+// Path implements routing.PathFinder.
+func (l *layer) Path(to stack.NodeID, route routing.Route) (links []routing.Link) {
 	f, key := l.finder(), flowKey{to, route}
 	var path []qos.Link
 	if running := l.flows[key]; running != nil && running.measured {
 		l.update(running)
 		path = l.follow(l.liveFinder().Network, running.steps, route)
-	} else if route == (mesh.Route{}) && !l.selecting() {
+	} else if route == (routing.Route{}) && !l.selecting() {
 		path = l.tablePath(to)
 	}
 	if n, known := l.searched.Index(to); known && path == nil {
@@ -144,7 +144,7 @@ func (l *layer) Path(to stack.NodeID, route mesh.Route) (links []mesh.Link) {
 	}
 	for i := range path {
 		k := &path[i]
-		links = append(links, mesh.Link{To: l.searched.IDs[k.To], Cost: k.Transmissions, Metrics: &k.Metrics})
+		links = append(links, routing.Link{To: l.searched.IDs[k.To], Cost: k.Transmissions, Metrics: &k.Metrics})
 	}
 	return links
 }
@@ -163,7 +163,7 @@ func (l *layer) tablePath(id stack.NodeID) (path []qos.Link) {
 	return path
 }
 
-// Widest implements mesh.PathFinder.
+// Widest implements routing.PathFinder.
 func (l *layer) Widest(id stack.NodeID) int64 {
 	f := l.finder()
 	if to, known := l.searched.Index(id); known {

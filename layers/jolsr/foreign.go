@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 )
 
@@ -32,7 +32,7 @@ func (l *layer) handleForeign(k *link, m olsr.Message) {
 	}
 }
 
-var plainMetrics mesh.Metrics
+var plainMetrics routing.Metrics
 
 // handlePlainTC follows section 9.5. A TC with the same ANSN adds to the last.
 func (l *layer) handlePlainTC(m olsr.Message) error {
@@ -44,18 +44,18 @@ func (l *layer) handlePlainTC(m olsr.Message) error {
 	if r == nil || r.isOurs() || r.advert != nil && serial.Less(ansn, uint16(r.version.number)) {
 		return nil
 	}
-	var info mesh.NodeInfo
+	var info routing.NodeInfo
 	if r.advert != nil && ansn == uint16(r.version.number) {
 		info.Links = slices.Clone(r.advert.Links)
 	}
 	for i := range min(ids.Len(), maxLinks-len(info.Links)) {
-		info.Links = append(info.Links, mesh.Link{To: ids.At(i), Cost: mesh.CostUnit, Metrics: &plainMetrics})
+		info.Links = append(info.Links, routing.Link{To: ids.At(i), Cost: routing.CostUnit, Metrics: &plainMetrics})
 		// A node that sends no TC of its own is known only from others'.
 		if mentioned := l.recordFor(ids.At(i), 0); mentioned != nil && mentioned.advert == nil {
 			mentioned.until = max(mentioned.until, l.Now()+m.Validity())
 		}
 	}
-	slices.SortFunc(info.Links, func(a, b mesh.Link) int { return cmp.Compare(a.To, b.To) })
+	slices.SortFunc(info.Links, func(a, b routing.Link) int { return cmp.Compare(a.To, b.To) })
 	info.Links = slices.Compact(info.Links)
 	a := r.advert
 	if a == nil || !slices.Equal(a.Links, info.Links) {

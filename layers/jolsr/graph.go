@@ -5,7 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/stack"
 )
 
 // graphChanged is called when the graph would come out differently. It is built
@@ -21,8 +22,19 @@ func (l *layer) graphChanged(urgent bool) {
 	}
 }
 
-// Graph implements mesh.Router.
-func (l *layer) Graph() *mesh.Graph {
+// Links implements mesh.Router.
+func (l *layer) Links(of stack.NodeID) (ids []stack.NodeID) {
+	g := l.Graph()
+	if n, known := g.Index(of); known {
+		for _, arc := range g.Out(n) {
+			ids = append(ids, g.IDs[arc.To])
+		}
+	}
+	return ids
+}
+
+// Graph implements routing.LinkState.
+func (l *layer) Graph() *routing.Graph {
 	if now := l.Now(); l.graphStale && now >= l.rebuildAt {
 		l.graph, l.graphStale, l.digestStale = l.buildGraph(), false, true
 		l.rebuildAt = now + time.Duration(len(l.records))*150*time.Microsecond
@@ -42,7 +54,7 @@ func (l *layer) Graph() *mesh.Graph {
 // buildGraph turns the topology set into a graph. A link counts unless an end that
 // would advertise it leaves it out, and costs what the more pessimistic end says, so
 // that all nodes agree on it.
-func (l *layer) buildGraph() *mesh.Graph {
+func (l *layer) buildGraph() *routing.Graph {
 	if !l.sorted {
 		slices.SortFunc(l.records, func(a, b *record) int { return cmp.Compare(a.id, b.id) })
 		l.sorted = true
@@ -58,7 +70,7 @@ func (l *layer) buildGraph() *mesh.Graph {
 		return r.advert
 	}
 	n := len(l.records)
-	b := graphBuilder{Graph: &mesh.Graph{Nodes: make([]*mesh.NodeInfo, n), First: make([]int32, n+2)}}
+	b := graphBuilder{Graph: &routing.Graph{Nodes: make([]*routing.NodeInfo, n), First: make([]int32, n+2)}}
 	b.IDs = slices.Grow(b.IDs, n)
 	for i, r := range l.records {
 		r.index, b.IDs = int32(i), append(b.IDs, r.id)
@@ -102,7 +114,7 @@ func (l *layer) toldAdverts() map[*record]*advert {
 }
 
 type graphBuilder struct {
-	*mesh.Graph
+	*routing.Graph
 	edges []edge
 }
 
@@ -110,7 +122,7 @@ type edge struct{ a, b, cost int32 }
 
 // add takes a link that r advertises to other.
 func (b *graphBuilder) add(r, other *record, cost int32, own, others *advert) {
-	var back []mesh.Link
+	var back []routing.Link
 	if others != nil {
 		back = others.LinksTo(r.id)
 	}
@@ -131,7 +143,7 @@ func (b *graphBuilder) add(r, other *record, cost int32, own, others *advert) {
 	b.First[other.index+2]++
 }
 
-func (b *graphBuilder) finish() *mesh.Graph {
+func (b *graphBuilder) finish() *routing.Graph {
 	order := func(x, y edge) int { return cmp.Or(cmp.Compare(x.a, y.a), cmp.Compare(x.b, y.b)) }
 	if !slices.IsSortedFunc(b.edges, order) {
 		slices.SortFunc(b.edges, order)
@@ -140,11 +152,11 @@ func (b *graphBuilder) finish() *mesh.Graph {
 		b.First[i] += b.First[i-1]
 	}
 	// First[n+1] is now where node n's arcs begin, and moves on to their end.
-	b.Arcs = make([]mesh.Arc, 2*len(b.edges))
+	b.Arcs = make([]routing.Arc, 2*len(b.edges))
 	for _, e := range b.edges {
-		b.Arcs[b.First[e.a+1]] = mesh.Arc{To: e.b, Cost: e.cost}
+		b.Arcs[b.First[e.a+1]] = routing.Arc{To: e.b, Cost: e.cost}
 		b.First[e.a+1]++
-		b.Arcs[b.First[e.b+1]] = mesh.Arc{To: e.a, Cost: e.cost}
+		b.Arcs[b.First[e.b+1]] = routing.Arc{To: e.a, Cost: e.cost}
 		b.First[e.b+1]++
 	}
 	b.First = b.First[:len(b.First)-1]

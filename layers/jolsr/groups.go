@@ -3,19 +3,20 @@ package jolsr
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // groupsTable holds the groups that this node has joined, each with its view. The
 // groups of other nodes are in their adverts.
 type groupsTable struct {
 	joined []*group // In the order of joining.
-	viewed *mesh.Graph
+	viewed *routing.Graph
 }
 
 type group struct {
-	mesh.Joining
+	routing.Joining
 	members []mesh.Member
 }
 
@@ -28,19 +29,16 @@ func (l *layer) groupOf(id stack.GroupID) *group {
 	return nil
 }
 
-func (l *layer) joinings() (list []mesh.Joining) {
+func (l *layer) joinings() (list []routing.Joining) {
 	for _, g := range l.joined {
 		list = append(list, g.Joining)
 	}
 	return list
 }
 
-// SetTags implements mesh.Membership.
-func (l *layer) SetTags(tags []string) { l.tags, l.mustBeFull = tags, true }
-
 // Join implements mesh.Membership.
 func (l *layer) Join(name string) stack.GroupID {
-	g := &group{Joining: mesh.Joining{Name: name, Group: mesh.GroupID(name)}}
+	g := &group{Joining: routing.Joining{Name: name, Group: mesh.GroupID(name)}}
 	for g.Token == 0 || slices.ContainsFunc(l.joined, func(other *group) bool { return other.Token == g.Token }) {
 		g.Token = l.Rand.Uint32()
 	}
@@ -95,7 +93,7 @@ func (l *layer) updateViews() {
 			l.Above.Notify(mesh.ViewChanged{Group: g.Group, Members: view})
 		}
 	}
-	l.Above.Notify(mesh.TopologyChanged{})
+	l.Above.Notify(routing.TopologyChanged{})
 }
 
 func (l *layer) noteDepartures(id stack.NodeID, old, a *advert) {

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 	"github.com/mchannel-go/manet/topology"
 )
 

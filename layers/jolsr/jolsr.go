@@ -16,11 +16,15 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Kind returns the layer's entry for the stack-string parser.
 func Kind() stack.Kind {
-	return stack.Kind{Name: "JOLSR", Aliases: []string{"OLSR"}, New: newLayer}
+	return stack.Kind{
+		Name: "JOLSR", Aliases: []string{"OLSR"}, New: newLayer,
+		Offers: []*stack.Service{mesh.RoutingService, mesh.MembershipService},
+	}
 }
 
 type layer struct {

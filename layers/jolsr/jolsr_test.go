@@ -9,10 +9,12 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 func TestStartLeaveCrashAndRest(t *testing.T) {
@@ -144,9 +146,9 @@ func TestHubAndManyGroupsStayWithinTheMTU(t *testing.T) {
 		edges = append(edges, fmt.Sprint(1, v))
 	}
 	n := startEdges(t, leaves+1, edges...)
-	name := func(i int) string { return fmt.Sprintf("%03d", i) + strings.Repeat("x", mesh.MaxName-3) }
+	name := func(i int) string { return fmt.Sprintf("%03d", i) + strings.Repeat("x", limits.Name-3) }
 	n.Do(func() {
-		for i := range mesh.MaxGroups {
+		for i := range limits.Groups {
 			n.at(2).Join(name(i))
 		}
 		n.at(3).Join(name(255))
@@ -295,10 +297,10 @@ func FuzzUp(f *testing.F) {
 }
 
 func FuzzAdvert(f *testing.F) {
-	m := &mesh.Metrics{Net: "wifi", Bandwidth: 54e6, Delay: time.Millisecond, Cost: 1}
-	f.Add(encodeAdvert(nil, &mesh.NodeInfo{
-		Name: "ana", Tags: []string{"gw"}, Groups: []mesh.Joining{{Name: "g", Token: 5}},
-		Links: []mesh.Link{{To: 2, Cost: 8, Metrics: m}, {To: 2, Cost: 9, Metrics: &mesh.Metrics{}}, {To: 7, Cost: 8, Metrics: m}},
+	m := &routing.Metrics{Net: "wifi", Bandwidth: 54e6, Delay: time.Millisecond, Cost: 1}
+	f.Add(encodeAdvert(nil, &routing.NodeInfo{
+		Name: "ana", Tags: []string{"gw"}, Groups: []routing.Joining{{Name: "g", Token: 5}},
+		Links: []routing.Link{{To: 2, Cost: 8, Metrics: m}, {To: 2, Cost: 9, Metrics: &routing.Metrics{}}, {To: 7, Cost: 8, Metrics: m}},
 	}, advertComplete))
 	f.Fuzz(func(t *testing.T, encoding []byte) {
 		a := decodeAdvert(string(encoding))

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 // A link that is heard but not symmetric is tested with bursts of polls, since on a
@@ -30,7 +30,7 @@ func (l *layer) linkAnswered(k *link) {
 	}
 	if !k.symmetric {
 		l.setSymmetric(k, true)
-	} else if k.cost == mesh.CostSuspect {
+	} else if k.cost == routing.CostSuspect {
 		k.cost = l.measuredCost(k)
 		l.publishSoon(false)
 	}
@@ -42,7 +42,7 @@ func (l *layer) linkSuspected(k *link) {
 	}
 	l.count.suspected.Add(1)
 	l.station.Restless()
-	k.cost, l.mprsStale = mesh.CostSuspect, true
+	k.cost, l.mprsStale = routing.CostSuspect, true
 	l.helloSoon()
 	l.publishSoon(true)
 	l.reroute(k, k.Drain())
@@ -59,9 +59,9 @@ func (l *layer) linkLost(k *link) {
 func (l *layer) measuredCost(k *link) int32 {
 	etx := k.Transmissions()
 	if l.rfc || etx < 1.2 {
-		return mesh.CostUnit
+		return routing.CostUnit
 	}
-	return int32(min(math.Round(mesh.CostUnit*etx), mesh.CostSuspect/4))
+	return int32(min(math.Round(routing.CostUnit*etx), routing.CostSuspect/4))
 }
 
 // reviewCosts adopts costs that have really changed: by two fifths, and on a link

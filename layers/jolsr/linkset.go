@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -17,7 +17,7 @@ type linkSet struct {
 	links      int
 	unproven   int // Links that are not symmetric.
 	linkTimer  *stack.Timer
-	meter      mesh.LinkMeter // May be nil.
+	meter      routing.LinkMeter // May be nil.
 }
 
 const (
@@ -46,7 +46,7 @@ type link struct {
 
 	cost    int32
 	costAt  time.Duration
-	metrics *mesh.Metrics
+	metrics *routing.Metrics
 	peerDigest
 }
 
@@ -83,7 +83,7 @@ func (n *neighbour) best() (best *link) {
 func (l *layer) initLinks() {
 	l.neighbours = map[stack.NodeID]*neighbour{}
 	l.linkTimer = l.NewTimer(l.expireLinks)
-	l.meter, _ = stack.Find[mesh.LinkMeter](l.Base)
+	l.meter, _ = stack.Find[routing.LinkMeter](l.Base)
 }
 
 // allLinks yields every link, port by port and in the order of the neighbours' ids.
@@ -166,7 +166,7 @@ func (l *layer) addLink(p *port, id stack.NodeID, from netip.AddrPort) *link {
 	}
 	now := l.Now()
 	k := &link{
-		Link: p.NewLink(id, from), port: p, neighbour: n, cost: mesh.CostUnit, metrics: l.metricsOf(p, from),
+		Link: p.NewLink(id, from), port: p, neighbour: n, cost: routing.CostUnit, metrics: l.metricsOf(p, from),
 		keepUntil: now + l.linkHold(), testAt: now + firstTest, testWait: firstTest,
 	}
 	k.Owned = k
@@ -180,13 +180,13 @@ func (l *layer) addLink(p *port, id stack.NodeID, from netip.AddrPort) *link {
 	return k
 }
 
-func (l *layer) metricsOf(p *port, addr netip.AddrPort) *mesh.Metrics {
+func (l *layer) metricsOf(p *port, addr netip.AddrPort) *routing.Metrics {
 	if l.meter != nil {
 		if m, known := l.meter.LinkMetrics(p.Index, addr); known {
 			return &m
 		}
 	}
-	return &mesh.Metrics{Net: p.Name, Bandwidth: p.Bandwidth, Delay: p.Delay, Cost: p.Cost}
+	return &routing.Metrics{Net: p.Name, Bandwidth: p.Bandwidth, Delay: p.Delay, Cost: p.Cost}
 }
 
 func (l *layer) removeLink(k *link) {
@@ -263,15 +263,15 @@ func (l *layer) expireLinks() {
 	}
 }
 
-// Neighbours implements mesh.Neighbourhood.
-func (l *layer) Neighbours() []mesh.Neighbour {
-	list := make([]mesh.Neighbour, 0, l.links)
+// Neighbours implements routing.Neighbourhood.
+func (l *layer) Neighbours() []routing.Neighbour {
+	list := make([]routing.Neighbour, 0, l.links)
 	for k := range l.allLinks {
-		list = append(list, mesh.Neighbour{
+		list = append(list, routing.Neighbour{
 			ID: k.ID, Interface: k.port.Name, Symmetric: k.symmetric, In: k.In(), Out: k.Out(), RTT: k.RTT(),
 			MPR: k.neighbour.mpr, Selector: l.selectedBy(k.neighbour),
 		})
 	}
-	slices.SortStableFunc(list, func(a, b mesh.Neighbour) int { return cmp.Compare(a.ID, b.ID) })
+	slices.SortStableFunc(list, func(a, b routing.Neighbour) int { return cmp.Compare(a.ID, b.ID) })
 	return list
 }

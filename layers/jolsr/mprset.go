@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
 // goodCost is the highest cost of a link that floods can count on.
-const goodCost = 2 * mesh.CostUnit
+const goodCost = 2 * routing.CostUnit
 
 func (l *layer) selectedBy(n *neighbour) bool { return l.Now() < n.selectorUntil }
 

@@ -13,7 +13,7 @@ type pinger struct {
 	pings map[uint32]func(path []stack.NodeID)
 }
 
-// Ping implements mesh.Pinger.
+// Ping implements routing.Pinger.
 func (l *layer) Ping(to stack.NodeID, done func(path []stack.NodeID)) (cancel func()) {
 	if to == l.ID {
 		done([]stack.NodeID{l.ID})

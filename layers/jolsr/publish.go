@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -17,7 +17,6 @@ import (
 // updates doubles, so that in the end they are periodic.
 type publisher struct {
 	self         *record // Holds the advert as it was last sent.
-	tags         []string
 	publishTimer *stack.Timer
 	publishedAt  time.Duration
 	publishGap   time.Duration
@@ -58,15 +57,15 @@ func (l *layer) addSelf() {
 }
 
 // liveInfo returns what the node could advertise now: ownAdvert leaves links out.
-func (l *layer) liveInfo() *mesh.NodeInfo {
-	info := &mesh.NodeInfo{Name: l.Name, Tags: l.tags, Groups: l.joinings()}
+func (l *layer) liveInfo() *routing.NodeInfo {
+	info := &routing.NodeInfo{Name: l.Name, Tags: l.Tags, Groups: l.joinings()}
 	for k := range l.allLinks {
 		if k.symmetric {
 			k.metrics.Near, k.metrics.Far = uint8(k.port.Index), k.remote
-			info.Links = append(info.Links, mesh.Link{To: k.ID, Cost: k.cost, Metrics: k.metrics})
+			info.Links = append(info.Links, routing.Link{To: k.ID, Cost: k.cost, Metrics: k.metrics})
 		}
 	}
-	slices.SortStableFunc(info.Links, func(a, b mesh.Link) int { return cmp.Or(cmp.Compare(a.To, b.To), cmp.Compare(a.Cost, b.Cost)) })
+	slices.SortStableFunc(info.Links, func(a, b routing.Link) int { return cmp.Or(cmp.Compare(a.To, b.To), cmp.Compare(a.Cost, b.Cost)) })
 	return info
 }
 
@@ -129,7 +128,7 @@ func (l *layer) publishDelta(old, a *advert) bool {
 		!slices.Equal(old.Groups, a.Groups) || len(old.Links) == 0 {
 		return false
 	}
-	changes := encodeAdvert(nil, &mesh.NodeInfo{Links: diffLinks(old.Links, a.Links)}, 0)
+	changes := encodeAdvert(nil, &routing.NodeInfo{Links: diffLinks(old.Links, a.Links)}, 0)
 	if len(changes) > partRoom {
 		return false
 	}
@@ -142,7 +141,7 @@ func (l *layer) publishDelta(old, a *advert) bool {
 // farewell returns the messages of a last advert, which has no links and no groups.
 func (l *layer) farewell() (messages []byte) {
 	l.self.version.number++
-	empty := adverts.Get(encodeAdvert(nil, &mesh.NodeInfo{}, advertComplete), decodeAdvert)
+	empty := adverts.Get(encodeAdvert(nil, &routing.NodeInfo{}, advertComplete), decodeAdvert)
 	eachPart(empty, l.self.version, func(t olsr.Type) olsr.Header { return l.nextHeader(t, rfcTopologyHold, maxTTL) },
 		func(part []byte) { messages = append(messages, part...) })
 	return messages

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -21,7 +21,7 @@ type qosState struct {
 	noticedAt time.Duration
 }
 
-var _ mesh.PathFinder = (*layer)(nil)
+var _ routing.PathFinder = (*layer)(nil)
 
 func (l *layer) initQoS() {
 	l.selection = qos.Selection(slices.Index(qos.SelectionNames, l.Params.Choice("relays", qos.SelectionNames[0], qos.SelectionNames[1:]...)))

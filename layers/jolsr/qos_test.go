@@ -8,15 +8,16 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
 
-func (n testNet) pathFor(from, to int, route mesh.Route) (vertices []int, nets []string) {
+func (n testNet) pathFor(from, to int, route routing.Route) (vertices []int, nets []string) {
 	n.Do(func() {
 		for _, k := range n.at(from).Path(stacktest.ID(to), route) {
 			vertices, nets = append(vertices, stacktest.Vertex(k.To)), append(nets, k.Metrics.Net)
@@ -25,18 +26,18 @@ func (n testNet) pathFor(from, to int, route mesh.Route) (vertices []int, nets [
 	return vertices, nets
 }
 
-func (n testNet) expectPath(from, to int, route mesh.Route, want string) {
+func (n testNet) expectPath(from, to int, route routing.Route, want string) {
 	n.t.Helper()
 	if got := fmt.Sprint(n.pathFor(from, to, route)); got != want {
 		n.t.Errorf("at %v the path from %d to %d for %+v is %s, want %s", n.Now(), from, to, route, got, want)
 	}
 }
 
-func (n testNet) sendVia(from, to int, route mesh.Route, data []byte) {
-	n.Send(from, stack.Envelope{To: stacktest.ID(to), Class: stack.Data, Options: &mesh.SendOptions{Route: route}}, data)
+func (n testNet) sendVia(from, to int, route routing.Route, data []byte) {
+	n.Send(from, stack.Envelope{To: stacktest.ID(to), Class: stack.Data, Options: &delivery.SendOptions{Route: route}}, data)
 }
 
-func (n testNet) judgeAllPairs(g *topology.Graph, routes []mesh.Route) {
+func (n testNet) judgeAllPairs(g *topology.Graph, routes []routing.Route) {
 	n.t.Helper()
 	for from := 1; from <= len(g.Vertices); from++ {
 		for _, route := range routes {
@@ -99,7 +100,7 @@ func TestSelectionsKeepViewsDigestsAndDelivery(t *testing.T) {
 			if n.RunUntil(20*time.Second, func() bool { return !n.viewsHave("g", nodes, nodes-1) }) {
 				t.Fatalf("a view shrank at %v, while the selection settled", n.Now())
 			}
-			n.judgeAllPairs(g, []mesh.Route{{By: mesh.ByHops}})
+			n.judgeAllPairs(g, []routing.Route{{By: routing.ByHops}})
 			busy := func() uint64 { return n.total("jolsr.updates_sent") + n.total("jolsr.syncs_asked") }
 			before := busy()
 			if n.Run(time.Minute); busy() != before {
@@ -125,7 +126,7 @@ func TestSelectionsKeepViewsDigestsAndDelivery(t *testing.T) {
 			n.Do(func() { n.at(nodes).Join("g") })
 			n.within(10*time.Second, "whole views after a restart", func() bool { return n.viewsHave("g", nodes, nodes-1) })
 			n.Run(10 * time.Second)
-			n.judgeAllPairs(g, []mesh.Route{{By: mesh.ByHops}})
+			n.judgeAllPairs(g, []routing.Route{{By: routing.ByHops}})
 		})
 	}
 }
@@ -137,8 +138,8 @@ type declarer struct {
 	bandwidths []int64
 }
 
-func (d *declarer) LinkMetrics(iface int, _ netip.AddrPort) (mesh.Metrics, bool) {
-	return mesh.Metrics{Net: fmt.Sprintf("if%d.%d", stacktest.Vertex(d.ID), iface), Bandwidth: d.bandwidths[iface]}, true
+func (d *declarer) LinkMetrics(iface int, _ netip.AddrPort) (routing.Metrics, bool) {
+	return routing.Metrics{Net: fmt.Sprintf("if%d.%d", stacktest.Vertex(d.ID), iface), Bandwidth: d.bandwidths[iface]}, true
 }
 
 func TestEndsThatDisagreeAreTakenAtTheWorse(t *testing.T) {
@@ -153,9 +154,9 @@ func TestEndsThatDisagreeAreTakenAtTheWorse(t *testing.T) {
 			}}},
 		}), t}
 		n.Run(10 * time.Second)
-		n.expectPath(1, 3, mesh.Route{By: mesh.ByBandwidth, MinBandwidth: 10}, "[2 3] [if1.0 if2.1]")
-		n.expectPath(3, 1, mesh.Route{By: mesh.ByHops, MinBandwidth: 10}, "[2 1] [if3.1 if2.2]")
-		n.expectPath(1, 3, mesh.Route{By: mesh.ByHops, MinBandwidth: 11}, "[] []")
+		n.expectPath(1, 3, routing.Route{By: routing.ByBandwidth, MinBandwidth: 10}, "[2 3] [if1.0 if2.1]")
+		n.expectPath(3, 1, routing.Route{By: routing.ByHops, MinBandwidth: 10}, "[2 1] [if3.1 if2.2]")
+		n.expectPath(1, 3, routing.Route{By: routing.ByHops, MinBandwidth: 11}, "[] []")
 		before := n.total("jolsr.updates_sent")
 		if n.Run(time.Minute); n.total("jolsr.updates_sent") != before {
 			t.Errorf("%s: the adverts keep changing", spec)
@@ -169,7 +170,7 @@ func TestBeatenLinkIsAdvertisedWhenTheBetterOneGoes(t *testing.T) {
 	if got := n.advertisedLinks(); got != 4 {
 		t.Errorf("%d ends of links are advertised, want 4", got)
 	}
-	route := mesh.Route{By: mesh.ByCost}
+	route := routing.Route{By: routing.ByCost}
 	n.expectPath(1, 3, route, "[2 3] [c a]")
 	for i := range 100 {
 		if i == 20 {
@@ -195,9 +196,9 @@ func (n testNet) expectAllArrived(vertex, count int) {
 }
 
 func TestHubKeepsTheMetricsOfEveryLink(t *testing.T) {
-	var info mesh.NodeInfo
+	var info routing.NodeInfo
 	for i := range 700 {
-		info.Links = append(info.Links, mesh.Link{To: stack.NodeID(i + 1), Cost: mesh.CostUnit, Metrics: &mesh.Metrics{
+		info.Links = append(info.Links, routing.Link{To: stack.NodeID(i + 1), Cost: routing.CostUnit, Metrics: &routing.Metrics{
 			Bandwidth: int64(i + 1), Loss: float64(i) / 1000, Jitter: time.Duration(i) * time.Microsecond, Far: uint8(i),
 		}})
 	}
@@ -240,7 +241,7 @@ func TestPacketsCrossTheLinksOfTheirPath(t *testing.T) {
 func TestRelayRepairsASourceRouteAndTellsTheSource(t *testing.T) {
 	n := startEdges(t, 6, "1 2", "2 3", "3 4", `3 5 1 l "cost=5"`, "5 4", `1 6 1 l "cost=2"`, `6 4 1 l "cost=2"`)
 	n.Run(10 * time.Second)
-	route := mesh.Route{By: mesh.ByCost}
+	route := routing.Route{By: routing.ByCost}
 	n.expectPath(1, 4, route, "[2 3 4] [  ]")
 	for i := range 150 {
 		if i == 30 {
@@ -260,7 +261,7 @@ func TestRelayRepairsASourceRouteAndTellsTheSource(t *testing.T) {
 func TestNoticeAloneMovesAFlow(t *testing.T) {
 	n := startEdges(t, 4, "1 2", "2 4", `1 3 1 l "cost=2"`, "3 4")
 	n.Run(5 * time.Second)
-	route := mesh.Route{By: mesh.ByCost}
+	route := routing.Route{By: routing.ByCost}
 	n.sendVia(1, 4, route, []byte{0})
 	n.Do(func() { n.at(2).tellBroken(stacktest.ID(1), step{to: stacktest.ID(4)}) })
 	n.Run(10 * time.Millisecond)

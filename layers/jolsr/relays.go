@@ -6,11 +6,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // relaySelector decides which links are advertised. Unless that is all of them, a node
@@ -32,7 +33,7 @@ type local struct {
 
 	seq      uint32
 	links    *advert // All of the neighbour's, as their ends agree on them; nil until told.
-	declared []mesh.Link
+	declared []routing.Link
 	pickedUs bool
 
 	basis     *advert // The neighbour's links at the last selection.
@@ -74,7 +75,7 @@ func (l *layer) toldLinks(id stack.NodeID) *advert {
 }
 
 // declaredBy returns what a neighbour says of its links to this node.
-func (l *layer) declaredBy(id stack.NodeID) []mesh.Link {
+func (l *layer) declaredBy(id stack.NodeID) []routing.Link {
 	if l.toldLinks(id) != nil {
 		return l.locals[id].declared
 	}
@@ -87,8 +88,8 @@ func (l *layer) ownAdvert() *advert {
 	if l.selecting() {
 		flags = advertSelected
 	}
-	var kept []mesh.Link
-	eachNeighbour(info.Links, nil, func(links, _ []mesh.Link) {
+	var kept []routing.Link
+	eachNeighbour(info.Links, nil, func(links, _ []routing.Link) {
 		id := links[0].To
 		if loc := l.locals[id]; loc == nil || loc.wanted || l.Now() < loc.keepUntil {
 			kept = qos.Unbeaten(kept, links, l.declaredBy(id))
@@ -117,7 +118,7 @@ func (l *layer) reviewRelays() {
 func (l *layer) selectRelays() {
 	now, live := l.Now(), l.liveInfo()
 	maps.DeleteFunc(l.locals, func(id stack.NodeID, loc *local) bool { return l.neighbours[id] != loc.neighbour })
-	agreed := &mesh.NodeInfo{}
+	agreed := &routing.NodeInfo{}
 	for _, k := range live.Links {
 		k, _ = k.Agreed(l.declaredBy(k.To))
 		agreed.Links = append(agreed.Links, k)
@@ -150,7 +151,7 @@ func (l *layer) selectRelays() {
 }
 
 // pick runs the selection on the working links of this node and its neighbours.
-func (l *layer) pick(own []mesh.Link, neighbours []*neighbour) {
+func (l *layer) pick(own []routing.Link, neighbours []*neighbour) {
 	var network qos.Network
 	numbers := map[stack.NodeID]int32{}
 	number := func(id stack.NodeID) int32 {
@@ -159,10 +160,10 @@ func (l *layer) pick(own []mesh.Link, neighbours []*neighbour) {
 		}
 		return numbers[id]
 	}
-	add := func(id stack.NodeID, links []mesh.Link) {
+	add := func(id stack.NodeID, links []routing.Link) {
 		from := number(id)
 		for _, k := range links {
-			if to := number(k.To); k.Cost < mesh.CostSuspect && to != from {
+			if to := number(k.To); k.Cost < routing.CostSuspect && to != from {
 				network[from] = append(network[from], qos.NewLink(from, to, k))
 			}
 		}
@@ -184,7 +185,7 @@ func (l *layer) pick(own []mesh.Link, neighbours []*neighbour) {
 }
 
 // tellLinks sends a neighbour this node's links, if they are news to it.
-func (l *layer) tellLinks(loc *local, picked bool, declared []mesh.Link, all string) {
+func (l *layer) tellLinks(loc *local, picked bool, declared []routing.Link, all string) {
 	k := loc.neighbour.best()
 	if k == nil || k.Suspect() {
 		return
@@ -193,7 +194,7 @@ func (l *layer) tellLinks(loc *local, picked bool, declared []mesh.Link, all str
 	if picked {
 		flags = linksPicked
 	}
-	toIt := encodeAdvert(nil, &mesh.NodeInfo{Links: declared}, 0)
+	toIt := encodeAdvert(nil, &routing.NodeInfo{Links: declared}, 0)
 	body := append(append(binary.AppendUvarint([]byte{flags}, uint64(len(toIt))), toIt...), all...)
 	if loc.told == string(body) || len(body) > mesh.MaxPacket {
 		return

@@ -6,14 +6,16 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // router is the routing table (RFC 3626 section 10), and the relaying of packets.
 type router struct {
-	graph      *mesh.Graph
+	graph      *routing.Graph
 	graphStale bool
 	rebuildAt  time.Duration
 	graphTimer *stack.Timer
@@ -92,7 +94,7 @@ func (l *layer) Down(p *stack.Packet) {
 		l.count.malformed.Add(1)
 		p.Release()
 	case l.isSourced(&p.Envelope):
-		l.sendSourced(p, mesh.RouteOf(&p.Envelope))
+		l.sendSourced(p, delivery.RouteOf(&p.Envelope))
 	case p.To != 0:
 		l.originate(kindRouted, p.To, p)
 	default:

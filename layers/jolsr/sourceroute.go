@@ -5,8 +5,9 @@ import (
 	"math"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -34,7 +35,7 @@ func (k *link) step() step { return step{k.ID, uint8(k.port.Index), k.remote} }
 // sourceRoute is what follows the routing header in a packet of kindSourced.
 type sourceRoute struct {
 	next  uint8 // The step being taken. It comes first, and is counted up in place.
-	route mesh.Route
+	route routing.Route
 	// period, in seconds, asks the nodes within radius hops of the path for their costs.
 	period, radius uint8
 	steps          []byte
@@ -53,11 +54,11 @@ func (s *sourceRoute) append(b []byte, steps []step) []byte {
 // of a later version counts as the default.
 func parseSourceRoute(b []byte) (s sourceRoute, size int) {
 	r := wire.NewReader(b)
-	s.next, s.route.By, s.period, s.radius = r.U8(), mesh.Metric(r.U8()), r.U8(), r.U8()
+	s.next, s.route.By, s.period, s.radius = r.U8(), routing.Metric(r.U8()), r.U8(), r.U8()
 	s.route.MinBandwidth = bounded(&r, r.Uvarint(), math.MaxInt64)
 	s.steps = r.Bytes(stepSize * int(r.U8()))
-	if s.route.By > mesh.LastMetric {
-		s.route.By = mesh.ByDefault
+	if s.route.By > routing.LastMetric {
+		s.route.By = routing.ByDefault
 	}
 	if r.Failed() || stepSize*int(s.next) > len(s.steps) {
 		return s, 0
@@ -80,13 +81,13 @@ func (l *layer) linkAt(s step) *link {
 // isSourced reports whether a packet from above gets a source route. Where only some
 // links are advertised all do, since no two nodes then know the same graph.
 func (l *layer) isSourced(e *stack.Envelope) bool {
-	return e.To != 0 && (l.selecting() || mesh.RouteOf(e) != mesh.Route{})
+	return e.To != 0 && (l.selecting() || delivery.RouteOf(e) != routing.Route{})
 }
 
 // firstStep returns the link that such a packet would leave on, or nil.
 func (l *layer) firstStep(e *stack.Envelope) *link {
 	if l.isSourced(e) {
-		if f := l.flowFor(flowKey{e.To, mesh.RouteOf(e)}); len(f.steps) > 0 {
+		if f := l.flowFor(flowKey{e.To, delivery.RouteOf(e)}); len(f.steps) > 0 {
 			return l.linkAt(f.steps[0])
 		}
 	}
@@ -94,7 +95,7 @@ func (l *layer) firstStep(e *stack.Envelope) *link {
 }
 
 // sendSourced sends a packet from the layer above along the path of its flow.
-func (l *layer) sendSourced(p *stack.Packet, route mesh.Route) {
+func (l *layer) sendSourced(p *stack.Packet, route routing.Route) {
 	f, now := l.flowFor(flowKey{p.To, route}), l.Now()
 	f.usedAt, f.packets, f.bytes = now, f.packets+1, f.bytes+p.Len()
 	if !f.measured && l.costHops >= 0 && qos.Measured(route.By) && now >= f.startedAt+flowStart {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -71,7 +71,7 @@ func (l *layer) offerDigest() {
 		return
 	}
 	for k := range l.allLinks {
-		if k.symmetric && l.digestAt < l.changedAt && (now < k.since+overdue || k.cost > mesh.CostUnit || k.port.Contended()) {
+		if k.symmetric && l.digestAt < l.changedAt && (now < k.since+overdue || k.cost > routing.CostUnit || k.port.Contended()) {
 			l.helloTimer.By(max(now, l.helloAt+l.scaled(2*maxHelloGap)) + l.Jitter(l.spaced(minHelloGap)))
 			return
 		}

@@ -7,14 +7,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
-// Tables implements mesh.Tabler.
-func (l *layer) Tables() []mesh.Table {
+// Tables implements host.Tabler.
+func (l *layer) Tables() []host.Table {
 	g := l.Graph()
-	tables := []mesh.Table{l.neighbourTable(), l.mprTable(), topologyTable(g), routeTable(g), groupTable(g)}
+	tables := []host.Table{l.neighbourTable(), l.mprTable(), topologyTable(g), routeTable(g), groupTable(g)}
 	if len(l.flows) > 0 {
 		tables = append(tables, l.flowsTable())
 	}
@@ -24,8 +25,8 @@ func (l *layer) Tables() []mesh.Table {
 	return tables
 }
 
-func (l *layer) flowsTable() mesh.Table {
-	t := mesh.Table{Name: "Source routes", Columns: []string{"to", "by", "least bit/s", "path", "bit/s"}}
+func (l *layer) flowsTable() host.Table {
+	t := host.Table{Name: "Source routes", Columns: []string{"to", "by", "least bit/s", "path", "bit/s"}}
 	for _, f := range l.flows {
 		var path []string
 		for _, s := range f.steps {
@@ -37,8 +38,8 @@ func (l *layer) flowsTable() mesh.Table {
 	return t
 }
 
-func (l *layer) costsTable() mesh.Table {
-	t := mesh.Table{Name: "Live costs", Columns: []string{"from", "to", "interface", "delay", "queue", "jitter", "loss", "free"}}
+func (l *layer) costsTable() host.Table {
+	t := host.Table{Name: "Live costs", Columns: []string{"from", "to", "interface", "delay", "queue", "jitter", "loss", "free"}}
 	short := func(d time.Duration) string { return d.Round(10 * time.Microsecond).String() }
 	add := func(from stack.NodeID, costs []linkCost) {
 		for _, c := range costs {
@@ -56,8 +57,8 @@ func (l *layer) costsTable() mesh.Table {
 	return t
 }
 
-func (l *layer) neighbourTable() mesh.Table {
-	t := mesh.Table{Name: "Neighbours", Columns: []string{"node", "name", "interface", "address", "state", "in", "out", "rtt", "neighbours"}}
+func (l *layer) neighbourTable() host.Table {
+	t := host.Table{Name: "Neighbours", Columns: []string{"node", "name", "interface", "address", "state", "in", "out", "rtt", "neighbours"}}
 	for k := range l.allLinks {
 		state := "symmetric"
 		if !k.symmetric {
@@ -74,8 +75,8 @@ func (l *layer) neighbourTable() mesh.Table {
 	return t
 }
 
-func (l *layer) mprTable() mesh.Table {
-	t := mesh.Table{Name: "MPRs", Columns: []string{"node", "name", "relays for this node", "this node relays for it"}}
+func (l *layer) mprTable() host.Table {
+	t := host.Table{Name: "MPRs", Columns: []string{"node", "name", "relays for this node", "this node relays for it"}}
 	word := map[bool]string{true: "yes", false: "no"}
 	for _, n := range l.symmetricNeighbours() {
 		if n.mpr || l.selectedBy(n) {
@@ -85,7 +86,7 @@ func (l *layer) mprTable() mesh.Table {
 	return t
 }
 
-func nameOf(info *mesh.NodeInfo) string {
+func nameOf(info *routing.NodeInfo) string {
 	if info == nil {
 		return ""
 	}
@@ -93,14 +94,14 @@ func nameOf(info *mesh.NodeInfo) string {
 }
 
 func costText(cost int32) string {
-	if cost >= mesh.CostSuspect {
+	if cost >= routing.CostSuspect {
 		return "not answering"
 	}
-	return fmt.Sprintf("%.1f", float64(cost)/mesh.CostUnit)
+	return fmt.Sprintf("%.1f", float64(cost)/routing.CostUnit)
 }
 
-func topologyTable(g *mesh.Graph) mesh.Table {
-	t := mesh.Table{Name: "Topology", Columns: []string{"from", "to", "transmissions"}}
+func topologyTable(g *routing.Graph) host.Table {
+	t := host.Table{Name: "Topology", Columns: []string{"from", "to", "transmissions"}}
 	for n, id := range g.IDs {
 		for _, arc := range g.Out(int32(n)) {
 			if int(arc.To) > n {
@@ -114,8 +115,8 @@ func topologyTable(g *mesh.Graph) mesh.Table {
 	return t
 }
 
-func routeTable(g *mesh.Graph) mesh.Table {
-	t := mesh.Table{Name: "Routes", Columns: []string{"to", "name", "next hop", "hops", "transmissions"}}
+func routeTable(g *routing.Graph) host.Table {
+	t := host.Table{Name: "Routes", Columns: []string{"to", "name", "next hop", "hops", "transmissions"}}
 	routes := g.Routes()
 	for n, next := range routes.Next {
 		if next >= 0 {
@@ -126,8 +127,8 @@ func routeTable(g *mesh.Graph) mesh.Table {
 	return t
 }
 
-func groupTable(g *mesh.Graph) mesh.Table {
-	t := mesh.Table{Name: "Groups", Columns: []string{"group", "node", "name"}}
+func groupTable(g *routing.Graph) host.Table {
+	t := host.Table{Name: "Groups", Columns: []string{"group", "node", "name"}}
 	for n, connected := range g.Connected() {
 		if info := g.Nodes[n]; connected && info != nil {
 			for _, j := range info.Groups {
@@ -139,7 +140,7 @@ func groupTable(g *mesh.Graph) mesh.Table {
 	return t
 }
 
-// Diagnose implements mesh.Diagnoser.
+// Diagnose implements host.Diagnoser.
 func (l *layer) Diagnose() (advice []string) {
 	if l.links > 0 && l.unproven == l.links {
 		advice = append(advice, "Other nodes are heard, but they do not hear this one: check their firewalls, and this radio's range.")

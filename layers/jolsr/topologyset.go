@@ -4,8 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -23,7 +24,7 @@ type topologySet struct {
 	sweepTimer *stack.Timer
 	scratch    []byte
 	single     [1]part
-	patched    mesh.NodeInfo
+	patched    routing.NodeInfo
 }
 
 // record is what is known of one node.
@@ -60,7 +61,7 @@ func (l *layer) initTopology() {
 	l.sweepTimer = l.NewTimer(l.sweep)
 }
 
-func (l *layer) infoOf(id stack.NodeID) *mesh.NodeInfo {
+func (l *layer) infoOf(id stack.NodeID) *routing.NodeInfo {
 	if r := l.byID[id]; r != nil && r.advert != nil {
 		return &r.advert.NodeInfo
 	}
@@ -75,7 +76,7 @@ func (l *layer) insertRecord(r *record) {
 // recordFor returns the node's record, making one if there is room for size bytes.
 func (l *layer) recordFor(id stack.NodeID, size int) *record {
 	r := l.byID[id]
-	if r == nil && len(l.records) >= mesh.MaxNodes || l.bytes+size > maxAdvertBytes {
+	if r == nil && len(l.records) >= limits.Nodes || l.bytes+size > maxAdvertBytes {
 		l.count.tableFull.Add(1)
 		l.sweepTimer.By(l.Now() + time.Second)
 		return nil
@@ -234,14 +235,14 @@ func (a *advert) size() int {
 // died, all its links are then given up together and not one after another.
 func (l *layer) shareSuspicion(old, a *advert, from stack.NodeID) {
 	for _, link := range a.Links {
-		if link.Cost != mesh.CostSuspect || l.rfc {
+		if link.Cost != routing.CostSuspect || l.rfc {
 			continue
 		}
 		suspect := l.neighbours[link.To]
 		if link.To == l.ID {
 			suspect = l.neighbours[from]
 		}
-		if was := old.LinksTo(link.To); suspect == nil || len(was) > 0 && was[len(was)-1].Cost == mesh.CostSuspect {
+		if was := old.LinksTo(link.To); suspect == nil || len(was) > 0 && was[len(was)-1].Cost == routing.CostSuspect {
 			continue
 		}
 		for _, k := range suspect.links {
@@ -257,7 +258,7 @@ func (l *layer) sweep() {
 	now, next := l.Now(), stack.Never
 	l.Graph()
 	grace := seconds(keepUnreachable)
-	if len(l.records) >= mesh.MaxNodes*9/10 || l.bytes >= maxAdvertBytes*9/10 {
+	if len(l.records) >= limits.Nodes*9/10 || l.bytes >= maxAdvertBytes*9/10 {
 		grace = 1
 	}
 	before := len(l.records)

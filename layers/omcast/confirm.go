@@ -14,7 +14,7 @@ import (
 // crossing a tree falls exponentially with its depth. With reliability off, nothing
 // is confirmed, as in the paper.
 type confirmer struct {
-	unconfirmed map[delivery]*parcel
+	unconfirmed map[handover]*parcel
 	byTime      parcels
 	parcelBytes int
 	resendTimer *stack.Timer
@@ -24,15 +24,15 @@ type confirmer struct {
 	confirmTimer *stack.Timer
 }
 
-// delivery is one message on its way to one member.
-type delivery struct {
+// handover is one message on its way to one member.
+type handover struct {
 	messageID
 	to stack.NodeID
 }
 
 // parcel is a packet that is kept until it is confirmed.
 type parcel struct {
-	delivery
+	handover
 	header  dataHeader
 	payload []byte // Shared among a message's parcels.
 	way     *way
@@ -88,7 +88,7 @@ func (p *parcel) size() int { return 256 + len(p.header.shares) + len(p.payload)
 func (l *layer) keep(h dataHeader, b branch, m mode, payload []byte, kept *[]byte) bool {
 	to := b.child
 	_, e := l.member(to, h.group)
-	d := delivery{h.messageID, to}
+	d := handover{h.messageID, to}
 	if l.BestEffort || e == nil || !e.connected || l.parcelBytes > maxParcelBytes || l.unconfirmed[d] != nil {
 		return false
 	}
@@ -102,10 +102,10 @@ func (l *layer) keep(h dataHeader, b branch, m mode, payload []byte, kept *[]byt
 	if h.flags |= flagConfirm | flagResent; h.to == 0 {
 		h.shares = appendShare(nil, to, b.receivers)
 	}
-	p := &parcel{delivery: d, header: h, payload: *kept, way: &e.way, mode: m, sentAt: l.Now()}
+	p := &parcel{handover: d, header: h, payload: *kept, way: &e.way, mode: m, sentAt: l.Now()}
 	p.due = l.Now() + p.timeout()
 	if l.unconfirmed == nil {
-		l.unconfirmed = map[delivery]*parcel{}
+		l.unconfirmed = map[handover]*parcel{}
 	}
 	l.unconfirmed[d] = p
 	l.parcelBytes += p.size()
@@ -143,20 +143,20 @@ func (l *layer) resend() {
 
 func (l *layer) dropParcel(p *parcel) {
 	heap.Remove(&l.byTime, p.place)
-	delete(l.unconfirmed, p.delivery)
+	delete(l.unconfirmed, p.handover)
 	l.parcelBytes -= p.size()
 }
 
 func (l *layer) takeConfirmation(c confirmation) {
 	for _, id := range c.first {
-		if p := l.unconfirmed[delivery{id, c.from}]; p != nil {
+		if p := l.unconfirmed[handover{id, c.from}]; p != nil {
 			p.way.roundTrip.Add(l.Now() - p.sentAt)
 			p.way.doubt[p.mode], l.doubt[p.mode] = max(0, p.way.doubt[p.mode]-1), max(0, l.doubt[p.mode]-1)
 			l.dropParcel(p)
 		}
 	}
 	for _, id := range c.resent {
-		if p := l.unconfirmed[delivery{id, c.from}]; p != nil {
+		if p := l.unconfirmed[handover{id, c.from}]; p != nil {
 			l.dropParcel(p)
 		}
 	}

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/stack"
@@ -97,7 +97,7 @@ func (g *group) multicast(p *stack.Packet) {
 	h.group = g.id
 	g.forward(h, receivers, p.Bytes())
 
-	if receipt := mesh.ReceiptOf(&p.Envelope); receipt != nil {
+	if receipt := delivery.ReceiptOf(&p.Envelope); receipt != nil {
 		var forwarders []stack.NodeID
 		for _, b := range g.plan(receivers) {
 			if len(b.receivers) > 0 {

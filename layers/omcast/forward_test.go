@@ -7,9 +7,10 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // broom has three vertices in range of 1, and 6 two hops behind one of them.
@@ -79,8 +80,8 @@ func TestReceiverMissingFromTheMeshGetsADirectCopy(t *testing.T) {
 func TestReceiptNamesTheForwarders(t *testing.T) {
 	r := newRig(t, "", 6, broom)
 	r.join(1, 2, 4, 6)
-	var receipt mesh.Receipt
-	r.send(1, stack.Envelope{Group: rescue, Options: &mesh.SendOptions{Receipt: &receipt}}, nil)
+	var receipt delivery.Receipt
+	r.send(1, stack.Envelope{Group: rescue, Options: &delivery.SendOptions{Receipt: &receipt}}, nil)
 	if len(receipt.Forwarders) != 1 || receipt.Forwarders[0] != stacktest.ID(4) {
 		t.Errorf("the forwarders are %v", receipt.Forwarders)
 	}

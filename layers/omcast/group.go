@@ -3,8 +3,8 @@ package omcast
 import (
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // period is how often a member broadcasts its link state packet.

@@ -64,7 +64,7 @@ func (g *group) selfChanged() {
 
 // publish makes a new record of this member.
 func (g *group) publish() {
-	rec := record{key: g.self.key, seq: g.self.seq + 1, name: g.Name, tags: g.tags}
+	rec := record{key: g.self.key, seq: g.self.seq + 1, name: g.Name, tags: g.Tags}
 	for _, iface := range g.transport.Interfaces() {
 		if len(rec.addrs) < maxAddresses {
 			rec.addrs = append(rec.addrs, iface.Addr)

@@ -10,15 +10,15 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 func TestMembersMeetAcrossOtherNodes(t *testing.T) {
 	r := newRig(t, "", 7, line(7))
 	r.Do(func() {
-		r.layer(7).SetTags([]string{"medic"})
+		r.layer(7).Tags = []string{"medic"}
 		r.layer(5).Join("another")
 	})
 	r.join(1, 3, 4, 7)

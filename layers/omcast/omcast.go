@@ -17,13 +17,20 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Kind returns the layer's entry for the stack-string parser.
-func Kind() stack.Kind { return stack.Kind{Name: "OMCAST", New: newLayer} }
+func Kind() stack.Kind {
+	return stack.Kind{
+		Name: "OMCAST", New: newLayer,
+		Offers: []*stack.Service{mesh.MembershipService, mesh.MulticastService},
+	}
+}
 
 type layer struct {
 	*stack.Base
@@ -33,7 +40,6 @@ type layer struct {
 	broadcastPeriod time.Duration
 	joinPeriod      time.Duration
 
-	tags        []string
 	groups      map[stack.GroupID]*group
 	ordered     []*group // In the order of joining.
 	recordBytes int      // Of other members, in all groups.
@@ -55,10 +61,8 @@ type layer struct {
 }
 
 var _ interface {
-	mesh.Membership
-	mesh.Multicaster
-	mesh.Tabler
-	mesh.Diagnoser
+	host.Tabler
+	host.Diagnoser
 } = (*layer)(nil)
 
 func newLayer(base *stack.Base) (_ stack.Layer, err error) {
@@ -78,7 +82,7 @@ func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	if _, found := stack.Find[mesh.Membership](base); found {
 		return nil, errors.New("it takes the place of JOLSR, as in UDP:OMCAST:UNICAST:REPAIR:FRAG")
 	}
-	if router, found := stack.Find[mesh.IPRouter](base); found {
+	if router, found := stack.Find[routing.IPRouter](base); found {
 		router.UseIPRouting()
 	}
 	// Random starts keep a restarted node's packets from looking like old ones.
@@ -108,14 +112,6 @@ func (l *layer) Stop() {
 	l.sendConfirmations()
 	l.drain(true)
 	l.groups, l.ordered = map[stack.GroupID]*group{}, nil
-}
-
-// SetTags implements mesh.Membership.
-func (l *layer) SetTags(tags []string) {
-	l.tags = tags
-	for _, g := range l.ordered {
-		g.selfChanged()
-	}
 }
 
 // Join implements mesh.Membership.

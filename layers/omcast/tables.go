@@ -5,13 +5,14 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
-// Tables implements mesh.Tabler.
-func (l *layer) Tables() []mesh.Table {
-	neighbours := mesh.Table{Name: "Virtual neighbours", Columns: []string{"group", "member", "address", "hops", "ready for broadcast"}}
-	state := mesh.Table{Name: "Link state", Columns: []string{"group", "member", "name", "state", "addresses", "links (hops)"}}
+// Tables implements host.Tabler.
+func (l *layer) Tables() []host.Table {
+	neighbours := host.Table{Name: "Virtual neighbours", Columns: []string{"group", "member", "address", "hops", "ready for broadcast"}}
+	state := host.Table{Name: "Link state", Columns: []string{"group", "member", "name", "state", "addresses", "links (hops)"}}
 	for _, g := range l.ordered {
 		for _, n := range g.sorted {
 			if n.linked {
@@ -30,7 +31,7 @@ func (l *layer) Tables() []mesh.Table {
 			state.Rows = append(state.Rows, []string{g.name, e.id.String(), e.name, e.state(), strings.Join(addrs, " "), strings.Join(links, " ")})
 		}
 	}
-	return []mesh.Table{neighbours, state}
+	return []host.Table{neighbours, state}
 }
 
 func (n length) String() string {
@@ -50,11 +51,11 @@ func (e *entry) state() string {
 	return "out of reach"
 }
 
-// Diagnose implements mesh.Diagnoser.
+// Diagnose implements host.Diagnoser.
 func (l *layer) Diagnose() (advice []string) {
 	for _, g := range l.ordered {
 		for _, n := range g.sorted {
-			if _, inView := mesh.FindMember(g.members, n.id); !inView && !n.linked && n.tries > 1 {
+			if _, inView := routing.FindMember(g.members, n.id); !inView && !n.linked && n.tries > 1 {
 				advice = append(advice, fmt.Sprintf("The member %v looks for the group %q, but does not answer at %v. "+
 					"OMCAST needs IP routes both ways: check the routing daemon and the firewall.", n.id, g.name, n.addr))
 				break

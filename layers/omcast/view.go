@@ -6,15 +6,16 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // view is what follows from the link state table: the virtual mesh and the members.
 type view struct {
 	// graph has the members that are connected to this one. A link costs its hops,
 	// and unsureCost more if they are unsure.
-	graph       *mesh.Graph
+	graph       *routing.Graph
 	byID        map[stack.NodeID]*entry // The likeliest joining of each node.
 	bottlenecks []int32                 // By node of graph; nil until needed.
 
@@ -76,7 +77,7 @@ func (g *group) survey() {
 
 func (g *group) buildGraph() {
 	ids := slices.DeleteFunc(slices.Sorted(maps.Keys(g.byID)), func(id stack.NodeID) bool { return !g.byID[id].connected })
-	graph := &mesh.Graph{IDs: ids, First: make([]int32, 1, len(ids)+1)}
+	graph := &routing.Graph{IDs: ids, First: make([]int32, 1, len(ids)+1)}
 	graph.Self, _ = graph.Index(g.ID)
 	for _, id := range ids {
 		e := g.byID[id]
@@ -86,7 +87,7 @@ func (g *group) buildGraph() {
 				continue
 			}
 			if n, both := between(e, g.byID[l.id]); both {
-				graph.Arcs = append(graph.Arcs, mesh.Arc{To: to, Cost: int32(n.hops()) + int32(n/unsure)*unsureCost})
+				graph.Arcs = append(graph.Arcs, routing.Arc{To: to, Cost: int32(n.hops()) + int32(n/unsure)*unsureCost})
 			}
 		}
 		graph.First = append(graph.First, int32(len(graph.Arcs)))
@@ -127,7 +128,7 @@ func (g *group) bottleneck(k key) int32 {
 	if g.bottlenecks == nil {
 		worst := slices.Repeat([]int32{math.MaxInt32}, len(graph.IDs))
 		worst[graph.Self] = 0
-		var open mesh.MinHeap
+		var open routing.MinHeap
 		for open.Push(0, graph.Self); len(open) > 0; {
 			sofar, from := open.Pop()
 			if sofar > worst[from] {
@@ -167,7 +168,7 @@ func (g *group) updateView() {
 		if e != current || e.left {
 			continue
 		}
-		old, listed := mesh.FindMember(g.members, e.id)
+		old, listed := routing.FindMember(g.members, e.id)
 		if hops, reached := g.hopsTo(e); reached {
 			members = append(members, mesh.Member{ID: e.id, Token: e.token, Name: e.name, Tags: e.tags, Hops: hops})
 		} else if listed && old.Token == e.token && (e.connected || !g.due(e.lostAt+grace)) {

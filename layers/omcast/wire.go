@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -182,7 +182,7 @@ func readRecords(r *wire.Reader) (records []record) {
 	for r.Len() > 0 {
 		start := r.Rest()
 		rec := record{key: readKey(r), seq: r.U32(), left: r.U8()&1 != 0, name: r.String()}
-		for range upTo(r, int(r.U8()), mesh.MaxTags) {
+		for range upTo(r, int(r.U8()), limits.Tags) {
 			rec.tags = append(rec.tags, r.String())
 		}
 		for range upTo(r, int(r.U8()), maxAddresses) {

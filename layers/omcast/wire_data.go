@@ -3,9 +3,9 @@ package omcast
 import (
 	"encoding/binary"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // dataHeader starts a packet from the layer above.

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -20,9 +20,9 @@ import (
 
 const bitmapMark = 0xff
 
-func appendLeaves(b []byte, s *mesh.FoldSet) []byte {
+func appendLeaves(b []byte, s *bloom.Filter) []byte {
 	n := s.Len()
-	if n > mesh.FoldSetSize {
+	if n > bloom.Size {
 		return append(append(b, bitmapMark), s[:]...)
 	}
 	b = append(b, byte(n))
@@ -34,11 +34,11 @@ func appendLeaves(b []byte, s *mesh.FoldSet) []byte {
 	return b
 }
 
-func readLeaves(r *wire.Reader) (s mesh.FoldSet) {
+func readLeaves(r *wire.Reader) (s bloom.Filter) {
 	switch n := int(r.U8()); {
 	case n == bitmapMark:
-		copy(s[:], r.Bytes(mesh.FoldSetSize))
-	case n > mesh.FoldSetSize:
+		copy(s[:], r.Bytes(bloom.Size))
+	case n > bloom.Size:
 		r.Fail()
 	default:
 		for _, b := range r.Bytes(n) {

@@ -9,9 +9,10 @@ package omolsr
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 const (
@@ -21,16 +22,17 @@ const (
 	maxPacket = mesh.MaxPacket - 64
 )
 
-// Kind describes the layer OMOLSR, which needs JOLSR below it. Its parameter tree
-// says how this node's own messages travel:
+// Kind describes the layer OMOLSR, which needs a routing layer below it. Its parameter
+// tree says how this node's own messages travel:
 //
 //   - auto, the default: along the tree that takes least airtime, each hop by
 //     broadcast or by unicast;
 //   - radio: by one broadcast from each of as few forwarders as can be found;
 //   - mst: by routed copies along a minimum spanning tree of the members.
 //
-// A node forwards all three, whatever its own setting.
-func Kind() stack.Kind { return stack.Kind{Name: "OMOLSR", New: newLayer} }
+// A node forwards all three, whatever its own setting. Above a router that is not JOLSR it
+// has no graph to plan from, and routes a copy to each member.
+func Kind() stack.Kind { return multicast.Kind("OMOLSR", newLayer) }
 
 type layer struct {
 	*multicast.Layer
@@ -46,18 +48,13 @@ var tags = map[string]multicast.Tag{"auto": multicast.TagAuto, "radio": multicas
 
 func newLayer(base *stack.Base) (stack.Layer, error) {
 	l := &layer{
+		Layer:      multicast.New(base, "omolsr", history),
 		tag:        tags[base.Params.Choice("tree", "auto", "radio", "mst")],
 		planned:    base.Counter("omolsr.trees_planned"),
 		direct:     base.Counter("omolsr.direct_copies"),
 		unresolved: base.Counter("omolsr.unknown_leaves"),
 	}
-	var err error
-	if l.Layer, err = multicast.New(base, "omolsr", history); err != nil {
-		return nil, err
-	}
-	if l.transport, err = stack.Need[stack.Transport](base, "a transport (UDP or EMULATION)"); err != nil {
-		return nil, err
-	}
+	l.transport, _ = stack.Find[stack.Transport](base)
 	return l, nil
 }
 
@@ -65,7 +62,7 @@ func (l *layer) Down(p *stack.Packet) {
 	if l.PassDown(p) {
 		return
 	}
-	receipt := mesh.ReceiptOf(&p.Envelope)
+	receipt := delivery.ReceiptOf(&p.Envelope)
 	forwarders := l.originate(p, l.Receivers(&p.Envelope))
 	multicast.Report(receipt, forwarders)
 }

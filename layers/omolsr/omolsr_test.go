@@ -7,20 +7,23 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/layers/omolsr"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 var trees = []string{"auto", "radio", "mst"}
 
-func network(t testing.TB, tree string, g *mesh.Graph, members ...int32) *mt.Network {
+func network(t testing.TB, tree string, g *routing.Graph, members ...int32) *mt.Network {
 	return mt.New(t, mt.Config{Kind: omolsr.Kind(), Layer: "OMOLSR(tree=" + tree + ")", Graph: g, Members: members})
 }
 
 // fork is 0 - 1 - 2, with 3 and 4 on 2.
-func fork() *mesh.Graph { return mt.Pairs(5, 0, 1, 1, 2, 2, 3, 2, 4) }
+func fork() *routing.Graph { return mt.Pairs(5, 0, 1, 1, 2, 2, 3, 2, 4) }
 
 // packet returns what node 0 might have sent: a tag, the common header, then rest.
 func packet(t *testing.T, tag, rest string) *stack.Packet {
@@ -111,11 +114,11 @@ func TestOverheardCopyDoesNotStopForwarding(t *testing.T) {
 }
 
 func TestStaleSender(t *testing.T) {
-	for name, now := range map[string]*mesh.Graph{
+	for name, now := range map[string]*routing.Graph{
 		"a leaf has moved":      mt.Pairs(5, 0, 1, 1, 2, 2, 3, 3, 4),
 		"a forwarder has moved": mt.Pairs(5, 0, 1, 1, 3, 2, 3, 2, 4),
 		"a link is suspect": mt.Graph(5, mt.Link{A: 0, B: 1, Cost: 8}, mt.Link{A: 1, B: 2, Cost: 8}, mt.Link{A: 2, B: 3, Cost: 8},
-			mt.Link{A: 3, B: 4, Cost: 8}, mt.Link{A: 2, B: 4, Cost: mesh.CostSuspect}),
+			mt.Link{A: 3, B: 4, Cost: 8}, mt.Link{A: 2, B: 4, Cost: routing.CostSuspect}),
 	} {
 		for _, tree := range trees {
 			t.Run(name+"/"+tree, func(t *testing.T) {
@@ -202,8 +205,8 @@ func TestOldPlansAreDropped(t *testing.T) {
 func TestReceipt(t *testing.T) {
 	g := fork()
 	for tree, want := range map[string][]stack.NodeID{"radio": g.IDs[1:3], "mst": g.IDs[2:3]} {
-		receipt, p := &mesh.Receipt{}, mt.Packet(1)
-		p.Options = &mesh.SendOptions{Receipt: receipt}
+		receipt, p := &delivery.Receipt{}, mt.Packet(1)
+		p.Options = &delivery.SendOptions{Receipt: receipt}
 		if network(t, tree, g, 0, 2, 4).Send(0, p); !slices.Equal(receipt.Forwarders, want) {
 			t.Errorf("%s: forwarders %v, want %v", tree, receipt.Forwarders, want)
 		}
@@ -211,7 +214,7 @@ func TestReceipt(t *testing.T) {
 }
 
 func TestTables(t *testing.T) {
-	got := fmt.Sprint(network(t, "radio", fork(), 0, 2).Nodes[0].Layer.(mesh.Tabler).Tables())
+	got := fmt.Sprint(network(t, "radio", fork(), 0, 2).Nodes[0].Layer.(host.Tabler).Tables())
 	want := "[{Contracted graph [group member other member cost] [[rescue 10.0.0.1 10.0.0.3 2.0]]} " +
 		"{Multicast tree [group parent child cost] [[rescue 10.0.0.1 10.0.0.2 1.0] [rescue 10.0.0.2 10.0.0.3 1.0]]}]"
 	if got != want {

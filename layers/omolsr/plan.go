@@ -4,8 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -19,7 +20,7 @@ const (
 	steiner
 )
 
-var planners = [...]func(*mesh.Graph, int32, []int32) *tree.Tree{
+var planners = [...]func(*routing.Graph, int32, []int32) *tree.Tree{
 	spanning: tree.Spanning, broadcast: tree.Broadcast, steiner: tree.Steiner,
 }
 
@@ -55,7 +56,7 @@ func (p *plan) add(b branch) {
 	p.headerSize = max(p.headerSize, multicast.HeaderSize+len(b.header))
 }
 
-func newPlan(g *mesh.Graph, s shape, receivers []stack.NodeID) *plan {
+func newPlan(g *routing.Graph, s shape, receivers []stack.NodeID) *plan {
 	t := planners[s](g, g.Self, numbersOf(g, receivers))
 	var p *plan
 	if s == spanning {
@@ -103,7 +104,7 @@ func (p *plan) airtime(medium *stack.Interface, size int) time.Duration {
 	for _, h := range p.hops {
 		frame := lowerHeaders + multicast.HeaderSize + h.header + size
 		unicast := medium.Unicast.Of(frame)
-		repairs := unicast * time.Duration(h.cost-h.children*mesh.CostUnit) / mesh.CostUnit
+		repairs := unicast * time.Duration(h.cost-h.children*routing.CostUnit) / routing.CostUnit
 		total += min(medium.Broadcast.Of(frame), unicast*time.Duration(h.children)) + repairs
 	}
 	return total
@@ -112,14 +113,14 @@ func (p *plan) airtime(medium *stack.Interface, size int) time.Duration {
 // The bounds of the cache: two plans for each group that a node can join, unless
 // they are large.
 const (
-	maxPlans  = 2 * mesh.MaxGroups
-	maxListed = 4 * mesh.MaxNodes
+	maxPlans  = 2 * limits.Groups
+	maxListed = 4 * limits.Nodes
 )
 
 // planCache holds the plans for one graph, the latest used first. A plan depends on
 // the receivers and not on their group, so it also serves a part of a group.
 type planCache struct {
-	graph  *mesh.Graph
+	graph  *routing.Graph
 	plans  []*plan
 	listed int // Receivers and forwarders in all plans.
 }
@@ -149,7 +150,7 @@ func (l *layer) cachedPlan(s shape, receivers []stack.NodeID) *plan {
 func (p *plan) listed() int { return len(p.receivers) + len(p.forwarders) }
 
 // numbersOf returns the node numbers of those ids that are in g.
-func numbersOf(g *mesh.Graph, ids []stack.NodeID) []int32 {
+func numbersOf(g *routing.Graph, ids []stack.NodeID) []int32 {
 	numbers := make([]int32, 0, len(ids))
 	for _, id := range ids {
 		if n, known := g.Index(id); known {
@@ -159,7 +160,7 @@ func numbersOf(g *mesh.Graph, ids []stack.NodeID) []int32 {
 	return numbers
 }
 
-func idsOf(g *mesh.Graph, numbers []int32) []stack.NodeID {
+func idsOf(g *routing.Graph, numbers []int32) []stack.NodeID {
 	ids := make([]stack.NodeID, len(numbers))
 	for i, n := range numbers {
 		ids[i] = g.IDs[n]

@@ -4,8 +4,9 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -13,15 +14,15 @@ import (
 
 // forestPlan sends one packet to the root's children in t, a tree of links, with
 // the rest of the tree in its header.
-func forestPlan(g *mesh.Graph, t *tree.Tree) *plan {
+func forestPlan(g *routing.Graph, t *tree.Tree) *plan {
 	p := &plan{}
-	var forestOf func(n int32) ([]byte, mesh.FoldSet)
-	forestOf = func(n int32) (forest []byte, leaves mesh.FoldSet) {
+	var forestOf func(n int32) ([]byte, bloom.Filter)
+	forestOf = func(n int32) (forest []byte, leaves bloom.Filter) {
 		cost := 0
 		for _, child := range t.Children(n) {
 			cost += int(t.Cost[child])
 			if len(t.Children(child)) == 0 {
-				leaves.Add(mesh.Fold(g.IDs[child]))
+				leaves.Add(bloom.Hash(g.IDs[child]))
 				continue
 			}
 			itsForest, itsLeaves := forestOf(child)
@@ -92,7 +93,7 @@ func (l *layer) forwardForest(h multicast.Header, p *stack.Packet) bool {
 
 // leafSearch turns a forwarder's folded leaves back into members.
 type leafSearch struct {
-	graph      *mesh.Graph
+	graph      *routing.Graph
 	header     multicast.Header
 	from       stack.NodeID
 	forwarders []stack.NodeID // Sorted.
@@ -100,9 +101,9 @@ type leafSearch struct {
 
 // matches reports whether node n can be one of leaves. The nodes above and the
 // forwarders below cannot, and must not hide a leaf that folds like them.
-func (s *leafSearch) matches(leaves *mesh.FoldSet, n int32) bool {
+func (s *leafSearch) matches(leaves *bloom.Filter, n int32) bool {
 	id := s.graph.IDs[n]
-	if !leaves.Has(mesh.Fold(id)) || id == s.from || id == s.header.Origin || s.graph.Nodes[n].Token(s.header.Group) == 0 {
+	if !leaves.Has(bloom.Hash(id)) || id == s.from || id == s.header.Origin || s.graph.Nodes[n].Token(s.header.Group) == 0 {
 		return false
 	}
 	_, forwards := slices.BinarySearch(s.forwarders, id)
@@ -112,17 +113,17 @@ func (s *leafSearch) matches(leaves *mesh.FoldSet, n int32) bool {
 // amongNeighbours appends the neighbours that match leaves to targets, and returns
 // the leaves that are left to routing: those that no neighbour matches, and those
 // that may lie behind a suspect link, since there may be a better way.
-func (s *leafSearch) amongNeighbours(leaves *mesh.FoldSet, targets *[]stack.NodeID) mesh.FoldSet {
-	var found, doubted mesh.FoldSet
+func (s *leafSearch) amongNeighbours(leaves *bloom.Filter, targets *[]stack.NodeID) bloom.Filter {
+	var found, doubted bloom.Filter
 	for _, arc := range s.graph.Out(s.graph.Self) {
 		if !s.matches(leaves, arc.To) {
 			continue
 		}
-		if id := s.graph.IDs[arc.To]; arc.Cost < mesh.CostSuspect {
-			found.Add(mesh.Fold(id))
+		if id := s.graph.IDs[arc.To]; arc.Cost < routing.CostSuspect {
+			found.Add(bloom.Hash(id))
 			*targets = append(*targets, id)
 		} else {
-			doubted.Add(mesh.Fold(id))
+			doubted.Add(bloom.Hash(id))
 		}
 	}
 	found = found.Without(&doubted)
@@ -131,14 +132,14 @@ func (s *leafSearch) amongNeighbours(leaves *mesh.FoldSet, targets *[]stack.Node
 
 // anywhere returns the members within reach that match leaves, and takes what they
 // match out of leaves.
-func (s *leafSearch) anywhere(leaves *mesh.FoldSet) (members []stack.NodeID) {
-	if *leaves == (mesh.FoldSet{}) {
+func (s *leafSearch) anywhere(leaves *bloom.Filter) (members []stack.NodeID) {
+	if *leaves == (bloom.Filter{}) {
 		return nil
 	}
-	var found mesh.FoldSet
+	var found bloom.Filter
 	for n, hops := range s.graph.Hops() {
 		if hops > 0 && s.matches(leaves, int32(n)) {
-			found.Add(mesh.Fold(s.graph.IDs[n]))
+			found.Add(bloom.Hash(s.graph.IDs[n]))
 			members = append(members, s.graph.IDs[n])
 		}
 	}

@@ -4,15 +4,15 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 
 // spanningPlan routes a copy to each child in t, with the members below it listed.
-func spanningPlan(g *mesh.Graph, t *tree.Tree) *plan {
+func spanningPlan(g *routing.Graph, t *tree.Tree) *plan {
 	p := &plan{}
 	for _, child := range t.Children(t.Root) {
 		below := t.Below(child)

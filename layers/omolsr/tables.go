@@ -4,7 +4,8 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/tree"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -14,14 +15,14 @@ const shownSize = 100
 
 // Tables shows, for each joined group, the contracted graph and the tree that a
 // short message from this node takes.
-func (l *layer) Tables() []mesh.Table {
-	links := mesh.Table{Name: "Contracted graph", Columns: []string{"group", "member", "other member", "cost"}}
-	trees := mesh.Table{Name: "Multicast tree", Columns: []string{"group", "parent", "child", "cost"}}
+func (l *layer) Tables() []host.Table {
+	links := host.Table{Name: "Contracted graph", Columns: []string{"group", "member", "other member", "cost"}}
+	trees := host.Table{Name: "Multicast tree", Columns: []string{"group", "parent", "child", "cost"}}
 	g := l.Router.Graph()
 	for _, group := range l.Groups() {
 		name := groupName(g, group)
 		row := func(a, b, cost int32) []string {
-			transmissions := strconv.FormatFloat(float64(cost)/mesh.CostUnit, 'f', 1, 64)
+			transmissions := strconv.FormatFloat(float64(cost)/routing.CostUnit, 'f', 1, 64)
 			return []string{name, g.IDs[a].String(), g.IDs[b].String(), transmissions}
 		}
 		receivers := l.Receivers(&stack.Envelope{Group: group})
@@ -39,10 +40,10 @@ func (l *layer) Tables() []mesh.Table {
 			trees.Rows = append(trees.Rows, row(t.Parent[n], n, t.Cost[n]))
 		}
 	}
-	return []mesh.Table{links, trees}
+	return []host.Table{links, trees}
 }
 
-func groupName(g *mesh.Graph, group stack.GroupID) string {
+func groupName(g *routing.Graph, group stack.GroupID) string {
 	if self := g.Nodes[g.Self]; self != nil {
 		for _, j := range self.Groups {
 			if j.Group == group {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -63,7 +63,7 @@ func (g *group) towards(id stack.NodeID) stack.NodeID {
 	graph := g.layer.router.Graph()
 	n, known := graph.Index(id)
 	for previous := graph.Routes().Previous; known && n >= 0 && n != graph.Self; n = previous[n] {
-		if _, isMember := mesh.FindMember(g.view, graph.IDs[n]); isMember {
+		if _, isMember := routing.FindMember(g.view, graph.IDs[n]); isMember {
 			id = graph.IDs[n]
 		}
 	}
@@ -175,7 +175,7 @@ func (g *group) handleAcks(r *wire.Reader) {
 		if a.source == (source{g.layer.ID, g.token}) {
 			own = true
 			g.out.takeAcks(a, &members)
-		} else if _, inView := mesh.FindMember(g.view, a.id); inView && hops < maxAckHops && g.gathered < maxGathered {
+		} else if _, inView := routing.FindMember(g.view, a.id); inView && hops < maxAckHops && g.gathered < maxGathered {
 			b := g.batchTo(g.towards(a.id), hold, hops+1)
 			for members.Len() > 0 {
 				a.member = stack.NodeID(members.U32())

@@ -5,10 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/rtt"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // fetcher asks for the packets that a stream lacks, a batch at a time.
@@ -182,7 +183,7 @@ func (s *stream) pickHolder() stack.NodeID {
 		}
 		return s.holder
 	}
-	if _, inView := mesh.FindMember(g.view, s.holder); inView && s.tries < 2 {
+	if _, inView := routing.FindMember(g.view, s.holder); inView && s.tries < 2 {
 		return s.holder
 	}
 	if len(g.view) == 0 {

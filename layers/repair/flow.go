@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/rtt"
 )
 
@@ -43,7 +43,7 @@ func newFlow() flow { return flow{window: firstWindow, threshold: maxWindow, wei
 
 // weigh keeps the window's size in bytes as the size of packets changes.
 func (f *flow) weigh(size int, first bool) {
-	weight := float64(size+frameCost) / (mesh.MaxPayload + frameCost)
+	weight := float64(size+frameCost) / (limits.Payload + frameCost)
 	if !first {
 		weight = f.weight + (weight-f.weight)/4
 	}
@@ -117,7 +117,7 @@ func (s *sender) measure() {
 		} else {
 			s.window += max(0.5/s.weight, s.window/32) * gained / s.window
 		}
-		halfHistory := float64(s.group.layer.maxBytes/2) / (s.weight * (mesh.MaxPayload + frameCost))
+		halfHistory := float64(s.group.layer.maxBytes/2) / (s.weight * (limits.Payload + frameCost))
 		s.window = min(s.window, maxWindow, halfHistory)
 	}
 	s.pace = slowest

@@ -6,12 +6,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/jolsr"
 	"github.com/mchannel-go/manet/layers/smcast"
 	"github.com/mchannel-go/manet/layers/unicast"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 	"github.com/mchannel-go/manet/topology"
 )
 

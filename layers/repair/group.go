@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // group is the layer's state for one joined group.
@@ -108,13 +110,13 @@ func (g *group) setView(members []mesh.Member) {
 		return s != nil && s.ended
 	})
 	for _, m := range old {
-		if now, found := mesh.FindMember(g.view, m.ID); !found || now.Token != m.Token {
+		if now, found := routing.FindMember(g.view, m.ID); !found || now.Token != m.Token {
 			g.lose(m, false)
 		}
 	}
 	var arrived []*stream
 	for _, m := range g.view {
-		if was, found := mesh.FindMember(old, m.ID); !found || was.Token != m.Token {
+		if was, found := routing.FindMember(old, m.ID); !found || was.Token != m.Token {
 			arrived = append(arrived, g.gain(m))
 		}
 	}
@@ -151,7 +153,7 @@ func (g *group) gain(m mesh.Member) *stream {
 		s.notFor = 0 // It may have been a guess, and now the sender can be asked.
 	}
 	g.out.arrive(m)
-	g.layer.Above.Notify(mesh.Joined{Group: g.id, Member: m})
+	g.layer.Above.Notify(delivery.Joined{Group: g.id, Member: m})
 	g.out.byID[m.ID].fresh = false
 	return s
 }
@@ -166,7 +168,7 @@ func (g *group) lose(m mesh.Member, clean bool) {
 	}
 	g.out.vanish(m.ID)
 	g.tidyTimer.By(now + g.layer.history/4)
-	g.layer.Above.Notify(mesh.Left{Group: g.id, Member: m, Clean: clean})
+	g.layer.Above.Notify(delivery.Left{Group: g.id, Member: m, Clean: clean})
 	// Word of a departure usually comes first, and counts above only once the member is out.
 	if p := g.out.byID[m.ID]; p != nil && p.gone {
 		g.layer.Above.Notify(mesh.Departed{Group: g.id, ID: m.ID, Token: m.Token})
@@ -176,7 +178,7 @@ func (g *group) lose(m mesh.Member, clean bool) {
 // finished is called when the last packet of a stream is delivered.
 func (g *group) finished(s *stream, clean bool) {
 	s.ended = true
-	if m, found := mesh.FindMember(g.view, s.id); found && m.Token == s.token {
+	if m, found := routing.FindMember(g.view, s.id); found && m.Token == s.token {
 		g.view = slices.DeleteFunc(slices.Clone(g.view), func(other mesh.Member) bool { return other.ID == m.ID })
 		g.lose(m, clean && !s.shorted)
 	}

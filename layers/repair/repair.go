@@ -15,18 +15,27 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Kind returns the layer's entry for the stack-string parser.
-func Kind() stack.Kind { return stack.Kind{Name: "REPAIR", New: newLayer} }
+func Kind() stack.Kind {
+	return stack.Kind{
+		Name: "REPAIR", New: newLayer,
+		Offers: []*stack.Service{delivery.SequencerService},
+		Needs:  []*stack.Service{mesh.MembershipService, mesh.MulticastService, delivery.PrivateService},
+	}
+}
 
 type layer struct {
 	*stack.Base
-	private  mesh.Private
-	router   mesh.Router // Nil on a network that routes by itself.
+	private  delivery.Private
+	router   routing.LinkState // Nil on a network that routes by itself.
 	history  time.Duration
 	maxBytes int // For each of sentBytes, keptBytes and heldBytes.
 	groups   map[stack.GroupID]*group
@@ -41,31 +50,23 @@ type layer struct {
 	malformed, duplicates, overflow, requests, resent, skipped, polls *stack.Counter
 }
 
-func newLayer(base *stack.Base) (_ stack.Layer, err error) {
+func newLayer(base *stack.Base) (stack.Layer, error) {
 	counter := func(name string) *stack.Counter { return base.Counter("repair." + name) }
 	l := &layer{
 		Base: base, groups: map[stack.GroupID]*group{},
-		history:   base.Params.Duration("history", mesh.DefaultHistory, time.Second, 30*24*time.Hour),
-		maxBytes:  base.Params.Int("history_bytes", mesh.DefaultHistoryBytes, 16<<10, 1<<30),
+		history:   base.Params.Duration("history", delivery.DefaultHistory, time.Second, 30*24*time.Hour),
+		maxBytes:  base.Params.Int("history_bytes", delivery.DefaultHistoryBytes, 16<<10, 1<<30),
 		malformed: counter("malformed"), duplicates: counter("duplicates"), overflow: counter("overflow"),
 		requests: counter("requests_sent"), resent: counter("packets_resent"), skipped: counter("packets_given_up"),
 		polls: counter("polls_sent"),
 	}
-	if _, err = mesh.NeedMembership(base); err != nil {
-		return nil, err
-	}
-	if _, err = stack.Need[mesh.Multicaster](base, "a multicast layer (OMOLSR, SMCAST, FLOOD or OMCAST)"); err != nil {
-		return nil, err
-	}
-	if l.private, err = stack.Need[mesh.Private](base, "UNICAST"); err != nil {
-		return nil, err
-	}
+	l.private, _ = stack.Find[delivery.Private](base)
 	l.private.SetHistory(l.history, l.maxBytes)
-	l.router, _ = stack.Find[mesh.Router](base)
+	l.router, _ = stack.Find[routing.LinkState](base)
 	return l, nil
 }
 
-// History implements mesh.Sequencer.
+// History implements delivery.Sequencer.
 func (l *layer) History() time.Duration { return l.history }
 
 func (l *layer) Down(p *stack.Packet) {
@@ -78,7 +79,7 @@ func (l *layer) Down(p *stack.Packet) {
 		p.Release()
 	case p.Flags&stack.Scoped != 0:
 		// It goes down as a private packet, since it will come up as one, and returns in
-		// mesh.Shared.
+		// delivery.Shared.
 		p.Push(typePass)
 		p.To = p.Targets[0]
 		l.Below.Down(p)
@@ -89,8 +90,8 @@ func (l *layer) Down(p *stack.Packet) {
 
 func (l *layer) Full(e *stack.Envelope) bool {
 	if e.To == 0 && e.Flags&stack.Datagram == 0 {
-		if private, isLayer := l.private.(stack.Layer); isLayer && e.Flags&stack.Scoped != 0 {
-			return private.Full(e)
+		if e.Flags&stack.Scoped != 0 {
+			return l.private.Full(e)
 		}
 		if g := l.groups[e.Group]; g != nil && g.out.full() {
 			return true
@@ -157,7 +158,7 @@ func (l *layer) receiveControl(p *stack.Packet, kind byte) {
 // Notify passes an event on before acting on it, so that the layers above know of a
 // group or a view before anything that follows from it.
 func (l *layer) Notify(event stack.Event) {
-	if shared, ok := event.(mesh.Shared); ok {
+	if shared, ok := event.(delivery.Shared); ok {
 		shared.Packet.Push(typeShared)
 		l.Below.Down(shared.Packet)
 		return
@@ -181,9 +182,9 @@ func (l *layer) Notify(event stack.Event) {
 		if g := l.groups[e.Group]; g != nil {
 			g.departed(source{e.ID, e.Token})
 		}
-	case mesh.Gap:
+	case delivery.Gap:
 		l.NoteGap(e)
-	case mesh.TopologyChanged:
+	case routing.TopologyChanged:
 		for _, g := range l.ordered {
 			g.out.routesChanged()
 		}
@@ -204,7 +205,7 @@ func (l *layer) Welcome(id stack.GroupID, member stack.NodeID, queued int) (isNe
 }
 
 // NoteGap takes a gap that another layer reports. The sender's leaving is then not clean.
-func (l *layer) NoteGap(gap mesh.Gap) {
+func (l *layer) NoteGap(gap delivery.Gap) {
 	if g := l.groups[gap.Group]; g != nil {
 		if s := g.streams[source{gap.From, gap.Token}]; s != nil {
 			s.shorted = true
@@ -212,17 +213,10 @@ func (l *layer) NoteGap(gap mesh.Gap) {
 	}
 }
 
-// shortener is a private layer that knows whom it has ever failed.
-type shortener interface {
-	Shorted(stack.GroupID) []mesh.Member
-}
-
-// Finish implements mesh.Sequencer.
+// Finish implements delivery.Sequencer.
 func (l *layer) Finish(id stack.GroupID, unfinished []mesh.Member) {
 	if g := l.groups[id]; g != nil {
-		if private, knows := l.private.(shortener); knows {
-			unfinished = append(private.Shorted(id), unfinished...)
-		}
+		unfinished = append(l.private.Shorted(id), unfinished...)
 		tokens := make([]uint32, len(unfinished))
 		for i, m := range unfinished {
 			tokens[i] = m.Token
@@ -234,14 +228,14 @@ func (l *layer) Finish(id stack.GroupID, unfinished []mesh.Member) {
 	}
 }
 
-// AddBacklog implements mesh.Buffer.
-func (l *layer) AddBacklog(id stack.GroupID, b *mesh.Backlog, reset bool) {
+// AddBacklog implements delivery.Buffer.
+func (l *layer) AddBacklog(id stack.GroupID, b *delivery.Backlog, reset bool) {
 	if g := l.groups[id]; g != nil {
 		g.out.addBacklog(b, reset)
 	}
 }
 
-// SetPaused implements mesh.Buffer.
+// SetPaused implements delivery.Buffer.
 func (l *layer) SetPaused(id stack.GroupID, paused bool) {
 	if g := l.groups[id]; g != nil {
 		if g.paused = paused; !paused {
@@ -264,9 +258,9 @@ func (l *layer) SetStreamPaused(id stack.GroupID, from stack.NodeID, token uint3
 	}
 }
 
-// Tables implements mesh.Tabler.
-func (l *layer) Tables() []mesh.Table {
-	t := mesh.Table{Name: "Group streams", Columns: []string{"member", "name", "state", "has not acknowledged", "kept for others", "waiting"}}
+// Tables implements host.Tabler.
+func (l *layer) Tables() []host.Table {
+	t := host.Table{Name: "Group streams", Columns: []string{"member", "name", "state", "has not acknowledged", "kept for others", "waiting"}}
 	for _, g := range l.ordered {
 		for _, p := range slices.SortedFunc(maps.Values(g.out.byID), func(a, b *peer) int { return cmp.Compare(a.ID, b.ID) }) {
 			var kept, held int
@@ -278,7 +272,7 @@ func (l *layer) Tables() []mesh.Table {
 			})
 		}
 	}
-	return []mesh.Table{t, {Name: "History", Columns: []string{"packets", "bytes kept"}, Rows: [][]string{
+	return []host.Table{t, {Name: "History", Columns: []string{"packets", "bytes kept"}, Rows: [][]string{
 		{"sent", strconv.Itoa(l.sentBytes)}, {"received", strconv.Itoa(l.keptBytes)}, {"waiting", strconv.Itoa(l.heldBytes)},
 	}}}
 }

@@ -6,8 +6,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // sender is this node's stream to a group. Packets count from 1.
@@ -32,7 +33,7 @@ type sender struct {
 
 type receipt struct {
 	seq uint64
-	*mesh.Receipt
+	*delivery.Receipt
 }
 
 // stable returns the newest packet that is no longer kept.
@@ -54,7 +55,7 @@ func (s *sender) close() {
 // send numbers a packet, keeps it and multicasts it.
 func (s *sender) send(p *stack.Packet, flags uint8) {
 	l := s.group.layer
-	tracked := mesh.ReceiptOf(&p.Envelope)
+	tracked := delivery.ReceiptOf(&p.Envelope)
 	s.last++
 	if l.BestEffort {
 		flags |= dataLoose
@@ -197,7 +198,7 @@ func (s *sender) noteFailures() {
 // messages that it lacks.
 const courtesy = time.Minute
 
-func (s *sender) addBacklog(b *mesh.Backlog, reset bool) {
+func (s *sender) addBacklog(b *delivery.Backlog, reset bool) {
 	l := s.group.layer
 	if l.BestEffort {
 		return

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -129,7 +129,7 @@ func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
 	case seq == s.next && s.open():
 		s.arrived(seq, isCopy)
 		s.deliver(e, p)
-	case s.started && seq-s.next >= maxAhead || len(s.held) >= maxAhead || l.heldBytes >= max(l.maxBytes, mesh.DefaultHistoryBytes):
+	case s.started && seq-s.next >= maxAhead || len(s.held) >= maxAhead || l.heldBytes >= max(l.maxBytes, delivery.DefaultHistoryBytes):
 		l.overflow.Add(1)
 		p.Release()
 	default:
@@ -230,7 +230,7 @@ func (s *stream) skip() {
 
 func (s *stream) reportGap() {
 	s.gap, s.shorted = false, true
-	s.group.layer.Above.Notify(mesh.Gap{Group: s.group.id, From: s.id, Token: s.token})
+	s.group.layer.Above.Notify(delivery.Gap{Group: s.group.id, From: s.id, Token: s.token})
 }
 
 // deliver takes the next packet; p and e hold the same content.

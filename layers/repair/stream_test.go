@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -25,7 +25,7 @@ func TestLostEndMarkAloneIsNoGap(t *testing.T) {
 		})
 		n.Crash(2)
 		n.Run(2 * time.Minute)
-		if gaps := stacktest.Events[mesh.Gap](n.Node(1)); len(gaps) != wantGaps {
+		if gaps := stacktest.Events[delivery.Gap](n.Node(1)); len(gaps) != wantGaps {
 			t.Errorf("with %d messages lost, the gaps are %v", lost, gaps)
 		}
 	}

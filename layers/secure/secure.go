@@ -16,9 +16,10 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Kind returns the layer, which stack strings call SECURE. It is built into every
@@ -47,7 +48,7 @@ type counters struct {
 
 var _ interface {
 	stack.Transport
-	mesh.Diagnoser
+	host.Diagnoser
 } = (*layer)(nil)
 
 func newLayer(base *stack.Base) (stack.Layer, error) {

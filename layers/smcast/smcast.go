@@ -7,7 +7,7 @@ package smcast
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -15,15 +15,11 @@ import (
 // history is how many messages are remembered. Only the router doubles any.
 const history = 256
 
-// Kind describes the layer SMCAST, which has no parameters and needs JOLSR below it.
+// Kind describes the layer SMCAST, which has no parameters and needs a router below it.
 func Kind() stack.Kind {
-	return stack.Kind{Name: "SMCAST", New: func(base *stack.Base) (stack.Layer, error) {
-		common, err := multicast.New(base, "smcast", history)
-		if err != nil {
-			return nil, err
-		}
-		return &layer{common}, nil
-	}}
+	return multicast.Kind("SMCAST", func(base *stack.Base) (stack.Layer, error) {
+		return &layer{multicast.New(base, "smcast", history)}, nil
+	})
 }
 
 type layer struct{ *multicast.Layer }
@@ -32,7 +28,7 @@ func (l *layer) Down(p *stack.Packet) {
 	if l.PassDown(p) {
 		return
 	}
-	multicast.Report(mesh.ReceiptOf(&p.Envelope), nil)
+	multicast.Report(delivery.ReceiptOf(&p.Envelope), nil)
 	h := l.NewHeader(multicast.TagDirect, p.Group)
 	for _, id := range slices.Clone(l.Receivers(&p.Envelope)) {
 		l.SendDirect(h, p, id)

@@ -15,7 +15,7 @@ import (
 	"github.com/rs/zerolog"
 	"go.uber.org/goleak"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -65,9 +65,8 @@ type received struct {
 // A node is the layer under test, with itself as the layer above.
 type node struct {
 	*stack.Base
-	loop  *loop.Loop
-	stack *assembly.Stack
-	udp   *layer
+	loop *loop.Loop
+	udp  *layer
 
 	log      bytes.Buffer
 	got      []received
@@ -111,12 +110,12 @@ func build(text string) (*node, error) {
 		return n, nil
 	}}
 	shared := &stack.Node{Log: zerolog.New(&n.log).Level(zerolog.WarnLevel)}
-	n.do(func() { n.stack, err = assembly.Build(shared, n.loop.NewClock(), specs, []stack.Kind{Kind()}, top) })
+	n.do(func() { err = friend.Of(shared).Build(shared, n.loop.NewClock(), specs, []stack.Kind{Kind()}, top) })
 	if err != nil {
 		return nil, err
 	}
 	var ok bool
-	if n.udp, ok = n.stack.Layers()[0].(*layer); !ok {
+	if n.udp, ok = friend.Of(n.Node).Layers()[0].(*layer); !ok {
 		return nil, errors.New("the first layer is not UDP")
 	}
 	return n, nil
@@ -125,12 +124,12 @@ func build(text string) (*node, error) {
 func (n *node) do(f func()) { n.loop.Do(f) }
 
 func (n *node) start() (err error) {
-	n.do(func() { err = n.stack.Start() })
+	n.do(func() { err = friend.Of(n.Node).Start() })
 	return err
 }
 
 func (n *node) stop() {
-	n.do(n.stack.Stop)
+	n.do(friend.Of(n.Node).Stop)
 	n.udp.Wait()
 	n.loop.Close()
 }

@@ -2,7 +2,7 @@ package udp
 
 import "slices"
 
-// UseIPRouting implements mesh.IPRouter.
+// UseIPRouting implements routing.IPRouter.
 func (l *layer) UseIPRouting() { l.routed = true }
 
 // leaveToRoutes lets the routing table pick the device for what the links send, since

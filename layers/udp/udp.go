@@ -15,7 +15,8 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -67,9 +68,9 @@ type counters struct {
 
 var _ interface {
 	stack.Transport
-	mesh.Diagnoser
-	mesh.Waiter
-	mesh.IPRouter
+	host.Diagnoser
+	host.Waiter
+	routing.IPRouter
 } = (*layer)(nil)
 
 func newLayer(base *stack.Base) (stack.Layer, error) {

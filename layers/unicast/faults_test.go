@@ -6,7 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -26,16 +27,16 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 	n := newNetwork(t, seed)
 	r, harsh := n.rand, seed%2 == 1
 	n.loss, n.double, n.jitter = r.Float64()*0.3, r.Float64()*0.2, time.Duration(r.IntN(200))*ms
-	start := func(id stack.NodeID) *host {
+	start := func(id stack.NodeID) *station {
 		h := n.start(id)
 		if harsh {
 			h.do(func() { h.SetHistory(5*time.Second, 20<<10) })
 		}
 		return h
 	}
-	hosts := []*host{start(1), start(2), start(3)}
-	others := func(h *host) []*host {
-		return slices.DeleteFunc(slices.Clone(hosts), func(o *host) bool { return o == h })
+	hosts := []*station{start(1), start(2), start(3)}
+	others := func(h *station) []*station {
+		return slices.DeleteFunc(slices.Clone(hosts), func(o *station) bool { return o == h })
 	}
 	heal := func() {
 		for _, h := range hosts {
@@ -43,8 +44,8 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 		}
 	}
 	heal()
-	sent := map[[2]*host][]int{}
-	var receipts []*mesh.Receipt
+	sent := map[[2]*station][]int{}
+	var receipts []*delivery.Receipt
 	number := 0
 	for range 150 {
 		h := hosts[r.IntN(3)]
@@ -72,16 +73,16 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 				heal()
 			}
 		case 7, 8:
-			receipts = append(receipts, &mesh.Receipt{})
+			receipts = append(receipts, &delivery.Receipt{})
 			h.share(number, receipts[len(receipts)-1], rest[0].ID, rest[1].ID)
 			for _, o := range rest {
-				sent[[2]*host{h, o}] = append(sent[[2]*host{h, o}], number)
+				sent[[2]*station{h, o}] = append(sent[[2]*station{h, o}], number)
 			}
 			number++
 		default:
 			end := number + r.IntN(20)
 			h.send(o, number, end)
-			sent[[2]*host{h, o}], number = append(sent[[2]*host{h, o}], numbers(number, end)...), end
+			sent[[2]*station{h, o}], number = append(sent[[2]*station{h, o}], numbers(number, end)...), end
 		}
 		n.run(time.Duration(r.IntN(500)) * ms)
 	}
@@ -96,7 +97,7 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 
 	for _, from := range hosts {
 		for _, to := range others(from) {
-			if want := sent[[2]*host{from, to}]; harsh {
+			if want := sent[[2]*station{from, to}]; harsh {
 				checkGaps(t, to.got[from.token], want)
 			} else {
 				to.expect(from, want)
@@ -106,7 +107,7 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 			t.Errorf("%d bytes kept and %d held at the end", from.keptBytes, from.heldBytes)
 		}
 	}
-	if slices.ContainsFunc(receipts, func(r *mesh.Receipt) bool { return !r.Done }) {
+	if slices.ContainsFunc(receipts, func(r *delivery.Receipt) bool { return !r.Done }) {
 		t.Error("a receipt never ended")
 	}
 	n.expectIdle()
@@ -149,7 +150,7 @@ func TestHeldBytesAreBounded(t *testing.T) {
 	}
 }
 
-// FuzzUp feeds a host packets, each after its length, in the middle of a stream.
+// FuzzUp feeds a station packets, each after its length, in the middle of a stream.
 func FuzzUp(f *testing.F) {
 	f.Add([]byte{15, kindData, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3, 2, 9})
 	f.Add([]byte{19, kindAck | flagEcho, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 0, 5, 0, 0xfe})
@@ -183,7 +184,7 @@ func FuzzUp(f *testing.F) {
 			n.run(time.Duration(size) * ms)
 			b.pause(size%7 == 0)
 		}
-		if b.do(b.stack.Stop); b.heldBytes != 0 || b.keptBytes != 0 {
+		if b.do(friend.Of(b.Node).Stop); b.heldBytes != 0 || b.keptBytes != 0 {
 			t.Fatalf("%d bytes held and %d kept after Stop", b.heldBytes, b.keptBytes)
 		}
 	})

@@ -7,8 +7,9 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // group is one joining of a group by this node. Every joining has a new token,
@@ -72,7 +73,7 @@ func (g *group) peer(id stack.NodeID, token uint32) *peer {
 	if p := g.peers[peerKey{id, token}]; p != nil {
 		return p
 	}
-	m, found := mesh.FindMember(g.view, id)
+	m, found := routing.FindMember(g.view, id)
 	if !found || m.Token != token {
 		return nil
 	}
@@ -87,7 +88,7 @@ func (l *layer) destination(group stack.GroupID, id stack.NodeID) *peer {
 	var p *peer
 	if g := l.groups[group]; g != nil {
 		if p = g.current[id]; p == nil {
-			m, _ := mesh.FindMember(g.view, id)
+			m, _ := routing.FindMember(g.view, id)
 			p = g.peer(id, m.Token)
 		}
 	}
@@ -106,7 +107,7 @@ func (g *group) taking(id stack.NodeID) bool {
 	if p := g.current[id]; p != nil && p.out != nil {
 		return p.out.taking()
 	}
-	_, inView := mesh.FindMember(g.view, id)
+	_, inView := routing.FindMember(g.view, id)
 	return inView
 }
 

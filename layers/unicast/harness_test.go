@@ -7,10 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 const (
@@ -25,7 +26,7 @@ type network struct {
 	loop       *loop.Loop
 	clock      *loop.Clock
 	rand       *rand.Rand
-	hosts      map[stack.NodeID]*host
+	hosts      map[stack.NodeID]*station
 	bestEffort bool
 
 	loss, double  float64
@@ -38,11 +39,11 @@ type network struct {
 func newNetwork(t testing.TB, seed uint64) *network {
 	l := loop.NewVirtual()
 	t.Cleanup(l.Close)
-	return &network{t: t, loop: l, clock: l.NewClock(), rand: rand.New(rand.NewPCG(seed, 1)), hosts: map[stack.NodeID]*host{}, delay: 5 * ms}
+	return &network{t: t, loop: l, clock: l.NewClock(), rand: rand.New(rand.NewPCG(seed, 1)), hosts: map[stack.NodeID]*station{}, delay: 5 * ms}
 }
 
 // pair returns two hosts that see each other.
-func (n *network) pair() (a, b *host) {
+func (n *network) pair() (a, b *station) {
 	a, b = n.start(1), n.start(2)
 	a.see(b)
 	b.see(a)
@@ -51,7 +52,7 @@ func (n *network) pair() (a, b *host) {
 
 func (n *network) run(d time.Duration) { n.loop.Run(n.loop.Elapsed()+d, nil) }
 
-func (n *network) carry(from, to stack.NodeID, p *stack.Packet, take func(*host, *stack.Packet)) {
+func (n *network) carry(from, to stack.NodeID, p *stack.Packet, take func(*station, *stack.Packet)) {
 	n.frames++
 	p.From, p.To = from, to
 	if n.filter != nil && !n.filter(p) {
@@ -69,11 +70,10 @@ func (n *network) carry(from, to stack.NodeID, p *stack.Packet, take func(*host,
 	p.Release()
 }
 
-// host is a UNICAST layer between a fake router and a recorder.
-type host struct {
+// station is a UNICAST layer between a fake router and a recorder.
+type station struct {
 	*layer
 	net   *network
-	stack *assembly.Stack
 	token uint32
 	full  bool
 	got   map[uint32][]int // By the sender's token.
@@ -84,20 +84,19 @@ type host struct {
 
 type fakeRouter struct {
 	*stack.Base
-	h *host
+	h *station
 }
 
 func (fakeRouter) Interfaces() []stack.Interface       { return nil }
-func (fakeRouter) SetTags([]string)                    {}
 func (fakeRouter) Join(string) stack.GroupID           { return testGroup }
 func (fakeRouter) Leave(stack.GroupID)                 {}
 func (fakeRouter) Members(stack.GroupID) []mesh.Member { return nil }
 func (r fakeRouter) Full(*stack.Envelope) bool         { return r.h.full }
-func (r fakeRouter) Down(p *stack.Packet)              { r.h.net.carry(r.ID, p.To, p, (*host).Up) }
+func (r fakeRouter) Down(p *stack.Packet)              { r.h.net.carry(r.ID, p.To, p, (*station).Up) }
 
 type recorder struct {
 	*stack.Base
-	h *host
+	h *station
 }
 
 func (r recorder) Up(p *stack.Packet) {
@@ -117,7 +116,7 @@ func (r recorder) Notify(e stack.Event) {
 	switch e := e.(type) {
 	case stack.Room:
 		r.h.rooms++
-	case mesh.Gap:
+	case delivery.Gap:
 		if !e.Private || e.Group != testGroup {
 			r.h.net.t.Errorf("wrong gap %+v", e)
 		}
@@ -128,24 +127,24 @@ func (r recorder) Notify(e stack.Event) {
 	}
 }
 
-// start starts a host, in place of any with that id, which crashes.
-func (n *network) start(id stack.NodeID) *host {
-	h := &host{net: n, token: n.rand.Uint32() | 1, got: map[uint32][]int{}}
+// start starts a station, in place of any with that id, which crashes.
+func (n *network) start(id stack.NodeID) *station {
+	h := &station{net: n, token: n.rand.Uint32() | 1, got: map[uint32][]int{}}
 	n.loop.Do(func() {
 		specs, _ := stack.Parse("ROUTER:UNICAST(timeout=1200,1800;use_gms=false)")
 		router := stack.Kind{Name: "ROUTER", New: func(b *stack.Base) (stack.Layer, error) { return fakeRouter{b, h}, nil }}
 		top := stack.Kind{Name: "TOP", New: func(b *stack.Base) (stack.Layer, error) { return recorder{b, h}, nil }}
-		var err error
-		h.stack, err = assembly.Build(&stack.Node{ID: id, BestEffort: n.bestEffort}, n.loop.NewClock(), specs, []stack.Kind{router, Kind()}, top)
-		if err != nil || h.stack.Start() != nil {
+		node := &stack.Node{ID: id, BestEffort: n.bestEffort}
+		err := friend.Of(node).Build(node, n.loop.NewClock(), specs, []stack.Kind{router, Kind()}, top)
+		if err != nil || friend.Of(node).Start() != nil {
 			n.t.Fatal(err)
 		}
-		h.layer, _ = h.stack.Layers()[1].(*layer)
+		h.layer, _ = friend.Of(node).Layers()[1].(*layer)
 		h.Notify(mesh.GroupJoined{Group: testGroup, Token: h.token})
 		if old := n.hosts[id]; old != nil {
 			filter := n.filter
 			n.filter = func(*stack.Packet) bool { return false }
-			old.stack.Stop()
+			friend.Of(old.Node).Stop()
 			n.filter = filter
 		}
 	})
@@ -153,11 +152,11 @@ func (n *network) start(id stack.NodeID) *host {
 	return h
 }
 
-func (h *host) do(f func())          { h.net.loop.Do(f) }
-func (h *host) notify(e stack.Event) { h.do(func() { h.Notify(e) }) }
+func (h *station) do(f func())          { h.net.loop.Do(f) }
+func (h *station) notify(e stack.Event) { h.do(func() { h.Notify(e) }) }
 
 // see sets the view. The others are sorted by id.
-func (h *host) see(others ...*host) {
+func (h *station) see(others ...*station) {
 	var view []mesh.Member
 	for _, o := range others {
 		view = append(view, mesh.Member{ID: o.ID, Token: o.token, Name: "n" + o.ID.String()})
@@ -165,7 +164,9 @@ func (h *host) see(others ...*host) {
 	h.notify(mesh.ViewChanged{Group: testGroup, Members: view})
 }
 
-func (h *host) bury(o *host) { h.notify(mesh.Departed{Group: testGroup, ID: o.ID, Token: o.token}) }
+func (h *station) bury(o *station) {
+	h.notify(mesh.Departed{Group: testGroup, ID: o.ID, Token: o.token})
+}
 
 func numbered(i int) *stack.Packet {
 	p := stack.NewPacket(binary.BigEndian.AppendUint32(make([]byte, 0, 100), uint32(i))[:100])
@@ -174,22 +175,22 @@ func numbered(i int) *stack.Packet {
 }
 
 // send sends the numbers from first up to end, without asking Full.
-func (h *host) send(to *host, first, end int) {
+func (h *station) send(to *station, first, end int) {
 	for i := first; i < end; i++ {
 		h.sendWith(to.ID, i, nil)
 	}
 }
 
-func (h *host) sendWith(to stack.NodeID, i int, r *mesh.Receipt) {
+func (h *station) sendWith(to stack.NodeID, i int, r *delivery.Receipt) {
 	p := numbered(i)
 	if p.To = to; r != nil {
-		p.Options = &mesh.SendOptions{Receipt: r}
+		p.Options = &delivery.SendOptions{Receipt: r}
 	}
 	h.do(func() { h.Down(p) })
 }
 
 // stream sends total numbers as fast as Full allows, resuming only on Room.
-func (h *host) stream(to *host, total int) {
+func (h *station) stream(to *station, total int) {
 	next := 0
 	h.onAny = func(e stack.Event) {
 		_, room := e.(stack.Room)
@@ -202,14 +203,14 @@ func (h *host) stream(to *host, total int) {
 	h.do(func() { h.onAny(stack.Room{}) })
 }
 
-func (h *host) share(i int, r *mesh.Receipt, targets ...stack.NodeID) {
+func (h *station) share(i int, r *delivery.Receipt, targets ...stack.NodeID) {
 	p := numbered(i)
-	p.Flags, p.Targets, p.Options = stack.Scoped, append(p.Targets, targets...), &mesh.SendOptions{Receipt: r}
+	p.Flags, p.Targets, p.Options = stack.Scoped, append(p.Targets, targets...), &delivery.SendOptions{Receipt: r}
 	h.do(func() {
 		h.Share(p)
 		for id := stack.NodeID(1); h.net.hosts[id] != nil; id++ {
 			if id != h.ID {
-				h.net.carry(h.ID, id, p.Clone(), func(to *host, c *stack.Packet) {
+				h.net.carry(h.ID, id, p.Clone(), func(to *station, c *stack.Packet) {
 					c.To, c.Group, c.Flags = 0, testGroup, c.Flags|stack.Datagram
 					to.TakeShared(c)
 				})
@@ -219,18 +220,20 @@ func (h *host) share(i int, r *mesh.Receipt, targets ...stack.NodeID) {
 	})
 }
 
-func (h *host) fullFor(to *host) bool { return h.Full(&stack.Envelope{To: to.ID, Group: testGroup}) }
+func (h *station) fullFor(to *station) bool {
+	return h.Full(&stack.Envelope{To: to.ID, Group: testGroup})
+}
 
-func (h *host) backlog(reset bool) (b mesh.Backlog) {
+func (h *station) backlog(reset bool) (b delivery.Backlog) {
 	h.do(func() { h.AddBacklog(testGroup, &b, reset) })
 	return b
 }
 
-func (h *host) pause(paused bool) { h.do(func() { h.SetPaused(testGroup, paused) }) }
+func (h *station) pause(paused bool) { h.do(func() { h.SetPaused(testGroup, paused) }) }
 
-func (h *host) counter(name string) int { return int(h.Counters()["unicast."+name]) }
+func (h *station) counter(name string) int { return int(h.Counters()["unicast."+name]) }
 
-func (h *host) expect(from *host, runs ...[]int) {
+func (h *station) expect(from *station, runs ...[]int) {
 	h.net.t.Helper()
 	if got, want := h.got[from.token], slices.Concat(runs...); !slices.Equal(got, want) {
 		h.net.t.Fatalf("%v got %d: %v, want %d: %v", h.ID, len(got), got[:min(len(got), 60)], len(want), want[:min(len(want), 60)])

@@ -7,8 +7,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 const (
@@ -55,7 +58,7 @@ func (s *sender) giveUp(failure bool) {
 		return
 	}
 	s.l.count.expired.Add(1)
-	if g := s.group; len(g.failed) < mesh.MaxNodes && g.failed[s.peerKey].ID == 0 {
+	if g := s.group; len(g.failed) < limits.Nodes && g.failed[s.peerKey].ID == 0 {
 		g.failed[s.peerKey] = s.member()
 		if g.watched {
 			s.l.announceRoom()
@@ -92,13 +95,13 @@ func (s *sender) trim() {
 
 // tracker is a receipt and the number of streams that still owe it an answer.
 type tracker struct {
-	*mesh.Receipt
+	*delivery.Receipt
 	open int
 }
 
 // track starts the receipt that p asks for, if any.
 func (l *layer) track(p *stack.Packet, expected int) *tracker {
-	r := mesh.ReceiptOf(&p.Envelope)
+	r := delivery.ReceiptOf(&p.Envelope)
 	if r == nil {
 		return nil
 	}
@@ -119,14 +122,14 @@ func (l *layer) settle(t *tracker, reached bool) {
 	l.report(t.Receipt)
 }
 
-func (l *layer) report(r *mesh.Receipt) {
+func (l *layer) report(r *delivery.Receipt) {
 	if n := l.receipts.Len(); r.Changed != nil && (n == 0 || *l.receipts.At(n - 1) != r) {
 		l.receipts.Push(r)
 		l.later()
 	}
 }
 
-func (l *layer) AddBacklog(group stack.GroupID, b *mesh.Backlog, reset bool) {
+func (l *layer) AddBacklog(group stack.GroupID, b *delivery.Backlog, reset bool) {
 	g := l.groups[group]
 	if g == nil {
 		return
@@ -167,8 +170,8 @@ func (l *layer) Shorted(group stack.GroupID) (members []mesh.Member) {
 	return members
 }
 
-func (l *layer) Tables() []mesh.Table {
-	table := mesh.Table{Name: "Private streams", Columns: []string{"group", "peer", "state", "window", "rtt", "unacknowledged"}}
+func (l *layer) Tables() []host.Table {
+	table := host.Table{Name: "Private streams", Columns: []string{"group", "peer", "state", "window", "rtt", "unacknowledged"}}
 	for _, g := range l.sortedGroups() {
 		for _, s := range slices.SortedFunc(slices.Values(g.senders), func(a, b *sender) int { return a.compare(b.peerKey) }) {
 			state, roundTrip := "", "-"
@@ -186,5 +189,5 @@ func (l *layer) Tables() []mesh.Table {
 			})
 		}
 	}
-	return []mesh.Table{table}
+	return []host.Table{table}
 }

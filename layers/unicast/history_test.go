@@ -4,8 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 func TestAbsentMemberCatchesUp(t *testing.T) {
@@ -34,7 +35,7 @@ func TestExpiredRunIsOneGap(t *testing.T) {
 		n.run(time.Second)
 		a.see()
 		b.see()
-		var r mesh.Receipt
+		var r delivery.Receipt
 		a.sendWith(b.ID, 10, &r)
 		a.send(b, 11, 20)
 		n.run(11 * time.Minute)
@@ -93,7 +94,7 @@ func TestHistoryBytes(t *testing.T) {
 func TestAllHistoriesTogetherAreBounded(t *testing.T) {
 	n := newNetwork(t, 1)
 	a := n.start(1)
-	var others []*host
+	var others []*station
 	for id := range stack.NodeID(8) {
 		others = append(others, n.start(id+2))
 	}
@@ -120,7 +121,7 @@ func TestRestart(t *testing.T) {
 	a, old := n.pair()
 	old.send(a, 0, 3)
 	a.stream(old, 500)
-	var r mesh.Receipt
+	var r delivery.Receipt
 	a.sendWith(old.ID, 0, &r)
 	b := n.start(2)
 	b.see(a)
@@ -164,7 +165,7 @@ func TestDeparted(t *testing.T) {
 func TestStrangers(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.start(1), n.start(2)
-	var r mesh.Receipt
+	var r delivery.Receipt
 	if a.sendWith(b.ID, 0, &r); a.counter("no_member") != 1 || !r.Done || n.frames != 0 {
 		t.Fatalf("a packet to no member: %v, %+v", a.Counters(), r)
 	}

@@ -5,13 +5,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Bounds of the records of members that are out of the view.
 const (
-	maxAway       = mesh.MaxNodes
+	maxAway       = limits.Nodes
 	tombstoneAge  = 30 * time.Minute // Or the history, if that is longer.
 	sweepInterval = 10 * time.Minute
 )
@@ -48,7 +50,7 @@ type peer struct {
 func (p *peer) gone() bool { return p.departed && !p.present }
 
 func (p *peer) member() mesh.Member {
-	if m, found := mesh.FindMember(p.group.view, p.id); found && m.Token == p.token {
+	if m, found := routing.FindMember(p.group.view, p.id); found && m.Token == p.token {
 		return m
 	}
 	return mesh.Member{ID: p.id, Token: p.token, Name: p.name}

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -202,7 +202,7 @@ func (r *receiver) skip(to uint64) {
 	if r.l.Now() >= r.runEnds {
 		r.runEnds = r.l.Now() + grace
 		r.l.count.gaps.Add(1)
-		r.l.Above.Notify(mesh.Gap{Group: r.group.id, From: r.id, Token: r.token, Private: true})
+		r.l.Above.Notify(delivery.Gap{Group: r.group.id, From: r.id, Token: r.token, Private: true})
 	}
 }
 

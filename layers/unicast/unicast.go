@@ -12,13 +12,22 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Kind describes the layer to the stack-string parser.
-func Kind() stack.Kind { return stack.Kind{Name: "UNICAST", New: newLayer} }
+func Kind() stack.Kind {
+	return stack.Kind{
+		Name: "UNICAST", New: newLayer,
+		Offers: []*stack.Service{delivery.PrivateService},
+		Needs:  []*stack.Service{mesh.MembershipService},
+	}
+}
 
 type layer struct {
 	*stack.Base
@@ -42,7 +51,7 @@ type layer struct {
 	onTurnEnd func()
 	resumed   ring.Queue[*group]
 	acks      ring.Queue[*receiver]
-	receipts  ring.Queue[*mesh.Receipt]
+	receipts  ring.Queue[*delivery.Receipt]
 	room      bool
 
 	probe stack.Envelope // For asking below, without an allocation.
@@ -54,9 +63,8 @@ type layer struct {
 }
 
 var (
-	_ mesh.Private = (*layer)(nil)
-	_ mesh.Buffer  = (*layer)(nil)
-	_ mesh.Tabler  = (*layer)(nil)
+	_ delivery.Buffer = (*layer)(nil)
+	_ host.Tabler     = (*layer)(nil)
 )
 
 func newLayer(base *stack.Base) (stack.Layer, error) {
@@ -65,14 +73,11 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		"conn_expiry_timeout", "conn_close_timeout", "ack_threshold", "ack_batches_immediately",
 		"xmit_table_num_rows", "xmit_table_msgs_per_row", "xmit_table_resize_factor",
 		"xmit_table_max_compaction_time", "log_not_found_msgs", "sync_min_interval", "max_xmit_req_size")
-	membership, err := mesh.NeedMembership(base)
-	if err != nil {
-		return nil, err
-	}
+	membership, _ := stack.Find[mesh.Membership](base)
 	l := &layer{
 		Base: base, membership: membership,
 		groups: map[stack.GroupID]*group{}, tokens: map[uint32]*group{},
-		historyAge: mesh.DefaultHistory, historyBytes: mesh.DefaultHistoryBytes,
+		historyAge: delivery.DefaultHistory, historyBytes: delivery.DefaultHistoryBytes,
 	}
 	l.onTurnEnd = l.endTurn
 	c := &l.count
@@ -100,7 +105,7 @@ func (l *layer) Down(p *stack.Packet) {
 	if p.Flags&stack.Scoped != 0 {
 		p.To = 0
 		l.Share(p)
-		l.Above.Notify(mesh.Shared{Packet: p})
+		l.Above.Notify(delivery.Shared{Packet: p})
 		return
 	}
 	track := l.track(p, 1)
@@ -117,7 +122,7 @@ func (l *layer) Down(p *stack.Packet) {
 	default:
 		s := to.sender()
 		e := entry{data: slices.Clone(p.Bytes()), class: p.Class, track: track}
-		if mesh.RouteOf(&p.Envelope) != (mesh.Route{}) {
+		if delivery.RouteOf(&p.Envelope) != (routing.Route{}) {
 			e.options = p.Options
 		}
 		s.add(e)
@@ -143,7 +148,7 @@ func (l *layer) Full(e *stack.Envelope) bool {
 	// With nobody to go on for, it waits for readers as a private packet does. It does not
 	// wait for the absent, since those behind it are for others.
 	return slices.ContainsFunc(e.Targets, func(id stack.NodeID) bool {
-		_, inView := mesh.FindMember(g.view, id)
+		_, inView := routing.FindMember(g.view, id)
 		return inView && g.full(id, false)
 	})
 }
@@ -201,7 +206,7 @@ func (l *layer) Notify(event stack.Event) {
 				p.depart()
 			}
 		}
-	case mesh.TopologyChanged:
+	case routing.TopologyChanged:
 		l.retrySooner()
 	case stack.Room:
 		l.unblock()

@@ -5,8 +5,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 func TestStreams(t *testing.T) {
@@ -175,8 +177,8 @@ func TestHeldPacketsThatWereDroppedComeAgain(t *testing.T) {
 func TestReceiptIsAcknowledgedAtOnce(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.pair()
-	var seen mesh.Receipt
-	r := &mesh.Receipt{}
+	var seen delivery.Receipt
+	r := &delivery.Receipt{}
 	r.Changed = func() { seen = *r }
 	a.sendWith(b.ID, 0, r)
 	if n.run(2 * n.delay); seen.Expected != 1 || seen.Reached != 1 || !seen.Done {
@@ -201,7 +203,7 @@ func TestLeavingAcknowledgesFirst(t *testing.T) {
 		}
 		a.send(b, 0, 1)
 		if n.run(n.delay); stop {
-			b.do(b.stack.Stop)
+			b.do(friend.Of(b.Node).Stop)
 		}
 		if n.run(n.delay); a.backlog(false).Present != nil || len(b.groups) != 0 {
 			t.Fatalf("stop=%v: no ack came", stop)
@@ -217,7 +219,7 @@ func TestShare(t *testing.T) {
 	a.see(b, c, d)
 	c.see(a)
 	d.see(a)
-	var r mesh.Receipt
+	var r delivery.Receipt
 	a.send(b, 0, 1)
 	n.filter = func(p *stack.Packet) bool {
 		if kindOf(p) == kindShared && p.Len() != 100+6+2*9 {

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
 )
 
 // Diagnose says where the node listens for peers, and why a seed has not answered.
@@ -34,8 +34,8 @@ func (l *layer) Diagnose() []string {
 }
 
 // Tables lists the peers.
-func (l *layer) Tables() []mesh.Table {
-	table := mesh.Table{Name: "Peers", Columns: []string{"address", "state"}}
+func (l *layer) Tables() []host.Table {
+	table := host.Table{Name: "Peers", Columns: []string{"address", "state"}}
 	for _, addr := range slices.SortedFunc(maps.Values(l.roster.known), netip.AddrPort.Compare) {
 		state := "lost"
 		if slices.Contains(l.roster.alive, addr) {
@@ -43,5 +43,5 @@ func (l *layer) Tables() []mesh.Table {
 		}
 		table.Rows = append(table.Rows, []string{addr.String(), state})
 	}
-	return []mesh.Table{table}
+	return []host.Table{table}
 }

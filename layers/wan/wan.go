@@ -17,7 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -59,9 +59,9 @@ type counters struct {
 
 var _ interface {
 	stack.Transport
-	mesh.Diagnoser
-	mesh.Tabler
-	mesh.Waiter
+	host.Diagnoser
+	host.Tabler
+	host.Waiter
 } = (*layer)(nil)
 
 func newLayer(base *stack.Base, config Config) (stack.Layer, error) {

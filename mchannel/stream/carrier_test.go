@@ -6,14 +6,14 @@ import (
 	"testing"
 
 	"github.com/mchannel-go/manet/internal/core/host"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
 // deafSocket sends nothing.
 type deafSocket struct{ host.Socket }
 
-func (deafSocket) Send(stack.NodeID, *mesh.SendOptions, []byte, []byte) (bool, error) {
+func (deafSocket) Send(stack.NodeID, *delivery.SendOptions, []byte, []byte) (bool, error) {
 	return false, nil
 }
 

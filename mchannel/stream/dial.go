@@ -7,7 +7,8 @@ import (
 	"io"
 	"net"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -75,9 +76,9 @@ func (e *Endpoint) dial(ctx context.Context, member mchannel.Member, r request) 
 }
 
 // route returns what sends to peer need for the route that r asks for, if it can be had.
-func (e *Endpoint) route(peer mchannel.Member, r request) (options *mesh.SendOptions, err error) {
+func (e *Endpoint) route(peer mchannel.Member, r request) (options *delivery.SendOptions, err error) {
 	if r.By != 0 || r.MinBandwidth != 0 {
-		options = &mesh.SendOptions{Route: mesh.Route{By: mesh.Metric(r.By), MinBandwidth: r.MinBandwidth}}
+		options = &delivery.SendOptions{Route: routing.Route{By: routing.Metric(r.By), MinBandwidth: r.MinBandwidth}}
 		_, err = e.node.Path(peer, mchannel.Route{By: mchannel.Metric(r.By), MinBandwidth: r.MinBandwidth})
 	}
 	return options, err

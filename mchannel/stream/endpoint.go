@@ -13,9 +13,9 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/mchannel"
-	"github.com/mchannel-go/manet/stack"
 )
 
 // Endpoint is a node's end of all its streams and datagrams. Its methods are safe
@@ -69,10 +69,10 @@ func (e *Endpoint) start(node *mchannel.Node) (err error) {
 		<-e.started
 		_ = e.Close() // Whoever wants the error closes the endpoint first.
 	}
-	if e.carrier.socket, err = host.Bind(node, host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode}); err != nil {
+	if e.carrier.socket, err = friend.Of(node).Bind(host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode}); err != nil {
 		return err
 	}
-	if e.packets, err = host.Bind(node, host.Packets, host.Receiver{Receive: e.takePacket}); err != nil {
+	if e.packets, err = friend.Of(node).Bind(host.Packets, host.Receiver{Receive: e.takePacket}); err != nil {
 		return err
 	}
 	server, err := e.transport.Listen(e.tls, serverConfig())
@@ -107,7 +107,7 @@ func (e *Endpoint) tie(f *flow, qc *quic.Conn) {
 func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string) (*Conn, error) {
 	f.opening.Stop()
 	c := &Conn{
-		flow: f, quic: qc, stream: s, local: Addr{e.self, service}, remote: Addr{e.member(f.peer), service},
+		flow: f, quic: qc, stream: s, local: Addr{e.self, service}, remote: Addr{friend.Of(e.node).Member(f.peer), service},
 		arrived: newSignal(), taken: newSignal(), turn: make(chan struct{}, 1),
 	}
 	e.mu.Lock()
@@ -128,11 +128,6 @@ func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string)
 		delete(e.conns, c)
 	})
 	return c, nil
-}
-
-func (e *Endpoint) member(id stack.NodeID) mchannel.Member {
-	m, _ := e.packets.Member(id).(mchannel.Member)
-	return m
 }
 
 // closeGrace is how long Close waits for peers to take what was written.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 )
 
 // Errors to test for with [errors.Is]. Besides these, a call on something closed
@@ -28,8 +28,8 @@ func checkService(service string) error {
 	switch {
 	case service == "":
 		return errors.New("the service's name is empty")
-	case len(service) > mesh.MaxName:
-		return fmt.Errorf("the service's name has %d bytes; the limit is %d", len(service), mesh.MaxName)
+	case len(service) > limits.Name:
+		return fmt.Errorf("the service's name has %d bytes; the limit is %d", len(service), limits.Name)
 	}
 	return nil
 }

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -84,7 +84,7 @@ type flow struct {
 	held  bool // A Conn that is not closed has it.
 
 	mu      sync.Mutex
-	options *mesh.SendOptions
+	options *delivery.SendOptions
 	claimed bool // A connection has it.
 	heardAt time.Time
 	last    []byte // The packet last sent,
@@ -109,7 +109,7 @@ func (f *flow) claim() bool {
 	return free
 }
 
-func (f *flow) steer(options *mesh.SendOptions) {
+func (f *flow) steer(options *delivery.SendOptions) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.options = options

@@ -5,6 +5,8 @@ import (
 	"net"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/mchannel-go/manet/internal/core/friend"
 )
 
 // backlog is how many streams of one service wait for Accept.
@@ -102,7 +104,7 @@ func (e *Endpoint) reserve(f *flow, r request) (*listener, byte) {
 	if l == nil {
 		return nil, refusedNotOffered
 	}
-	options, err := e.route(e.member(f.peer), r)
+	options, err := e.route(friend.Of(e.node).Member(f.peer), r)
 	if err != nil {
 		return nil, refusedNoRoute
 	}

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
@@ -97,7 +98,7 @@ func (c *packetConn) ReadFrom(b []byte) (int, net.Addr, error) {
 	ctx := c.reading.context()
 	for ctx.Err() == nil {
 		if d, ok := c.pop(); ok {
-			return copy(b, d.data), PacketAddr{c.endpoint.member(d.from), d.port}, nil
+			return copy(b, d.data), PacketAddr{friend.Of(c.endpoint.node).Member(d.from), d.port}, nil
 		}
 		select {
 		case <-c.arrived:

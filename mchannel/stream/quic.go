@@ -13,12 +13,12 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 )
 
 const (
 	// packetSize makes a QUIC packet one datagram, with its protocol byte.
-	packetSize = mesh.MaxPayload - 1 - flowHeader
+	packetSize = limits.Payload - 1 - flowHeader
 	// openTimeout bounds the handshake and the request together.
 	openTimeout = 30 * time.Second
 	idleTimeout = 3 * time.Minute

@@ -3,7 +3,7 @@ package host
 import (
 	"context"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -38,17 +38,11 @@ type Receiver struct {
 type Socket interface {
 	// Send sends head and body as one datagram, and reports whether it joined a long
 	// queue. options may be nil. The only error is mchannel.ErrClosed.
-	Send(to stack.NodeID, options *mesh.SendOptions, head, body []byte) (full bool, err error)
+	Send(to stack.NodeID, options *delivery.SendOptions, head, body []byte) (full bool, err error)
 	// AwaitRoom waits while the first hop's queue is long.
-	AwaitRoom(ctx context.Context, to stack.NodeID, options *mesh.SendOptions) error
+	AwaitRoom(ctx context.Context, to stack.NodeID, options *delivery.SendOptions) error
 	// Reach returns nil if the node runs and has a route to id.
 	Reach(id stack.NodeID) error
-	// Member returns the mchannel.Member that has an id.
-	Member(id stack.NodeID) any
 	// Close frees the protocol.
 	Close()
 }
-
-// Bind is package stream's way into package mchannel, which fills it in. It keeps QUIC
-// out of programs that need no streams. node is a *mchannel.Node.
-var Bind func(node any, protocol Protocol, r Receiver) (Socket, error)

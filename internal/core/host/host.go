@@ -1,5 +1,5 @@
-// Package host is the emulator's way into package mchannel, which fills in the
-// functions here. It keeps emulation out of the API that applications see.
+// Package host holds the types through which the emulator, package stream and the
+// layers reach the parts of a node that applications do not see.
 package host
 
 import (
@@ -30,13 +30,3 @@ type Observer interface {
 	// Received reports an mchannel.Event as it enters the channel's queue.
 	Received(group string, event any)
 }
-
-// The arguments and results of type any are mchannel.Config and *mchannel.Node.
-var (
-	// Start is mchannel.Start for an emulated node.
-	Start func(config any, options Options) (node any, err error)
-	// Kill stops a node without a goodbye. The caller first takes it off the air.
-	Kill func(node any)
-	// Layers returns a node's layers, bottom first, for use inside its loop.
-	Layers func(node any) []stack.Layer
-)

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -96,7 +96,7 @@ func (m *Medium) routesTo(target *vertex) []*arc {
 	next := make([]*arc, len(m.vertices)+1)
 	costs := slices.Repeat([]int32{math.MaxInt32}, len(next))
 	costs[target.number] = 0
-	var open mesh.MinHeap
+	var open routing.MinHeap
 	for open.Push(0, int32(target.number)); len(open) > 0; {
 		cost, number := open.Pop()
 		if cost > costs[number] {

@@ -5,8 +5,10 @@ package multicast
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Layer is the common part of a multicast layer, which embeds it and adds Down and Up.
@@ -15,7 +17,7 @@ import (
 // in scratch memory is used after such a call.
 type Layer struct {
 	*stack.Base
-	Router mesh.Router
+	Router routing.LinkState
 
 	membership mesh.Membership
 	joined     []stack.GroupID // Sorted.
@@ -27,17 +29,23 @@ type Layer struct {
 	sent, delivered, forwarded, duplicates, malformed *stack.Counter
 }
 
+// Kind describes a multicast layer that stands on a router.
+func Kind(name string, newLayer func(*stack.Base) (stack.Layer, error), aliases ...string) stack.Kind {
+	return stack.Kind{
+		Name: name, Aliases: aliases, New: newLayer,
+		Offers: []*stack.Service{mesh.MulticastService},
+		Needs:  []*stack.Service{mesh.RoutingService, mesh.MembershipService},
+	}
+}
+
 // New returns the common part of a layer that remembers about history messages,
 // and whose counters start with name.
-func New(base *stack.Base, name string, history int) (*Layer, error) {
+func New(base *stack.Base, name string, history int) *Layer {
 	base.Params.Ignore("mcast_addr")
-	router, err := mesh.NeedRouter(base)
-	if err != nil {
-		return nil, err
-	}
-	membership, err := mesh.NeedMembership(base)
-	if err != nil {
-		return nil, err
+	membership, _ := stack.Find[mesh.Membership](base)
+	router, found := stack.Find[routing.LinkState](base)
+	if !found {
+		router = alone{routing.NewGraph([]stack.NodeID{base.ID}, 0, make([][]routing.Arc, 1))}
 	}
 	return &Layer{
 		Base: base, Router: router, membership: membership, seen: seen{size: history},
@@ -48,11 +56,16 @@ func New(base *stack.Base, name string, history int) (*Layer, error) {
 		forwarded:  base.Counter(name + ".forwarded"),
 		duplicates: base.Counter(name + ".duplicates"),
 		malformed:  base.Counter(name + ".malformed"),
-	}, nil
+	}
 }
 
 // Multicasts marks the layer as a mesh.Multicaster.
 func (*Layer) Multicasts() {}
+
+// alone stands in for a router that shares no graph. Its graph has only this node.
+type alone struct{ graph *routing.Graph }
+
+func (a alone) Graph() *routing.Graph { return a.graph }
 
 // Notify keeps track of the joined groups.
 func (l *Layer) Notify(e stack.Event) {
@@ -124,7 +137,7 @@ func (l *Layer) NewHeader(tag Tag, group stack.GroupID) Header {
 }
 
 // Report tells a message's receipt, which may be nil, who is to pass it on.
-func Report(receipt *mesh.Receipt, forwarders []stack.NodeID) {
+func Report(receipt *delivery.Receipt, forwarders []stack.NodeID) {
 	if receipt == nil {
 		return
 	}

@@ -8,26 +8,27 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 // Link is one direction of a link between numbered nodes.
 type Link struct {
 	From, To int32
-	// Transmissions is the cost of a mesh.Link.
+	// Transmissions is the cost of a routing.Link.
 	Transmissions int32
 	// Available is what the widest path maximises, in bit/s. It is Bandwidth unless a
 	// load has been measured; a required bandwidth is always held against Bandwidth.
 	Available int64
-	mesh.Metrics
+	routing.Metrics
 }
 
 // NewLink returns k between numbered nodes. Where no loss is declared, it is worked
 // out from the expected transmissions.
-func NewLink(from, to int32, k mesh.Link) Link {
+func NewLink(from, to int32, k routing.Link) Link {
 	link := Link{From: from, To: to, Transmissions: k.Cost, Available: k.Metrics.Bandwidth, Metrics: *k.Metrics}
-	if link.Loss == 0 && link.LossBack == 0 && k.Cost > mesh.CostUnit {
-		link.Loss = 1 - math.Sqrt(mesh.CostUnit/float64(k.Cost))
+	if link.Loss == 0 && link.LossBack == 0 && k.Cost > routing.CostUnit {
+		link.Loss = 1 - math.Sqrt(routing.CostUnit/float64(k.Cost))
 		link.LossBack = link.Loss
 	}
 	if link.Suspect() {
@@ -38,7 +39,7 @@ func NewLink(from, to int32, k mesh.Link) Link {
 
 // Suspect reports whether the link has stopped answering. Paths then use it only
 // where there is no other way.
-func (k *Link) Suspect() bool { return k.Transmissions >= mesh.CostSuspect }
+func (k *Link) Suspect() bool { return k.Transmissions >= routing.CostSuspect }
 
 // Reversed returns the other direction.
 func (k *Link) Reversed() Link {
@@ -48,22 +49,22 @@ func (k *Link) Reversed() Link {
 }
 
 // maxWeight keeps the sum along any path from overflowing.
-const maxWeight = math.MaxInt64 / (2 * mesh.MaxNodes)
+const maxWeight = math.MaxInt64 / (2 * limits.Nodes)
 
 // Weight returns the link's share of the sum that a path minimises. The widest path
 // minimises hops among those that are equally wide.
-func (k *Link) Weight(by mesh.Metric) int64 {
+func (k *Link) Weight(by routing.Metric) int64 {
 	weight := int64(1)
 	switch by {
-	case mesh.ByDefault:
+	case routing.ByDefault:
 		weight = int64(k.Transmissions)
-	case mesh.ByDelay:
+	case routing.ByDelay:
 		weight = int64(k.Delay)
-	case mesh.ByCost:
+	case routing.ByCost:
 		weight = int64(k.Cost)
-	case mesh.ByJitter:
+	case routing.ByJitter:
 		weight = int64(k.Jitter)
-	case mesh.ByLoss:
+	case routing.ByLoss:
 		// The chances of arriving multiply, so their logarithms add.
 		weight = int64(math.Round(-1e9 * math.Log1p(-min(k.Loss, 1-1e-9))))
 	}
@@ -90,10 +91,10 @@ func (k *Link) Beats(other *Link) bool {
 // A link is only as good as its worse end, so it displaces another only by the
 // values that both ends agree on. The other is judged by this end's values alone:
 // the neighbour may stop advertising it, and the choice must not swing with that.
-func Unbeaten(kept, ours, theirs []mesh.Link) []mesh.Link {
+func Unbeaten(kept, ours, theirs []routing.Link) []routing.Link {
 	for _, k := range ours {
 		link := NewLink(0, 0, k)
-		beaten := len(ours) > 1 && slices.ContainsFunc(ours, func(rival mesh.Link) bool {
+		beaten := len(ours) > 1 && slices.ContainsFunc(ours, func(rival routing.Link) bool {
 			rival, confirmed := rival.Agreed(theirs)
 			agreed := NewLink(0, 0, rival)
 			return (confirmed || len(theirs) == 0) && agreed.Beats(&link)
@@ -116,7 +117,7 @@ func (n Network) Add(k Link) {
 
 // NetworkOf returns the links of g. Parallel ones are in the order in which the
 // default route prefers them, which also settles ties for the others.
-func NetworkOf(g *mesh.Graph) Network {
+func NetworkOf(g *routing.Graph) Network {
 	n := make(Network, len(g.IDs))
 	for i := range n {
 		from := int32(i)

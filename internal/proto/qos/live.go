@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 // Cost is what has been measured of one direction of a link.
@@ -69,7 +69,7 @@ func (g *Gauge) Load(backlog time.Duration, rate float64) {
 // Nothing tells a program how busy the air is. But a probe waits while it is, and
 // collides, so the share that is free is taken from how much longer a round trip is
 // than the shortest, and from how many probes are missed.
-func (g *Gauge) Cost(m *mesh.Metrics, loss float64) (Cost, bool) {
+func (g *Gauge) Cost(m *routing.Metrics, loss float64) (Cost, bool) {
 	arrives := max(1-g.missed, 0.1)
 	idle := min(float64(g.least+m.Jitter+hostNoise)/max(g.rtt+2*g.backlog, 1), 1)
 	return Cost{
@@ -79,19 +79,19 @@ func (g *Gauge) Cost(m *mesh.Metrics, loss float64) (Cost, bool) {
 }
 
 // Measured reports whether routes by a metric follow live costs.
-func Measured(by mesh.Metric) bool { return by == mesh.ByDelay || by >= mesh.ByBandwidth }
+func Measured(by routing.Metric) bool { return by == routing.ByDelay || by >= routing.ByBandwidth }
 
 // Differs reports whether a cost has halved or doubled, for a route by a metric.
-func (c Cost) Differs(old Cost, by mesh.Metric) bool {
+func (c Cost) Differs(old Cost, by routing.Metric) bool {
 	apart := func(a, b, floor float64) bool { return math.Abs(a-b) > max(min(a, b), floor) }
 	switch by {
-	case mesh.ByDelay:
+	case routing.ByDelay:
 		return apart(float64(c.Delay+c.Backlog), float64(old.Delay+old.Backlog), float64(hostNoise))
-	case mesh.ByBandwidth:
+	case routing.ByBandwidth:
 		return apart(c.Free, old.Free, 0.1) || math.Abs(c.Free-old.Free) > 0.3
-	case mesh.ByLoss:
+	case routing.ByLoss:
 		return apart(c.Loss, old.Loss, lossNoise)
-	case mesh.ByJitter:
+	case routing.ByJitter:
 		return apart(float64(c.Jitter), float64(old.Jitter), float64(hostNoise))
 	}
 	return false
@@ -151,23 +151,23 @@ func (n Network) Live(costOf func(*Link) (Cost, bool)) Network {
 // WorthMoving reports whether a path is so much better than the present one that the
 // difference is unlikely to be noise. A longer one must be better still, since on a
 // radio each further hop takes air from this flow and from all others.
-func WorthMoving(present, other []Link, by mesh.Metric) bool {
+func WorthMoving(present, other []Link, by routing.Metric) bool {
 	return beats(other, present, by, moveMargin)
 }
 
 // WorthStaying reports whether a path that a flow has moved to still beats the one
 // that it left. It asks less than WorthMoving, so that the flow does not swing.
-func WorthStaying(present, left []Link, by mesh.Metric) bool { return beats(present, left, by, 1) }
+func WorthStaying(present, left []Link, by routing.Metric) bool { return beats(present, left, by, 1) }
 
-func beats(other, present []Link, by mesh.Metric, margin float64) bool {
+func beats(other, present []Link, by routing.Metric, margin float64) bool {
 	longer := max(float64(len(other))/float64(len(present)), 1)
 	margin *= longer * longer
-	if by == mesh.ByBandwidth {
+	if by == routing.ByBandwidth {
 		return float64(Width(other)) > margin*float64(Width(present))
 	}
 	noise := int64(hostNoise) * int64(len(present))
-	if by == mesh.ByLoss {
-		noise = (&Link{Metrics: mesh.Metrics{Loss: lossNoise}}).Weight(by)
+	if by == routing.ByLoss {
+		noise = (&Link{Metrics: routing.Metrics{Loss: lossNoise}}).Weight(by)
 	}
 	return margin*float64(Length(other, by))+float64(noise) < float64(Length(present, by))
 }

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 // Finder finds the best paths from one node, and remembers its latest searches.
@@ -19,7 +19,7 @@ type Finder struct {
 
 // search is one run of Dijkstra's algorithm.
 type search struct {
-	mesh.Route
+	routing.Route
 	minAvailable int64
 	capacity     bool // The width is of Bandwidth, not of what is Available.
 }
@@ -40,11 +40,11 @@ const maxTrees = 16
 
 // Path returns the links of the best path to another node, or nil if none meets the
 // route. Of equally good paths it takes one with the fewest expected transmissions.
-func (f *Finder) Path(to int32, route mesh.Route) (path []Link) {
+func (f *Finder) Path(to int32, route routing.Route) (path []Link) {
 	tree := f.tree(search{Route: route})
-	if route.By == mesh.ByBandwidth && tree[to].last != nil {
+	if route.By == routing.ByBandwidth && tree[to].last != nil {
 		// The widest tree may wander, since a wide detour costs it nothing.
-		tree = f.tree(search{Route: mesh.Route{By: mesh.ByHops, MinBandwidth: route.MinBandwidth}, minAvailable: -tree[to].weight})
+		tree = f.tree(search{Route: routing.Route{By: routing.ByHops, MinBandwidth: route.MinBandwidth}, minAvailable: -tree[to].weight})
 	}
 	for k := tree[to].last; k != nil; k = tree[k.From].last {
 		path = append(path, *k)
@@ -56,7 +56,7 @@ func (f *Finder) Path(to int32, route mesh.Route) (path []Link) {
 // Capacity returns the most bandwidth that a route to another node can require, or
 // zero if there is no path.
 func (f *Finder) Capacity(to int32) int64 {
-	return -f.tree(search{Route: mesh.Route{By: mesh.ByBandwidth}, capacity: true})[to].weight
+	return -f.tree(search{Route: routing.Route{By: routing.ByBandwidth}, capacity: true})[to].weight
 }
 
 func (f *Finder) tree(s search) []label {
@@ -68,7 +68,7 @@ func (f *Finder) tree(s search) []label {
 	}
 	tree, done := make([]label, len(f.Network)), make([]bool, len(f.Network))
 	open := labels{{node: f.Source}}
-	if s.By == mesh.ByBandwidth {
+	if s.By == routing.ByBandwidth {
 		open[0].weight = -math.MaxInt64
 	}
 	for len(open) > 0 {
@@ -85,7 +85,7 @@ func (f *Finder) tree(s search) []label {
 			next := label{max(at.weight, -k.Available), at.second + int64(k.Transmissions), k.To, k}
 			if s.capacity {
 				next.weight = max(at.weight, -k.Bandwidth)
-			} else if s.By != mesh.ByBandwidth {
+			} else if s.By != routing.ByBandwidth {
 				next.weight = at.weight + k.Weight(s.By)
 			}
 			if tree[k.To].last == nil || next.compare(tree[k.To]) < 0 {
@@ -121,7 +121,7 @@ func Width(path []Link) int64 {
 }
 
 // Length returns the sum of a path's weights.
-func Length(path []Link, by mesh.Metric) (sum int64) {
+func Length(path []Link, by routing.Metric) (sum int64) {
 	for i := range path {
 		sum += path[i].Weight(by)
 	}

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -22,7 +22,7 @@ func radio(t *testing.T, nodes int, reach float64, seed uint64) *topology.Graph 
 
 // misses returns what is wrong with the routes of all pairs, when a node knows only its
 // own links and those that are advertised.
-func misses(g *topology.Graph, how qos.Selection, routes ...mesh.Route) (errs []error) {
+func misses(g *topology.Graph, how qos.Selection, routes ...routing.Route) (errs []error) {
 	n := qostest.Network(g)
 	picks := qostest.Picks(n, how)
 	for from := range int32(len(n)) {
@@ -83,7 +83,7 @@ func TestOptimalSelectionLeavesLinksOut(t *testing.T) {
 }
 
 func TestR2AndR3AreWidestOnlyInThePapersModel(t *testing.T) {
-	widest := mesh.Route{By: mesh.ByBandwidth}
+	widest := routing.Route{By: routing.ByBandwidth}
 	for _, how := range []qos.Selection{qos.R2, qos.R3} {
 		withOwnWidths := 0
 		for seed := uint64(1); seed <= 8; seed++ {
@@ -105,34 +105,34 @@ func TestR2AndR3AreWidestOnlyInThePapersModel(t *testing.T) {
 
 func TestMPRQKeepsFewestHopsAndAddsFasterAndCheaperRelays(t *testing.T) {
 	n := make(qos.Network, 6)
-	for relay, m := range []mesh.Metrics{{Bandwidth: 9, Delay: 5, Cost: 5}, {Bandwidth: 1, Delay: 1, Cost: 5}, {Bandwidth: 1, Delay: 5, Cost: 1}, {Bandwidth: 8, Delay: 2, Cost: 2}} {
+	for relay, m := range []routing.Metrics{{Bandwidth: 9, Delay: 5, Cost: 5}, {Bandwidth: 1, Delay: 1, Cost: 5}, {Bandwidth: 1, Delay: 5, Cost: 1}, {Bandwidth: 8, Delay: 2, Cost: 2}} {
 		n.Add(qos.Link{From: 0, To: int32(relay + 1), Metrics: m})
 		n.Add(qos.Link{From: int32(relay + 1), To: 5, Metrics: m})
 	}
 	if got := qos.Select(n, 0, qos.B3G); len(got) != 3 || got[2] != 3 {
 		t.Errorf("the MPRQs are %v, want the widest, fastest and cheapest: 1, 2 and 3", got)
 	}
-	if errs := misses(qostest.Decorate(radio(t, 25, 60, 1), 1, false), qos.B3G, mesh.Route{By: mesh.ByHops}); len(errs) > 0 {
+	if errs := misses(qostest.Decorate(radio(t, 25, 60, 1), 1, false), qos.B3G, routing.Route{By: routing.ByHops}); len(errs) > 0 {
 		t.Error(errs[0])
 	}
 }
 
 func TestUnbeaten(t *testing.T) {
-	link := func(iface uint8, bandwidth int64, cost int) mesh.Link {
-		return mesh.Link{Cost: mesh.CostUnit, Metrics: &mesh.Metrics{Near: iface, Far: iface, Bandwidth: bandwidth, Cost: cost}}
+	link := func(iface uint8, bandwidth int64, cost int) routing.Link {
+		return routing.Link{Cost: routing.CostUnit, Metrics: &routing.Metrics{Near: iface, Far: iface, Bandwidth: bandwidth, Cost: cost}}
 	}
 	wide, narrow := link(0, 10, 1), link(1, 5, 1)
 	for name, c := range map[string]struct {
-		ours, theirs []mesh.Link
+		ours, theirs []routing.Link
 		want         int
 	}{
-		"beaten":                 {[]mesh.Link{wide, narrow}, nil, 1},
-		"beaten, as both say":    {[]mesh.Link{wide, narrow}, []mesh.Link{wide}, 1},
-		"cheaper":                {[]mesh.Link{wide, link(1, 5, 0)}, nil, 2},
-		"equal":                  {[]mesh.Link{wide, link(1, 10, 1)}, nil, 2},
-		"narrow at the far end":  {[]mesh.Link{wide, narrow}, []mesh.Link{link(0, 1, 1), narrow}, 2},
-		"left out by the other":  {[]mesh.Link{wide, narrow}, []mesh.Link{narrow}, 2},
-		"the wide one is silent": {[]mesh.Link{{Cost: mesh.CostSuspect, Metrics: wide.Metrics}, narrow}, nil, 2},
+		"beaten":                 {[]routing.Link{wide, narrow}, nil, 1},
+		"beaten, as both say":    {[]routing.Link{wide, narrow}, []routing.Link{wide}, 1},
+		"cheaper":                {[]routing.Link{wide, link(1, 5, 0)}, nil, 2},
+		"equal":                  {[]routing.Link{wide, link(1, 10, 1)}, nil, 2},
+		"narrow at the far end":  {[]routing.Link{wide, narrow}, []routing.Link{link(0, 1, 1), narrow}, 2},
+		"left out by the other":  {[]routing.Link{wide, narrow}, []routing.Link{narrow}, 2},
+		"the wide one is silent": {[]routing.Link{{Cost: routing.CostSuspect, Metrics: wide.Metrics}, narrow}, nil, 2},
 	} {
 		if got := len(qos.Unbeaten(nil, c.ours, c.theirs)); got != c.want {
 			t.Errorf("%s: %d are kept, want %d", name, got, c.want)
@@ -143,7 +143,7 @@ func TestUnbeaten(t *testing.T) {
 func TestGaugeFollowsLoad(t *testing.T) {
 	const ms = time.Millisecond
 	var g qos.Gauge
-	m := &mesh.Metrics{Bandwidth: 1e6}
+	m := &routing.Metrics{Bandwidth: 1e6}
 	if _, known := g.Cost(m, 0); known {
 		t.Error("a cost is known before any probe")
 	}
@@ -164,7 +164,7 @@ func TestGaugeFollowsLoad(t *testing.T) {
 		t.Errorf("carrying 70%%: %+v", c)
 	}
 	busy := feed(30*ms, 50*ms, 40*ms, 0)
-	if busy.Delay < 19*ms || busy.Delay > 22*ms || busy.Jitter < 39*ms || busy.Backlog < 39*ms || busy.Free > 0.11 || !busy.Differs(idle, mesh.ByDelay) {
+	if busy.Delay < 19*ms || busy.Delay > 22*ms || busy.Jitter < 39*ms || busy.Backlog < 39*ms || busy.Free > 0.11 || !busy.Differs(idle, routing.ByDelay) {
 		t.Errorf("busy: %+v", busy)
 	}
 	g.Probed(false)

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -80,11 +80,11 @@ type way struct {
 func (w way) to() int32    { return w.second.To }
 func (w way) width() int64 { return min(w.first.Bandwidth, w.second.Bandwidth) }
 
-func (w way) length(by mesh.Metric) int64 { return inward(w.first, by) + inward(w.second, by) }
+func (w way) length(by routing.Metric) int64 { return inward(w.first, by) + inward(w.second, by) }
 
 // inward is a link's weight for what travels towards the node that selects.
-func inward(k *Link, by mesh.Metric) int64 {
-	if by != mesh.ByLoss {
+func inward(k *Link, by routing.Metric) int64 {
+	if by != routing.ByLoss {
 		return k.Weight(by)
 	}
 	back := k.Reversed()
@@ -93,7 +93,7 @@ func inward(k *Link, by mesh.Metric) int64 {
 
 func wider(a, b way) int { return cmp.Compare(b.width(), a.width()) }
 
-func shorter(by mesh.Metric) func(a, b way) int {
+func shorter(by routing.Metric) func(a, b way) int {
 	return func(a, b way) int { return cmp.Compare(a.length(by), b.length(by)) }
 }
 
@@ -203,7 +203,7 @@ func (h *hood) greedy(rank func(gain int, width int64) [2]int64) {
 
 // selectMPRQ makes B3GQOLSR's three passes. A tie goes to a relay already picked.
 func (h *hood) selectMPRQ() {
-	ways, faster, cheaper := h.beyond(), shorter(mesh.ByDelay), shorter(mesh.ByCost)
+	ways, faster, cheaper := h.beyond(), shorter(routing.ByDelay), shorter(routing.ByCost)
 	h.coverAll(best(ways, func(a, b way) int { return cmp.Or(wider(a, b), faster(a, b), cheaper(a, b)) }))
 	h.coverAll(best(ways, faster))
 	h.coverAll(best(ways, cheaper))
@@ -219,7 +219,7 @@ func (h *hood) selectMPRQ() {
 // shortens what is left to prove, so ties cannot drop a whole cycle.
 func (h *hood) selectOptimal() {
 	var needs [][]way
-	for _, by := range []mesh.Metric{mesh.ByDefault, mesh.ByHops, mesh.ByDelay, mesh.ByCost, mesh.ByLoss, mesh.ByJitter} {
+	for _, by := range []routing.Metric{routing.ByDefault, routing.ByHops, routing.ByDelay, routing.ByCost, routing.ByLoss, routing.ByJitter} {
 		fronts := h.fronts(by)
 		for _, ways := range groups(h.ways) {
 			ways = slices.DeleteFunc(slices.Clone(ways), func(w way) bool {
@@ -240,7 +240,7 @@ func (h *hood) selectOptimal() {
 
 // fronts returns for each node the paths through the neighbourhood that no other
 // beats in both length and width. A label's second is its negated width.
-func (h *hood) fronts(by mesh.Metric) [][]label {
+func (h *hood) fronts(by routing.Metric) [][]label {
 	fronts := make([][]label, len(h.Network))
 	beaten := func(p label) bool {
 		return len(fronts[p.node]) > 0 && fronts[p.node][len(fronts[p.node])-1].second <= p.second

@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 const (
@@ -25,7 +25,7 @@ const (
 // The best such tree is a minimum connected dominating set, which is NP-hard to
 // find. So Broadcast grows a set greedily and prunes it, and then, as far as the
 // graph is small, does so again with a random part of the best set made cheap.
-func Broadcast(g *mesh.Graph, root int32, receivers []int32) *Tree {
+func Broadcast(g *routing.Graph, root int32, receivers []int32) *Tree {
 	s := newSearch(g, root, receivers)
 	best, bestCost := s.try()
 	bestSet := slices.Clone(s.set)
@@ -58,7 +58,7 @@ func Broadcast(g *mesh.Graph, root int32, receivers []int32) *Tree {
 
 // search is the state of Broadcast.
 type search struct {
-	links     mesh.Graph // Only the arcs that are good enough to use.
+	links     routing.Graph // Only the arcs that are good enough to use.
 	root      int32
 	receivers []int32 // Those that can be reached.
 	wanted    []bool
@@ -73,7 +73,7 @@ type search struct {
 
 	// The cheapest paths from the set, as a forest.
 	distance, previous, child, sibling []int32
-	open                               mesh.MinHeap
+	open                               routing.MinHeap
 
 	// The end of the best path found in this round, and the receivers that it gains.
 	pick, pickGain int32
@@ -83,7 +83,7 @@ type search struct {
 	queue   []int32
 }
 
-func newSearch(g *mesh.Graph, root int32, receivers []int32) *search {
+func newSearch(g *routing.Graph, root int32, receivers []int32) *search {
 	n := len(g.IDs)
 	s := &search{
 		root: root, weight: filled(n, plainWeight), wanted: make([]bool, n),
@@ -105,7 +105,7 @@ func newSearch(g *mesh.Graph, root int32, receivers []int32) *search {
 // than its best, since that is the price of another forwarder. The last link of
 // the node's cheapest route is always kept, so that whatever could be reached
 // still can; only so does a suspect link stay.
-func goodLinks(g *mesh.Graph, routes *mesh.Routes) mesh.Graph {
+func goodLinks(g *routing.Graph, routes *routing.Routes) routing.Graph {
 	limit := make([]int32, len(g.IDs))
 	for n, previous := range routes.Previous {
 		if previous == None {
@@ -116,9 +116,9 @@ func goodLinks(g *mesh.Graph, routes *mesh.Routes) mesh.Graph {
 		for _, arc := range g.Out(int32(n)) {
 			best = min(best, arc.Cost)
 		}
-		limit[n] = max(last, min(best+mesh.CostUnit, mesh.CostSuspect-1))
+		limit[n] = max(last, min(best+routing.CostUnit, routing.CostSuspect-1))
 	}
-	links := mesh.Graph{First: make([]int32, 1, len(g.First)), Arcs: make([]mesh.Arc, 0, len(g.Arcs))}
+	links := routing.Graph{First: make([]int32, 1, len(g.First)), Arcs: make([]routing.Arc, 0, len(g.Arcs))}
 	for n := range g.IDs {
 		for _, arc := range g.Out(int32(n)) {
 			if arc.Cost <= limit[arc.To] {
@@ -142,10 +142,10 @@ func (s *search) try() (*Tree, int) {
 		if parent == None {
 			continue
 		}
-		cost += int(t.Cost[n]) - mesh.CostUnit
+		cost += int(t.Cost[n]) - routing.CostUnit
 		if !s.reached[parent] {
 			s.reached[parent] = true
-			cost += mesh.CostUnit
+			cost += routing.CostUnit
 		}
 	}
 	return t, cost

@@ -3,7 +3,7 @@ package tree
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 // Planning holds up the node's loop. Graphs of thousands of forwarders reach these
@@ -27,7 +27,7 @@ func (s *search) grow() {
 	for s.add(s.root); s.left > 0; {
 		s.updatePaths()
 		s.pick, s.pickGain = None, 0
-		s.toll = int64(max(0, s.work-growWork)/tollWork) * mesh.CostUnit * plainWeight
+		s.toll = int64(max(0, s.work-growWork)/tollWork) * routing.CostUnit * plainWeight
 		for _, n := range s.set {
 			for c := s.child[n]; c != None; c = s.sibling[c] {
 				s.weigh(c, 0)

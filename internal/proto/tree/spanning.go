@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 )
 
 const far = math.MaxInt32
@@ -16,28 +16,28 @@ const far = math.MaxInt32
 //
 // A minimum spanning tree of the result is also one of the complete graph of path
 // costs (Mehlhorn, 1988), which would take a search from every member to build.
-func Contract(g *mesh.Graph, root int32, receivers []int32) *mesh.Graph {
+func Contract(g *routing.Graph, root int32, receivers []int32) *routing.Graph {
 	owner, distance := regions(g, root, receivers)
-	arcs := make([][]mesh.Arc, len(g.IDs))
+	arcs := make([][]routing.Arc, len(g.IDs))
 	for n, a := range owner {
 		for _, arc := range g.Out(int32(n)) {
 			if b := owner[arc.To]; a != b && a != None {
-				arcs[a] = append(arcs[a], mesh.Arc{To: b, Cost: distance[n] + arc.Cost + distance[arc.To]})
+				arcs[a] = append(arcs[a], routing.Arc{To: b, Cost: distance[n] + arc.Cost + distance[arc.To]})
 			}
 		}
 	}
 	for n, out := range arcs {
-		slices.SortFunc(out, func(a, b mesh.Arc) int { return cmp.Or(int(a.To-b.To), int(a.Cost-b.Cost)) })
-		arcs[n] = slices.CompactFunc(out, func(a, b mesh.Arc) bool { return a.To == b.To })
+		slices.SortFunc(out, func(a, b routing.Arc) int { return cmp.Or(int(a.To-b.To), int(a.Cost-b.Cost)) })
+		arcs[n] = slices.CompactFunc(out, func(a, b routing.Arc) bool { return a.To == b.To })
 	}
-	return mesh.NewGraph(g.IDs, g.Self, arcs)
+	return routing.NewGraph(g.IDs, g.Self, arcs)
 }
 
 // regions gives each node's nearest member and the cost to it. The root wins ties,
 // which keeps the tree shallow.
-func regions(g *mesh.Graph, root int32, receivers []int32) (owner, distance []int32) {
+func regions(g *routing.Graph, root int32, receivers []int32) (owner, distance []int32) {
 	owner, distance = filled(len(g.IDs), None), filled(len(g.IDs), far)
-	var open mesh.MinHeap
+	var open routing.MinHeap
 	for _, n := range append([]int32{root}, receivers...) {
 		owner[n], distance[n] = n, 0
 		open.Push(0, n)
@@ -61,11 +61,11 @@ func regions(g *mesh.Graph, root int32, receivers []int32) (owner, distance []in
 
 // Spanning returns a minimum spanning tree of root and receivers alone. An edge
 // stands for the cheapest path between its ends.
-func Spanning(g *mesh.Graph, root int32, receivers []int32) *Tree {
+func Spanning(g *routing.Graph, root int32, receivers []int32) *Tree {
 	contracted := Contract(g, root, receivers)
 	t := newTree(len(g.IDs), root)
 	done := make([]bool, len(g.IDs))
-	var open mesh.MinHeap
+	var open routing.MinHeap
 	for open.Push(0, root); len(open) > 0; {
 		_, n := open.Pop()
 		if done[n] {
@@ -85,12 +85,12 @@ func Spanning(g *mesh.Graph, root int32, receivers []int32) *Tree {
 // Steiner returns a tree of links that is cheap when each link takes a frame of its
 // own. It joins the nearest receiver by its cheapest path until none is left
 // (Takahashi and Matsuyama, 1980), and never weighs more than Spanning.
-func Steiner(g *mesh.Graph, root int32, receivers []int32) *Tree {
+func Steiner(g *routing.Graph, root int32, receivers []int32) *Tree {
 	t := newTree(len(g.IDs), root)
 	wanted := marked(len(g.IDs), receivers)
 	distance, previous := filled(len(g.IDs), far), filled(len(g.IDs), None)
 	distance[root] = 0
-	var open mesh.MinHeap
+	var open routing.MinHeap
 	open.Push(0, root)
 	for left := len(receivers); left > 0 && len(open) > 0; {
 		cost, n := open.Pop()

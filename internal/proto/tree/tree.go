@@ -1,5 +1,5 @@
 // Package tree plans how one message gets from a root to many receivers. The
-// planners are plain functions over a mesh.Graph, and give the same tree for the
+// planners are plain functions over a routing.Graph, and give the same tree for the
 // same input. A receiver that cannot be reached is left out of the tree.
 package tree
 

@@ -6,15 +6,16 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/tree"
 	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 )
 
-type planner func(*mesh.Graph, int32, []int32) *tree.Tree
+type planner func(*routing.Graph, int32, []int32) *tree.Tree
 
 // forRough runs check on random graphs, with a root and its receivers.
-func forRough(t *testing.T, check func(g *mesh.Graph, root int32, receivers []int32)) {
+func forRough(t *testing.T, check func(g *routing.Graph, root int32, receivers []int32)) {
 	for seed := range uint64(300) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		g := mt.Rough(random, 1+random.IntN(40))
@@ -26,7 +27,7 @@ func forRough(t *testing.T, check func(g *mesh.Graph, root int32, receivers []in
 }
 
 // closureWeight is Prim's algorithm over the path costs between all members.
-func closureWeight(g *mesh.Graph, root int32, receivers []int32) (weight int) {
+func closureWeight(g *routing.Graph, root int32, receivers []int32) (weight int) {
 	nearest := g.RoutesFrom(root).Cost
 	left := slices.DeleteFunc(slices.Clone(receivers), func(n int32) bool { return nearest[n] < 0 })
 	for ; len(left) > 0; left = left[1:] {
@@ -40,7 +41,7 @@ func closureWeight(g *mesh.Graph, root int32, receivers []int32) (weight int) {
 }
 
 func TestSpanningIsMinimal(t *testing.T) {
-	forRough(t, func(g *mesh.Graph, root int32, receivers []int32) {
+	forRough(t, func(g *routing.Graph, root int32, receivers []int32) {
 		got := tree.Spanning(g, root, receivers)
 		if want := closureWeight(g, root, receivers); got.Weight() != want {
 			t.Errorf("weight %d, want %d", got.Weight(), want)
@@ -58,7 +59,7 @@ func TestSpanningIsMinimal(t *testing.T) {
 
 func TestTreesReachWhoCanBeReached(t *testing.T) {
 	for name, plan := range map[string]planner{"spanning": tree.Spanning, "steiner": tree.Steiner, "broadcast": tree.Broadcast} {
-		forRough(t, func(g *mesh.Graph, root int32, receivers []int32) {
+		forRough(t, func(g *routing.Graph, root int32, receivers []int32) {
 			got, routes := plan(g, root, receivers), g.RoutesFrom(root)
 			below := got.Below(root)
 			for _, n := range receivers {
@@ -73,7 +74,7 @@ func TestTreesReachWhoCanBeReached(t *testing.T) {
 				if cost, _ := g.Cost(got.Parent[n], n); name != "spanning" && cost != got.Cost[n] {
 					t.Errorf("%s: the edge to %d is no link", name, n)
 				}
-				if name == "broadcast" && got.Cost[n] >= mesh.CostSuspect && routes.Cost[n] < mesh.CostSuspect {
+				if name == "broadcast" && got.Cost[n] >= routing.CostSuspect && routes.Cost[n] < routing.CostSuspect {
 					t.Errorf("node %d hangs on a suspect link, though there is another way", n)
 				}
 			}
@@ -85,7 +86,7 @@ func TestTreesReachWhoCanBeReached(t *testing.T) {
 }
 
 func TestBroadcastWeighsLinks(t *testing.T) {
-	for cost, parent := range map[int32]int32{8: 0, 12: 0, 40: 1, mesh.CostSuspect: 1} {
+	for cost, parent := range map[int32]int32{8: 0, 12: 0, 40: 1, routing.CostSuspect: 1} {
 		g := mt.Graph(3, mt.Link{A: 0, B: 1, Cost: 8}, mt.Link{A: 1, B: 2, Cost: 8}, mt.Link{A: 0, B: 2, Cost: cost})
 		if got := tree.Broadcast(g, 0, []int32{1, 2}).Parent[2]; got != parent {
 			t.Errorf("with a direct link of cost %d the parent is %d, want %d", cost, got, parent)
@@ -93,7 +94,7 @@ func TestBroadcastWeighsLinks(t *testing.T) {
 	}
 }
 
-func frames(g *mesh.Graph, root int32, receivers []int32) int {
+func frames(g *routing.Graph, root int32, receivers []int32) int {
 	return 1 + len(tree.Broadcast(g, root, receivers).Forwarders())
 }
 
@@ -112,7 +113,7 @@ func TestBroadcastOnPublicCases(t *testing.T) {
 }
 
 // fewestFrames tries every connected set of up to 64 nodes, smallest first.
-func fewestFrames(g *mesh.Graph, root int32, receivers []int32) int {
+func fewestFrames(g *routing.Graph, root int32, receivers []int32) int {
 	var wanted uint64
 	for _, n := range receivers {
 		wanted |= 1 << n
@@ -155,11 +156,11 @@ func TestBroadcastOnRandomGraphs(t *testing.T) {
 
 func TestBroadcastOnTheLongestLine(t *testing.T) {
 	var ends []int32
-	for n := range int32(mesh.MaxNodes - 1) {
+	for n := range int32(limits.Nodes - 1) {
 		ends = append(ends, n, n+1)
 	}
-	g := mt.Pairs(mesh.MaxNodes, ends...)
-	if got := frames(g, 0, mt.All(g)); got != mesh.MaxNodes-1 {
+	g := mt.Pairs(limits.Nodes, ends...)
+	if got := frames(g, 0, mt.All(g)); got != limits.Nodes-1 {
 		t.Errorf("%d frames, want one for each link", got)
 	}
 }
@@ -167,7 +168,7 @@ func TestBroadcastOnTheLongestLine(t *testing.T) {
 func BenchmarkPlan(b *testing.B) {
 	for _, c := range []struct {
 		name    string
-		graph   *mesh.Graph
+		graph   *routing.Graph
 		members int
 	}{
 		{"radio40", mt.Load(b, "multicast/radio40-1.net"), 40},
@@ -176,7 +177,7 @@ func BenchmarkPlan(b *testing.B) {
 		{"aachen200", mt.Load(b, "topologies/aachen.net"), 200},
 		{"aachen", mt.Load(b, "topologies/aachen.net"), 1972},
 		{"radio2000", mt.Radio(b, 2000, 1), 2000},
-		{"radio16384", mt.Radio(b, mesh.MaxNodes, 1), mesh.MaxNodes},
+		{"radio16384", mt.Radio(b, limits.Nodes, 1), limits.Nodes},
 	} {
 		members := mt.Pick(rand.New(rand.NewPCG(1, 1)), c.graph, c.members)
 		for i, plan := range []planner{tree.Spanning, tree.Steiner, tree.Broadcast} {

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/test/backstage"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -62,8 +62,7 @@ func newFlood() *flood {
 			}})
 		}
 	}}))
-	medium := backstage.Medium(f.Network)
-	f.turn(func() {
+	friend.Of(f.Network).Do(func(medium *radio.Medium) {
 		medium.SetTap(func(frame radio.Frame) {
 			if frame.From == rogue {
 				f.frames = append(f.frames, slices.Clone(frame.Data))
@@ -90,14 +89,14 @@ func newFlood() *flood {
 		f.Run(4 * time.Second)
 	}
 	f.SetLoss(0)
-	f.turn(func() { medium.SetTap(nil) })
+	friend.Of(f.Network).Do(func(m *radio.Medium) { m.SetTap(nil) })
 	return f
 }
 
-func (f *flood) turn(do func()) { backstage.Loop(f.Network).Do(do) }
+func (f *flood) turn(do func()) { friend.Of(f.Network).Do(func(*radio.Medium) { do() }) }
 
 func (f *flood) inject(data []byte) {
-	f.turn(func() { backstage.Medium(f.Network).Inject(rogue, victim, data) })
+	friend.Of(f.Network).Do(func(m *radio.Medium) { m.Inject(rogue, victim, data) })
 }
 
 func (f *flood) frame() []byte { return slices.Clone(f.frames[f.IntN(len(f.frames))]) }

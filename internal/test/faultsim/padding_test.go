@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/jolsr"
@@ -15,6 +15,7 @@ import (
 	"github.com/mchannel-go/manet/layers/repair"
 	"github.com/mchannel-go/manet/layers/unicast"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Packets that wait for earlier ones are counted by their payload, so they must not keep
@@ -58,7 +59,7 @@ func TestHeldPacketsDoNotKeepTheirHeaders(t *testing.T) {
 				p := stack.NewPacket(slices.Concat(forest, payload(token(2), token(1), uint32(3+i))))
 				multicast.Header{Tag: multicast.TagAuto, Group: mesh.GroupID("g"), Origin: stacktest.ID(2), Counter: uint16(i)}.Push(p)
 				p.To, p.Class, p.Flags = stacktest.ID(1), stack.Data, stack.Datagram
-				stacktest.Layer[mesh.Private](n, 2).(stack.Layer).Down(p)
+				stacktest.Layer[delivery.Private](n, 2).(stack.Layer).Down(p)
 			})
 			n.Run(15 * time.Millisecond)
 		}

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -36,8 +36,8 @@ func (s *saboteur) Notify(e stack.Event) {
 	s.Above.Notify(e)
 }
 
-func gapFor(p *stack.Packet) mesh.Gap {
-	return mesh.Gap{Group: p.Group, From: p.From, Token: p.Token, Private: p.To != 0}
+func gapFor(p *stack.Packet) delivery.Gap {
+	return delivery.Gap{Group: p.Group, From: p.From, Token: p.Token, Private: p.To != 0}
 }
 
 func TestSabotageIsCaught(t *testing.T) {
@@ -57,13 +57,13 @@ func TestSabotageIsCaught(t *testing.T) {
 			s.Above.Notify(gap)
 		}}, "missed nothing"},
 		"always clean": {saboteur{notify: func(e stack.Event) stack.Event {
-			if left, ok := e.(mesh.Left); ok {
+			if left, ok := e.(delivery.Left); ok {
 				left.Clean = true
 				return left
 			}
 			return e
 		}}, "is told that"},
-		"nobody leaves": {saboteur{notify: without[mesh.Left]}, "should see"},
+		"nobody leaves": {saboteur{notify: without[delivery.Left]}, "should see"},
 		"no room":       {saboteur{notify: without[stack.Room]}, "still blocked"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -184,7 +184,7 @@ func (w *world) overflows(from, until time.Duration, chosen func(*message) bool)
 	total := 0
 	for _, msg := range w.messages {
 		if msg.accepted && msg.sentAt >= from-w.history && msg.sentAt <= until && chosen(msg) {
-			total += msg.size + perPacket*(1+msg.size/(mesh.MaxPayload-perPacket))
+			total += msg.size + perPacket*(1+msg.size/(limits.Payload-perPacket))
 		}
 	}
 	return total > w.historyBytes*15/16

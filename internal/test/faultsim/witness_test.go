@@ -7,9 +7,10 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // lane is a destination, within which order holds.
@@ -133,15 +134,15 @@ func (l *witness) Notify(event stack.Event) {
 		w.tell("%v has ended", m)
 		m.ended, m.endedAt = true, w.Now()
 		delete(w.devices[m.vertex].joined, e.Group)
-	case mesh.Joined:
+	case delivery.Joined:
 		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Token); m != nil && other != nil {
 			w.joined(m, other)
 		}
-	case mesh.Left:
+	case delivery.Left:
 		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Token); m != nil && other != nil {
 			w.left(m, other, e.Clean)
 		}
-	case mesh.Gap:
+	case delivery.Gap:
 		if m, from := l.self(e.Group), l.other(e.From, e.Token); m != nil && from != nil {
 			w.gap(m, from, e.Private)
 			m.unread = append(m.unread, unread{gapFrom: from, private: e.Private})

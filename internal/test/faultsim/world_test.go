@@ -10,12 +10,13 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/internal/mesh"
-	"github.com/mchannel-go/manet/internal/test/backstage"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -82,7 +83,7 @@ func (m *member) String() string { return fmt.Sprintf("%d/%s#%d", m.vertex, m.gr
 func vertexOf(id stack.NodeID) int { return int(id - radio.ID(0)) }
 
 func newWorld(s setup) (*world, error) {
-	s.history, s.historyBytes = cmp.Or(s.history, mesh.DefaultHistory), cmp.Or(s.historyBytes, mesh.DefaultHistoryBytes)
+	s.history, s.historyBytes = cmp.Or(s.history, delivery.DefaultHistory), cmp.Or(s.historyBytes, delivery.DefaultHistoryBytes)
 	w := &world{setup: s, devices: make([]device, len(s.graph.Vertices)+1), byToken: map[joining]*member{}}
 	for i := range w.devices {
 		w.devices[i].joined = map[stack.GroupID]*member{}
@@ -121,7 +122,7 @@ func (w *world) breach(format string, args ...any) {
 }
 
 func (w *world) onMedium(f func(*radio.Medium)) {
-	backstage.Loop(w.Network).Do(func() { f(backstage.Medium(w.Network)) })
+	friend.Of(w.Network).Do(f)
 }
 
 func (w *world) awake(vertex int) bool { return !w.devices[vertex].down && !w.devices[vertex].frozen }
@@ -212,8 +213,7 @@ func (w *world) thaw(vertex int, jump bool) {
 	if w.devices[vertex].frozen {
 		w.tell("%d thaws, jump=%v", vertex, jump)
 		w.devices[vertex].frozen = false
-		clock := backstage.Clock(w.Network, vertex)
-		backstage.Loop(w.Network).Do(func() { clock.Thaw(jump) })
+		w.onMedium(func(*radio.Medium) { friend.Of(w.Network).Clock(vertex).Thaw(jump) })
 		w.Thaw(vertex)
 	}
 }

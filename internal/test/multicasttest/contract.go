@@ -5,8 +5,9 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // Contract tests what mesh.Multicaster promises of a layer.
@@ -68,7 +69,7 @@ func testEnvelope(t *testing.T, n *Network) {
 	p := Packet(10)
 	p.Class, p.Flags = stack.Ack, stack.Congested|stack.Scoped
 	p.Targets = append(p.Targets, n.Nodes[4].ID, n.Nodes[0].ID, n.Nodes[4].ID)
-	p.Options = &mesh.SendOptions{Receipt: &mesh.Receipt{Changed: func() { changed++ }}}
+	p.Options = &delivery.SendOptions{Receipt: &delivery.Receipt{Changed: func() { changed++ }}}
 	n.Send(0, p)
 	got := n.Nodes[4].Got
 	if len(got) != 1 || got[0].Class != stack.Ack || got[0].Flags != stack.Congested|stack.Datagram || changed != 1 {

@@ -12,10 +12,11 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // The group that a Network's members are in.
@@ -37,7 +38,7 @@ var (
 type Config struct {
 	Kind    stack.Kind
 	Layer   string // As in a stack string.
-	Graph   *mesh.Graph
+	Graph   *routing.Graph
 	Members []int32
 	Medium  stack.Interface // Ideal if zero.
 }
@@ -53,7 +54,7 @@ type Network struct {
 
 	t      testing.TB
 	medium []stack.Interface
-	infos  []*mesh.NodeInfo
+	infos  []*routing.NodeInfo
 	queue  []arrival
 }
 
@@ -74,7 +75,7 @@ type Node struct {
 	// Busy is the router's answer to Full.
 	Busy bool
 
-	view *mesh.Graph
+	view *routing.Graph
 }
 
 // New builds a network.
@@ -92,7 +93,7 @@ func Build(t testing.TB, c Config) (*Network, error) {
 	if c.Medium == (stack.Interface{}) {
 		c.Medium = Ideal
 	}
-	n := &Network{t: t, medium: []stack.Interface{c.Medium}, infos: make([]*mesh.NodeInfo, len(c.Graph.IDs))}
+	n := &Network{t: t, medium: []stack.Interface{c.Medium}, infos: make([]*routing.NodeInfo, len(c.Graph.IDs))}
 	specs, err := stack.Parse("ROUTER:" + c.Layer)
 	if err != nil {
 		return nil, err
@@ -102,8 +103,8 @@ func Build(t testing.TB, c Config) (*Network, error) {
 		node := &Node{Node: &stack.Node{ID: id, Rand: rand.New(rand.NewPCG(1, uint64(i))), Log: zerolog.Nop()}}
 		bottom := stack.Kind{Name: "ROUTER", New: func(b *stack.Base) (stack.Layer, error) { return &router{b, n, node}, nil }}
 		top := stack.Kind{Name: "TOP", New: func(b *stack.Base) (stack.Layer, error) { return &sink{b, n, node}, nil }}
-		s, err := assembly.Build(node.Node, virtual.NewClock(), specs, []stack.Kind{bottom, c.Kind}, top)
-		if err != nil {
+		s := friend.Of(node.Node)
+		if err := s.Build(node.Node, virtual.NewClock(), specs, []stack.Kind{bottom, c.Kind}, top); err != nil {
 			return nil, err
 		}
 		if err := s.Start(); err != nil {
@@ -112,7 +113,7 @@ func Build(t testing.TB, c Config) (*Network, error) {
 		node.Layer, n.Nodes = s.Layers()[1], append(n.Nodes, node)
 	}
 	for _, m := range c.Members {
-		n.infos[m] = &mesh.NodeInfo{Groups: []mesh.Joining{{Name: GroupName, Group: Group, Token: 1}}}
+		n.infos[m] = &routing.NodeInfo{Groups: []routing.Joining{{Name: GroupName, Group: Group, Token: 1}}}
 		n.Nodes[m].Layer.Notify(mesh.GroupJoined{Group: Group, Token: 1})
 	}
 	n.Show(c.Graph, All(c.Graph)...)
@@ -120,9 +121,9 @@ func Build(t testing.TB, c Config) (*Network, error) {
 }
 
 // Show makes g the graph that the given nodes know, and whose links they send over.
-func (n *Network) Show(g *mesh.Graph, nodes ...int32) {
+func (n *Network) Show(g *routing.Graph, nodes ...int32) {
 	for _, i := range nodes {
-		n.Nodes[i].view = &mesh.Graph{IDs: g.IDs, Self: i, Nodes: n.infos, First: g.First, Arcs: g.Arcs}
+		n.Nodes[i].view = &routing.Graph{IDs: g.IDs, Self: i, Nodes: n.infos, First: g.First, Arcs: g.Arcs}
 	}
 }
 

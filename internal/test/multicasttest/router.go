@@ -3,8 +3,9 @@ package multicasttest
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // router stands for everything below a multicast layer.
@@ -14,11 +15,11 @@ type router struct {
 	node *Node
 }
 
-func (r *router) Interfaces() []stack.Interface { return r.net.medium }
-func (r *router) Graph() *mesh.Graph            { return r.node.view }
-func (*router) SetTags([]string)                {}
-func (*router) Join(string) stack.GroupID       { return Group }
-func (*router) Leave(stack.GroupID)             {}
+func (r *router) Interfaces() []stack.Interface   { return r.net.medium }
+func (r *router) Graph() *routing.Graph           { return r.node.view }
+func (*router) Links(stack.NodeID) []stack.NodeID { return nil }
+func (*router) Join(string) stack.GroupID         { return Group }
+func (*router) Leave(stack.GroupID)               {}
 
 func (r *router) Members(group stack.GroupID) []mesh.Member { return r.Graph().Members(group) }
 
@@ -88,12 +89,12 @@ func (r *router) arrive(p *stack.Packet, at int32, to stack.NodeID) {
 	r.net.queue = append(r.net.queue, arrival{at, c})
 }
 
-func (r *router) Neighbours() []mesh.Neighbour {
+func (r *router) Neighbours() []routing.Neighbour {
 	g := r.Graph()
 	mine := relays(g, g.Self)
-	var list []mesh.Neighbour
+	var list []routing.Neighbour
 	for _, arc := range g.Out(g.Self) {
-		list = append(list, mesh.Neighbour{
+		list = append(list, routing.Neighbour{
 			ID: g.IDs[arc.To], Symmetric: true,
 			MPR: slices.Contains(mine, arc.To), Selector: slices.Contains(relays(g, arc.To), g.Self),
 		})
@@ -102,7 +103,7 @@ func (r *router) Neighbours() []mesh.Neighbour {
 }
 
 // relays greedily picks neighbours of n that reach all nodes two hops away.
-func relays(g *mesh.Graph, n int32) (chosen []int32) {
+func relays(g *routing.Graph, n int32) (chosen []int32) {
 	reached := make([]bool, len(g.IDs))
 	reached[n] = true
 	for last := n; ; chosen = append(chosen, last) {

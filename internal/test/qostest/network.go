@@ -3,8 +3,8 @@ package qostest
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
 	"github.com/mchannel-go/manet/internal/proto/qos"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -13,7 +13,7 @@ func Network(g *topology.Graph) qos.Network {
 	n := make(qos.Network, len(g.Vertices))
 	for _, k := range g.Links {
 		s := k.Settings.WithDefaults()
-		n.Add(qos.NewLink(int32(k.From-1), int32(k.To-1), mesh.Link{Cost: mesh.CostUnit, Metrics: &mesh.Metrics{
+		n.Add(qos.NewLink(int32(k.From-1), int32(k.To-1), routing.Link{Cost: routing.CostUnit, Metrics: &routing.Metrics{
 			Net: s.Net, Bandwidth: s.Bandwidth, Delay: s.Delay, Cost: s.Cost, Loss: s.Loss, LossBack: s.LossBack, Jitter: s.Jitter,
 		}}))
 	}

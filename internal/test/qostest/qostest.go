@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -41,21 +41,21 @@ func Decorate(g *topology.Graph, seed uint64, lossy bool) *topology.Graph {
 
 // Routes returns B3GQOLSR's seven kinds, with each required bandwidth that matters to
 // Decorate's links and one that none has; with lossy, also least loss and jitter.
-func Routes(lossy bool) []mesh.Route {
-	routes, metrics := []mesh.Route{{By: mesh.ByBandwidth}}, []mesh.Metric{mesh.ByHops, mesh.ByDelay, mesh.ByCost}
+func Routes(lossy bool) []routing.Route {
+	routes, metrics := []routing.Route{{By: routing.ByBandwidth}}, []routing.Metric{routing.ByHops, routing.ByDelay, routing.ByCost}
 	if lossy {
-		metrics = append(metrics, mesh.ByLoss, mesh.ByJitter)
+		metrics = append(metrics, routing.ByLoss, routing.ByJitter)
 	}
 	for _, by := range metrics {
 		for _, least := range append([]int64{0, 100e6}, Bandwidths[1:]...) {
-			routes = append(routes, mesh.Route{By: by, MinBandwidth: least})
+			routes = append(routes, routing.Route{By: by, MinBandwidth: least})
 		}
 	}
 	return routes
 }
 
 // extend returns the score of a path after one more link; lower is better.
-func extend(score float64, k topology.Link, from int, route mesh.Route) float64 {
+func extend(score float64, k topology.Link, from int, route routing.Route) float64 {
 	s := k.Settings.WithDefaults()
 	if from != k.From {
 		s.Loss = s.LossBack
@@ -63,15 +63,15 @@ func extend(score float64, k topology.Link, from int, route mesh.Route) float64 
 	switch {
 	case s.Bandwidth < route.MinBandwidth || math.IsInf(score, 1):
 		return math.Inf(1)
-	case route.By == mesh.ByBandwidth:
+	case route.By == routing.ByBandwidth:
 		return max(score, 1e9/float64(s.Bandwidth))
-	case route.By == mesh.ByLoss:
+	case route.By == routing.ByLoss:
 		return 1 - (1-score)*(1-s.Loss)
-	case route.By == mesh.ByDelay:
+	case route.By == routing.ByDelay:
 		return score + s.Delay.Seconds()
-	case route.By == mesh.ByJitter:
+	case route.By == routing.ByJitter:
 		return score + s.Jitter.Seconds()
-	case route.By == mesh.ByCost:
+	case route.By == routing.ByCost:
 		return score + float64(s.Cost)
 	}
 	return score + 1
@@ -81,12 +81,12 @@ func extend(score float64, k topology.Link, from int, route mesh.Route) float64 
 type Judge struct {
 	graph *topology.Graph
 	from  int
-	route mesh.Route
+	route routing.Route
 	best  []float64
 }
 
 // NewJudge relaxes every link until nothing improves, as Bellman and Ford do.
-func NewJudge(g *topology.Graph, from int, route mesh.Route) Judge {
+func NewJudge(g *topology.Graph, from int, route routing.Route) Judge {
 	best := slices.Repeat([]float64{math.Inf(1)}, len(g.Vertices)+1)
 	best[from] = 0
 	for improved := true; improved; {

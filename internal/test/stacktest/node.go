@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/assembly"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -15,7 +15,6 @@ type Node struct {
 	Vertex      int
 	StackString string
 	Clock       *loop.Clock
-	Stack       *assembly.Stack
 	// Top is the recording layer's place: Top.Down and Top.Full reach the stack.
 	Top *stack.Base
 
@@ -68,10 +67,10 @@ func (n *Node) start(kinds []stack.Kind) error {
 		n.Top = base
 		return recorder{base, n}, nil
 	}}
-	if n.Stack, err = assembly.Build(n.Node, n.Clock, specs, kinds, top); err != nil {
+	if err := friend.Of(n).Build(n.Node, n.Clock, specs, kinds, top); err != nil {
 		return err
 	}
-	return n.Stack.Start()
+	return friend.Of(n).Start()
 }
 
 type recorder struct {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/layers/emulation"
@@ -151,7 +152,7 @@ func (n *Net) Send(vertex int, e stack.Envelope, data []byte) {
 }
 
 // Stop stops a vertex's node cleanly: what its layers send in farewell arrives.
-func (n *Net) Stop(vertex int) { n.Do(n.Node(vertex).Stack.Stop) }
+func (n *Net) Stop(vertex int) { n.Do(friend.Of(n.Node(vertex)).Stop) }
 
 // Crash ends a vertex's node without a word, and switches its radio off.
 func (n *Net) Crash(vertex int) {

@@ -3,7 +3,7 @@ package hop
 import (
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -11,15 +11,15 @@ import (
 // list, or as a bitmap when that is shorter. A neighbour that is taken in by mistake
 // only sends a needless acknowledgement.
 type audience struct {
-	set   mesh.FoldSet
+	set   bloom.Filter
 	list  [audienceBitmap]byte
 	count int
 }
 
-const audienceBitmap = mesh.FoldSetSize
+const audienceBitmap = bloom.Size
 
 func (a *audience) add(id stack.NodeID) {
-	if h := mesh.Fold(id); !a.set.Has(h) {
+	if h := bloom.Hash(id); !a.set.Has(h) {
 		a.set.Add(h)
 		a.list[a.count%audienceBitmap] = h
 		a.count++
@@ -35,7 +35,7 @@ func (a *audience) encoding() []byte {
 
 func inAudience(encoding []byte, id stack.NodeID) bool {
 	if len(encoding) == audienceBitmap {
-		return (*mesh.FoldSet)(encoding).Has(mesh.Fold(id))
+		return (*bloom.Filter)(encoding).Has(bloom.Hash(id))
 	}
-	return slices.Contains(encoding, mesh.Fold(id))
+	return slices.Contains(encoding, bloom.Hash(id))
 }

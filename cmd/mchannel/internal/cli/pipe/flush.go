@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -139,7 +139,7 @@ func (r *roster) leave(e mchannel.Left) {
 	}
 	const most = 4096
 	for id, since := range r.away {
-		if len(r.away) >= most || time.Since(since) > 6*mesh.DefaultHistory {
+		if len(r.away) >= most || time.Since(since) > 6*delivery.DefaultHistory {
 			delete(r.away, id)
 		}
 	}

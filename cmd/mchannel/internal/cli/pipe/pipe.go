@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -50,8 +50,8 @@ type pipe struct {
 
 // Run runs a pipe until its options or ctx end it.
 func Run(ctx context.Context, env *cli.Env, o Options) error {
-	if o.Group == "" || len(o.Group) > mesh.MaxName {
-		return cli.BadInputf("a group's name has 1 to %d bytes, not %d", mesh.MaxName, len(o.Group))
+	if o.Group == "" || len(o.Group) > limits.Name {
+		return cli.BadInputf("a group's name has 1 to %d bytes, not %d", limits.Name, len(o.Group))
 	}
 	node, err := env.StartNode(ctx, o.Flags, "")
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/tunnel"
-	"github.com/mchannel-go/manet/internal/mesh"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/mchannel/stream"
 )
@@ -94,8 +94,8 @@ func (n *node) dial(ctx context.Context, name, service string, o DialOptions) (n
 }
 
 func checkName(what, name string) error {
-	if strings.TrimSpace(name) == "" || len(name) > mesh.MaxName {
-		return cli.BadInputf("%s must have from 1 to %d bytes, and not only spaces", what, mesh.MaxName)
+	if strings.TrimSpace(name) == "" || len(name) > limits.Name {
+		return cli.BadInputf("%s must have from 1 to %d bytes, and not only spaces", what, limits.Name)
 	}
 	return nil
 }

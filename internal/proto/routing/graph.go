@@ -1,9 +1,10 @@
-package mesh
+package routing
 
 import (
 	"slices"
 
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // The cost of a link is its expected number of transmissions times CostUnit, the
@@ -171,11 +172,11 @@ func (g *Graph) Connected() []bool {
 }
 
 // Members returns the other members of a group that can be reached, sorted by ID.
-func (g *Graph) Members(group stack.GroupID) []Member {
-	var members []Member
+func (g *Graph) Members(group stack.GroupID) []mesh.Member {
+	var members []mesh.Member
 	for n, hops := range g.Hops() {
 		if info := g.Nodes[n]; hops > 0 && info.Token(group) != 0 {
-			members = append(members, Member{g.IDs[n], info.Token(group), info.Name, info.Tags, int(hops)})
+			members = append(members, mesh.Member{ID: g.IDs[n], Token: info.Token(group), Name: info.Name, Tags: info.Tags, Hops: int(hops)})
 		}
 	}
 	return members

@@ -1,9 +1,12 @@
-package mesh
+// Package delivery holds what UNICAST, REPAIR, FRAG and the channel API tell each other.
+package delivery
 
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // The default bounds of what a node keeps for members that have not acknowledged it.
@@ -17,7 +20,7 @@ const (
 type SendOptions struct {
 	Receipt *Receipt
 	// Route is for every packet of a message with a To, also one that is sent again.
-	Route Route
+	Route routing.Route
 }
 
 // ReceiptOf returns the receipt that a packet asks for, or nil.
@@ -26,6 +29,14 @@ func ReceiptOf(e *stack.Envelope) *Receipt {
 		return options.Receipt
 	}
 	return nil
+}
+
+// RouteOf returns the route that a packet asks for.
+func RouteOf(e *stack.Envelope) routing.Route {
+	if options, ok := e.Options.(*SendOptions); ok && options != nil {
+		return options.Route
+	}
+	return routing.Route{}
 }
 
 // Receipt follows one message. Layers fill it in and call Changed.
@@ -46,10 +57,10 @@ type Backlog struct {
 	Queued bool
 	// Present and Absent are the members, in the view and out of it, whose
 	// acknowledgement is awaited.
-	Present, Absent []Member
+	Present, Absent []mesh.Member
 	// Failed are the members for which a message that was promised to them has run
 	// out of history, since the last call with reset.
-	Failed []Member
+	Failed []mesh.Member
 }
 
 // Buffer is a layer that holds messages. The channel API calls every Buffer in
@@ -64,6 +75,18 @@ type Buffer interface {
 	SetPaused(group stack.GroupID, paused bool)
 }
 
+// Pauser is a layer that can stop delivering one member's stream without losing any
+// of it. The call may come from inside Up; delivery does not resume from inside the call.
+type Pauser interface {
+	SetStreamPaused(group stack.GroupID, from stack.NodeID, token uint32, paused bool)
+}
+
+// The services of a [Private] and of a [Sequencer].
+var (
+	PrivateService   = stack.NewService[Private]("a layer that orders private messages")
+	SequencerService = stack.NewService[Sequencer]("a layer that orders a group's messages")
+)
+
 // Private is the layer that orders and repairs packets between two members.
 //
 // Its Down takes such a packet with To and Group set, and its Up delivers it with
@@ -74,6 +97,10 @@ type Buffer interface {
 // Targets, as though it had been sent to each, and returns in [Shared]. Full takes
 // such an envelope too.
 type Private interface {
+	stack.Layer
+	Pauser
+	// Shorted returns the members for which a packet was ever given up.
+	Shorted(stack.GroupID) []mesh.Member
 	// TakeShared takes the packet of a Shared, with From and Group set. If it is
 	// for this node it comes Up in its turn, like any private packet.
 	TakeShared(p *stack.Packet)
@@ -88,9 +115,15 @@ type Shared struct{ Packet *stack.Packet }
 // Sequencer is the layer that orders a group's messages, and that turns changes of
 // the view into [Joined] and [Left].
 type Sequencer interface {
+	Pauser
+	// Welcome reports whether a member that has just joined is new. If so, it does not get
+	// the group's next queued packets.
+	Welcome(group stack.GroupID, member stack.NodeID, queued int) (isNew bool)
+	// NoteGap takes a gap that a layer above reports.
+	NoteGap(Gap)
 	// Finish ends this node's stream to a group, so that the members can tell a
 	// clean leave. Those in unfinished lack some of its private messages.
-	Finish(group stack.GroupID, unfinished []Member)
+	Finish(group stack.GroupID, unfinished []mesh.Member)
 	// History returns for how long messages are kept for a member that is away.
 	History() time.Duration
 }
@@ -98,13 +131,13 @@ type Sequencer interface {
 // Joined says that a member has entered the application's view.
 type Joined struct {
 	Group  stack.GroupID
-	Member Member
+	Member mesh.Member
 }
 
 // Left says that a member has left the application's view.
 type Left struct {
 	Group  stack.GroupID
-	Member Member
+	Member mesh.Member
 	// Clean says that all it sent has been delivered.
 	Clean bool
 }

@@ -1,4 +1,4 @@
-package assembly
+package stack
 
 import (
 	"bytes"
@@ -10,43 +10,50 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
-	"github.com/mchannel-go/manet/stack"
 )
 
 type wireLayer struct {
-	*stack.Base
+	*Base
 	log *[]string
 }
 
-func (wireLayer) Interfaces() []stack.Interface { return nil }
-func (w wireLayer) Stop()                       { *w.log = append(*w.log, "stopped") }
+func (wireLayer) Interfaces() []Interface { return nil }
+func (w wireLayer) Stop()                 { *w.log = append(*w.log, "stopped") }
 
-type brokenLayer struct{ *stack.Base }
+type brokenLayer struct{ *Base }
 
 func (brokenLayer) Start() error { return errors.New("no power") }
 
-func build(text string, log *[]string, notes *bytes.Buffer) (*Stack, error) {
-	specs, err := stack.Parse(text)
+func (brokenLayer) Watts() int { return 0 }
+
+var power = NewService[interface{ Watts() int }]("a power supply")
+
+func build(text string, log *[]string, notes *bytes.Buffer) (*assembly, error) {
+	specs, err := Parse(text)
 	if err != nil {
 		return nil, err
 	}
-	plain := func(b *stack.Base) (stack.Layer, error) { return b, nil }
-	return Build(&stack.Node{Log: zerolog.New(notes)}, loop.NewVirtual().NewClock(), specs, []stack.Kind{
-		{Name: "WIRE", Aliases: []string{"CABLE"}, New: func(b *stack.Base) (stack.Layer, error) {
+	plain := func(b *Base) (Layer, error) { return b, nil }
+	s := &assembly{}
+	return s, s.Build(&Node{Log: zerolog.New(notes)}, loop.NewVirtual().NewClock(), specs, []Kind{
+		{Name: "WIRE", Aliases: []string{"CABLE"}, New: func(b *Base) (Layer, error) {
 			b.Params.Int("port", 1, 1, 9)
 			b.Params.Choice("mode", "fast", "slow")
 			b.Params.Duration("wait", time.Second, 0, time.Minute)
 			b.Params.Bool("on", true)
+			b.Params.Float("p", 1, 0, 1)
 			b.Params.Ignore("tos", "ttl")
 			return wireLayer{b, log}, nil
 		}},
 		{Name: "PLAIN", New: plain},
-		{Name: "BROKEN", New: func(b *stack.Base) (stack.Layer, error) { return brokenLayer{b}, nil }},
-		{Name: "NEEDY", New: func(b *stack.Base) (stack.Layer, error) {
-			_, err := stack.Need[brokenLayer](b, "BROKEN")
+		{Name: "LIAR", New: plain, Offers: []*Service{power}},
+		{Name: "NOSY", New: plain, Needs: []*Service{power}},
+		{Name: "BROKEN", Offers: []*Service{power}, New: func(b *Base) (Layer, error) { return brokenLayer{b}, nil }},
+		{Name: "NEEDY", New: func(b *Base) (Layer, error) {
+			_, err := Need[brokenLayer](b, "BROKEN")
 			return b, err
 		}},
-	}, stack.Kind{Name: "TOP", New: plain})
+	}, Kind{Name: "TOP", New: plain})
 }
 
 func TestMistakesAreNamedWithTheChoices(t *testing.T) {
@@ -57,13 +64,17 @@ func TestMistakesAreNamedWithTheChoices(t *testing.T) {
 		"WIRE(port)":          `write the parameter "port" as key=value`,
 		"WIRE(port=1;PORT=2)": "port is given twice",
 		"WIRE(port=1)PLAIN":   "a colon must come",
-		"WIRE:PLANE":          `unknown layer "PLANE": choose from BROKEN, CABLE, NEEDY, PLAIN, WIRE`,
-		"WIRE(prot=1)":        `layer WIRE: unknown parameter "prot": choose from port, mode, wait, on`,
+		"WIRE:PLANE":          `unknown layer "PLANE": choose from BROKEN, CABLE, LIAR, NEEDY, NOSY, PLAIN, WIRE`,
+		"WIRE(prot=1)":        `layer WIRE: unknown parameter "prot": choose from port, mode, wait, on, p`,
 		"WIRE:PLAIN(x=1)":     "the layer has none",
 		"WIRE(port=10)":       `port="10": want a whole number from 1 to 9`,
 		"WIRE(mode=quick)":    "one of fast, slow",
 		"WIRE(wait=5)":        "a time with its unit",
 		"WIRE(on=maybe)":      "true or false",
+		"WIRE(p=1.5)":         "a number from 0 to 1",
+		"WIRE(p=NaN)":         "a number from 0 to 1",
+		"WIRE:NOSY:BROKEN":    "layer NOSY: needs a power supply (LIAR, BROKEN) below it",
+		"WIRE:LIAR":           "layer LIAR: its Kind offers a power supply, but *stack.Base lacks",
 		"WIRE:NEEDY":          "layer NEEDY: needs BROKEN below it",
 		"PLAIN:WIRE":          "the first layer must be a transport",
 		"WIRE:cable":          "in the stack twice",

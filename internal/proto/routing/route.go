@@ -1,4 +1,4 @@
-package mesh
+package routing
 
 import (
 	"fmt"
@@ -38,14 +38,6 @@ type Route struct {
 	By Metric
 	// MinBandwidth, in bit/s, rules out narrower links.
 	MinBandwidth int64
-}
-
-// RouteOf returns the route that a packet asks for.
-func RouteOf(e *stack.Envelope) Route {
-	if options, ok := e.Options.(*SendOptions); ok && options != nil {
-		return options.Route
-	}
-	return Route{}
 }
 
 // PathFinder is the layer that honours the Route of a packet with a To. It checks no

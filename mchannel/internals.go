@@ -1,0 +1,28 @@
+package mchannel
+
+import (
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// The emulator and package stream reach these with friend.Of, which keeps emulation
+// and datagrams out of the API that applications see.
+type (
+	configAccess = friend.Access[host.Options] // With a Clock, Start makes an emulated node.
+	nodeAccess   = friend.Access[internals]
+)
+
+type internals struct{ node *Node }
+
+// Kill stops the node without a goodbye. The caller first takes it off the air.
+func (i *internals) Kill() { i.node.stop() }
+
+// Layers returns the node's layers, bottom first, for use inside its loop.
+func (i *internals) Layers() []stack.Layer { return friend.Of(i.node.core).Layers() }
+
+// Member returns the member that has an id.
+func (i *internals) Member(id stack.NodeID) (m Member) {
+	i.node.loop.Do(func() { m = i.node.named(id) })
+	return m
+}
