@@ -97,7 +97,7 @@ func (t *top) Notify(event stack.Event) {
 		}
 	case mesh.Departed:
 		if c := channels[e.Group]; c != nil {
-			c.departed(e.ID, e.Token)
+			c.departed(e.ID, e.Incarnation)
 		}
 	case delivery.Gap:
 		if c := channels[e.Group]; c != nil {

@@ -94,7 +94,7 @@ func (c *Channel) WellConnected() (members []Member) {
 
 func countMembers(g *routing.Graph, arcs []routing.Arc, group stack.GroupID) (count int) {
 	for _, arc := range arcs {
-		if g.Nodes[arc.To].Token(group) != 0 {
+		if g.Nodes[arc.To].Incarnation(group) != 0 {
 			count++
 		}
 	}
@@ -144,8 +144,8 @@ func (c *Channel) dismiss(m mesh.Member, clean bool) {
 	c.node.wake()
 }
 
-func (c *Channel) departed(id stack.NodeID, token uint32) {
-	if a, known := c.absent[id]; known && a.member.Token == token {
+func (c *Channel) departed(id stack.NodeID, incarnation uint32) {
+	if a, known := c.absent[id]; known && a.member.Incarnation == incarnation {
 		a.gone = true
 		c.absent[id] = a
 		c.node.wake()

@@ -45,8 +45,8 @@ type Envelope struct {
 	Targets []NodeID
 	// Group is the channel that the packet belongs to.
 	Group GroupID
-	// Token tells one joining of Group by From from another. It is set on the way
-	// up by the layer that orders the stream.
+	// Token is the incarnation: it tells one joining of Group by From from another.
+	// It is set on the way up by the layer that orders the stream.
 	Token uint32
 	Class Class
 	Flags Flags

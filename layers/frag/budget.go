@@ -20,8 +20,8 @@ const (
 	// the piece that each other stream brings before it is paused.
 	reserve = (maxMessage/pieceSize+1)*pieceCost + 4<<20
 
-	// patience is how long a message may go without a piece before others go first.
-	patience = 10 * time.Second
+	// stallTimeout is how long a message may go without a piece before others go first.
+	stallTimeout = 10 * time.Second
 )
 
 // budget keeps reassembly within its bounds. When many large messages arrive at
@@ -47,7 +47,7 @@ func (b *budget) charge(m *partial, cost int) {
 
 func (in *inbox) pauser(m *partial) delivery.Pauser {
 	switch {
-	case m.key.loose:
+	case m.key.bestEffort:
 		return nil
 	case m.key.private:
 		return in.l.private
@@ -71,8 +71,8 @@ func (in *inbox) enforce(m *partial) {
 		in.turn = m
 	case in.turn.key.streamKey != m.key.streamKey && !slices.Contains(in.waiting, m):
 		in.waiting = append(in.waiting, m)
-		pauser.SetStreamPaused(m.key.group, from, m.key.token, true)
-		in.turnTimer.By(in.turn.lastAt + patience)
+		pauser.SetStreamPaused(m.key.group, from, m.key.incarnation, true)
+		in.turnTimer.By(in.turn.lastAt + stallTimeout)
 	}
 }
 
@@ -90,13 +90,13 @@ func (in *inbox) nextTurn() {
 	in.turnTimer.Stop()
 	for _, m := range waiting {
 		m.lastAt = in.l.Now()
-		in.pauser(m).SetStreamPaused(m.key.group, m.key.from, m.key.token, false)
+		in.pauser(m).SetStreamPaused(m.key.group, m.key.from, m.key.incarnation, false)
 	}
 }
 
 // checkTurn takes the turn from a message that has stopped.
 func (in *inbox) checkTurn() {
-	if at := in.turn.lastAt + patience; at > in.l.Now() {
+	if at := in.turn.lastAt + stallTimeout; at > in.l.Now() {
 		in.turnTimer.At(at)
 	} else {
 		in.nextTurn()
@@ -119,7 +119,7 @@ func (in *inbox) victim(eligible func(*partial) bool) *partial {
 		if smallest == nil || m.cost < smallest.cost {
 			smallest = m
 		}
-		if in.l.Now()-m.lastAt >= patience && !paused[m] && !in.paused[m.key.group] && (silent == nil || m.lastAt < silent.lastAt) {
+		if in.l.Now()-m.lastAt >= stallTimeout && !paused[m] && !in.paused[m.key.group] && (silent == nil || m.lastAt < silent.lastAt) {
 			silent = m
 		}
 	}
@@ -131,7 +131,7 @@ func (in *inbox) victim(eligible func(*partial) bool) *partial {
 
 func (in *inbox) evict(m *partial) {
 	in.l.count.overflow.Add(1)
-	if m.key.loose {
+	if m.key.bestEffort {
 		in.empty(m)
 		in.gap(m)
 	} else {
@@ -149,7 +149,7 @@ func (in *inbox) makeSlot() {
 		}
 	}
 	in.l.count.overflow.Add(1)
-	if oldest.key.loose && oldest.pieces == nil {
+	if oldest.key.bestEffort && oldest.pieces == nil {
 		in.remove(oldest) // Its gap has been reported.
 	} else {
 		in.lose(oldest)

@@ -76,11 +76,11 @@ func (l *layer) Full(e *stack.Envelope) bool {
 
 func (l *layer) Up(p *stack.Packet) {
 	tag := p.Pull(1)
-	if tag == nil || tag[0]&^(kindMask|flagScoped|flagLoose) != 0 {
+	if tag == nil || tag[0]&^(kindMask|flagScoped|flagBestEffort) != 0 {
 		l.in.unreadable(p, tag != nil && tag[0]&kindMask == kindDatagram)
 		return
 	}
-	kind, loose := tag[0]&kindMask, tag[0]&flagLoose != 0 || l.BestEffort
+	kind, bestEffort := tag[0]&kindMask, tag[0]&flagBestEffort != 0 || l.BestEffort
 	if kind == kindDatagram {
 		p.Flags |= stack.Datagram
 		l.Above.Up(p)
@@ -96,9 +96,9 @@ func (l *layer) Up(p *stack.Packet) {
 	l.out.heard++
 	switch {
 	case kind == kindPiece:
-		l.in.takePiece(p, loose)
+		l.in.takePiece(p, bestEffort)
 	case kind == kindBundle && !validBundle(p.Bytes()):
-		l.in.unreadable(p, loose)
+		l.in.unreadable(p, bestEffort)
 	default:
 		l.in.interrupt(&p.Envelope)
 		if kind == kindBundle {
@@ -143,15 +143,15 @@ func (l *layer) Notify(event stack.Event) {
 	case stack.Room:
 		l.out.unblock()
 	case delivery.Gap:
-		l.in.discard(streamKey{e.Group, e.From, e.Token, e.Private})
+		l.in.discard(streamKey{e.Group, e.From, e.Incarnation, e.Private})
 	case delivery.Joined:
 		if l.sequencer.Welcome(e.Group, e.Member.ID, l.out.queued(e.Group)) {
 			l.out.exclude(e.Group, e.Member.ID)
 		}
 	case delivery.Left:
 		if e.Clean {
-			group := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Token, false})
-			private := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Token, true})
+			group := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Incarnation, false})
+			private := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Incarnation, true})
 			e.Clean = group && private
 			event = e
 		}

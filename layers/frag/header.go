@@ -17,8 +17,8 @@ const (
 	kindDatagram
 	kindMask = 0x03
 
-	flagScoped = 0x10
-	flagLoose  = 0x20 // The pieces may arrive in any order, or not at all.
+	flagScoped     = 0x10
+	flagBestEffort = 0x20 // The pieces may arrive in any order, or not at all.
 )
 
 const (

@@ -9,22 +9,22 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// looseTimeout is how long a best-effort message waits for its next piece.
-const looseTimeout = 30 * time.Second
+// bestEffortTimeout is how long a best-effort message waits for its next piece.
+const bestEffortTimeout = 30 * time.Second
 
 type streamKey struct {
-	group   stack.GroupID
-	from    stack.NodeID
-	token   uint32
-	private bool
+	group       stack.GroupID
+	from        stack.NodeID
+	incarnation uint32
+	private     bool
 }
 
 // partialKey names a message under way. An ordered stream has one at a time in each
-// of its two lanes, scoped and not; a loose one has many, told apart by number.
+// of its two lanes, scoped and not; a best-effort one has many, told apart by number.
 type partialKey struct {
 	streamKey
-	scoped, loose bool
-	number        uint32
+	scoped, bestEffort bool
+	number             uint32
 }
 
 func laneOf(e *stack.Envelope) partialKey {
@@ -32,7 +32,7 @@ func laneOf(e *stack.Envelope) partialKey {
 }
 
 // partial is a message of which some pieces have arrived. Without pieces it has
-// been given up: an ordered stream is then owed a gap, and a loose message's other
+// been given up: an ordered stream is then owed a gap, and a best-effort message's other
 // pieces are ignored.
 type partial struct {
 	key           partialKey
@@ -69,20 +69,20 @@ func (in *inbox) snapshot() []*partial {
 	return all
 }
 
-func (in *inbox) takePiece(p *stack.Packet, loose bool) {
+func (in *inbox) takePiece(p *stack.Packet, bestEffort bool) {
 	h, ok := pullPiece(p)
 	if !ok {
-		in.unreadable(p, loose)
+		in.unreadable(p, bestEffort)
 		return
 	}
 	key := laneOf(&p.Envelope)
-	if loose {
-		key.loose, key.number = true, h.number
+	if bestEffort {
+		key.bestEffort, key.number = true, h.number
 	} else if m := in.partials[key]; m == nil || !m.continuedBy(h) {
 		in.interrupt(&p.Envelope)
 	}
 	m := in.partials[key]
-	if m == nil && (loose || h.offset == 0) {
+	if m == nil && (bestEffort || h.offset == 0) {
 		m = in.begin(key, h)
 	}
 	switch {
@@ -157,16 +157,16 @@ func (in *inbox) lose(m *partial) {
 }
 
 func (in *inbox) gap(m *partial) {
-	gap := delivery.Gap{Group: m.key.group, From: m.key.from, Token: m.key.token, Private: m.key.private}
+	gap := delivery.Gap{Group: m.key.group, From: m.key.from, Incarnation: m.key.incarnation, Private: m.key.private}
 	in.l.sequencer.NoteGap(gap)
 	in.l.Above.Notify(gap)
 }
 
 // unreadable drops a packet that is malformed, or of a later version. In an ordered
 // stream it has been acknowledged, so the application is owed a gap.
-func (in *inbox) unreadable(p *stack.Packet, loose bool) {
+func (in *inbox) unreadable(p *stack.Packet, bestEffort bool) {
 	key := laneOf(&p.Envelope)
-	ordered := !loose && !in.l.BestEffort && p.Flags&stack.Datagram == 0
+	ordered := !bestEffort && !in.l.BestEffort && p.Flags&stack.Datagram == 0
 	drop(p, in.l.count.malformed)
 	if ordered {
 		in.discard(key.streamKey)
@@ -248,8 +248,8 @@ func (in *inbox) setPaused(group stack.GroupID, paused bool) {
 
 func (in *inbox) expiresAt(m *partial) time.Duration {
 	switch {
-	case m.key.loose:
-		return m.lastAt + looseTimeout
+	case m.key.bestEffort:
+		return m.lastAt + bestEffortTimeout
 	case m.pieces == nil || in.paused[m.key.group]:
 		return stack.Never
 	}
@@ -262,7 +262,7 @@ func (in *inbox) expire() {
 	for _, m := range in.snapshot() {
 		if at := in.expiresAt(m); at > in.l.Now() {
 			next = min(next, at)
-		} else if m.key.loose {
+		} else if m.key.bestEffort {
 			in.l.count.lost.Add(1)
 			in.remove(m)
 		} else {

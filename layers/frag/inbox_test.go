@@ -12,13 +12,13 @@ import (
 	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-var sender = mesh.Member{ID: 9, Token: 5}
+var sender = mesh.Member{ID: 9, Incarnation: 5}
 
 func TestGapDiscardsOnlyItsStream(t *testing.T) {
 	b := newHost(t)
 	group, private, scoped := packets(t, toGroup, 4000), packets(t, toOne, 4001), packets(t, toSome, 4002)
 	b.receive(group[0], private[0], scoped[0])
-	b.notify(delivery.Gap{Group: testGroup, From: 9, Token: 5, Private: true})
+	b.notify(delivery.Gap{Group: testGroup, From: 9, Incarnation: 5, Private: true})
 	b.receive(slices.Concat(private[2:], scoped[1:], group[1:], private)...)
 	b.expect(gap, 4000, 4001)
 	b.expectEmpty()
@@ -74,7 +74,7 @@ func TestBestEffort(t *testing.T) {
 	sent := a.sent[1:]
 	rand.New(rand.NewPCG(1, 2)).Shuffle(len(sent), func(i, j int) { sent[i], sent[j] = sent[j], sent[i] })
 	b.receive(sent...)
-	b.run(looseTimeout + time.Second)
+	b.run(bestEffortTimeout + time.Second)
 	b.expect(9000, 9000, 9000)
 	b.expectEmpty()
 }
@@ -119,7 +119,7 @@ func TestSilentSenderLosesItsTurn(t *testing.T) {
 	if b.receiveFrom(id, sent[0]); !b.stopped[id] {
 		t.Fatal("the stream was not paused")
 	}
-	if b.run(patience); b.stopped[id] {
+	if b.run(stallTimeout); b.stopped[id] {
 		t.Fatal("the stream is still paused")
 	}
 	b.receiveFrom(id, sent[1:]...)

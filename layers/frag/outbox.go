@@ -127,7 +127,7 @@ func (o *outbox) pump() {
 	o.pumping = true
 	var flags byte
 	if o.l.BestEffort {
-		flags = flagLoose
+		flags = flagBestEffort
 	}
 	for o.ready.Len() > 0 {
 		switch q := o.ready.Pop(); {

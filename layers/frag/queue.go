@@ -140,7 +140,7 @@ func (q *queue) take(flags byte) *stack.Packet {
 	if kind == kindPiece {
 		header.push(p)
 	} else {
-		flags &^= flagLoose
+		flags &^= flagBestEffort
 	}
 	if q.scoped {
 		flags |= flagScoped

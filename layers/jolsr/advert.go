@@ -80,7 +80,7 @@ func encodeAdvert(b []byte, info *routing.NodeInfo, flags uint8) []byte {
 	}
 	b = binary.AppendUvarint(b, uint64(len(info.Groups)))
 	for _, group := range info.Groups {
-		b = binary.BigEndian.AppendUint32(wire.AppendString(b, group.Name), group.Token)
+		b = binary.BigEndian.AppendUint32(wire.AppendString(b, group.Name), group.Incarnation)
 	}
 	b = binary.AppendUvarint(b, uint64(len(profiles)))
 	for _, m := range profiles {
@@ -111,7 +111,7 @@ func decodeAdvert(encoding string) *advert {
 	}
 	for range bounded(&r, r.Uvarint(), limits.Groups) {
 		name := r.String()
-		a.Groups = append(a.Groups, routing.Joining{Name: name, Group: mesh.GroupID(name), Token: r.U32()})
+		a.Groups = append(a.Groups, routing.Joining{Name: name, Group: mesh.GroupID(name), Incarnation: r.U32()})
 	}
 	duration := func() time.Duration {
 		return time.Duration(bounded(&r, r.Uvarint(), math.MaxInt64/1000)) * time.Microsecond

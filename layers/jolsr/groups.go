@@ -39,11 +39,11 @@ func (l *layer) joinings() (list []routing.Joining) {
 // Join implements mesh.Membership.
 func (l *layer) Join(name string) stack.GroupID {
 	g := &group{Joining: routing.Joining{Name: name, Group: mesh.GroupID(name)}}
-	for g.Token == 0 || slices.ContainsFunc(l.joined, func(other *group) bool { return other.Token == g.Token }) {
-		g.Token = l.Rand.Uint32()
+	for g.Incarnation == 0 || slices.ContainsFunc(l.joined, func(other *group) bool { return other.Incarnation == g.Incarnation }) {
+		g.Incarnation = l.Rand.Uint32()
 	}
 	l.joined = append(l.joined, g)
-	l.Above.Notify(mesh.GroupJoined{Group: g.Group, Token: g.Token})
+	l.Above.Notify(mesh.GroupJoined{Group: g.Group, Incarnation: g.Incarnation})
 	l.publishSoon(false)
 	return g.Group
 }
@@ -80,14 +80,14 @@ func (l *layer) updateViews() {
 		}
 		id, info := graph.IDs[n], graph.Nodes[n]
 		for _, j := range info.Groups {
-			if view, joined := views[j.Group]; joined && j.Token != 0 && (len(view) == 0 || view[len(view)-1].ID != id) {
-				views[j.Group] = append(view, mesh.Member{ID: id, Token: j.Token, Name: info.Name, Tags: info.Tags, Hops: int(hops)})
+			if view, joined := views[j.Group]; joined && j.Incarnation != 0 && (len(view) == 0 || view[len(view)-1].ID != id) {
+				views[j.Group] = append(view, mesh.Member{ID: id, Incarnation: j.Incarnation, Name: info.Name, Tags: info.Tags, Hops: int(hops)})
 			}
 		}
 	}
 	for _, g := range l.joined {
 		if view := views[g.Group]; !slices.EqualFunc(view, g.members, func(a, b mesh.Member) bool {
-			return a.ID == b.ID && a.Token == b.Token && a.Hops == b.Hops
+			return a.ID == b.ID && a.Incarnation == b.Incarnation && a.Hops == b.Hops
 		}) {
 			g.members = view
 			l.Above.Notify(mesh.ViewChanged{Group: g.Group, Members: view})
@@ -98,8 +98,8 @@ func (l *layer) updateViews() {
 
 func (l *layer) noteDepartures(id stack.NodeID, old, a *advert) {
 	for _, j := range old.Groups {
-		if l.groupOf(j.Group) != nil && a.Token(j.Group) != j.Token {
-			l.Above.Notify(mesh.Departed{Group: j.Group, ID: id, Token: j.Token})
+		if l.groupOf(j.Group) != nil && a.Incarnation(j.Group) != j.Incarnation {
+			l.Above.Notify(mesh.Departed{Group: j.Group, ID: id, Incarnation: j.Incarnation})
 		}
 	}
 }

@@ -229,7 +229,7 @@ func TestRestartWithAClockThatWentBack(t *testing.T) {
 	n.Do(func() { n.at(3).Join("g") })
 	n.within(2*time.Second, "the new run replaces the old", func() bool {
 		view := n.viewOf(1, "g")
-		return len(view) == 2 && view[1].Token != old.Token
+		return len(view) == 2 && view[1].Incarnation != old.Incarnation
 	})
 	if n.Run(time.Minute); n.total("jolsr.id_conflicts") != 0 {
 		t.Error("a restart was taken for two nodes with one id")
@@ -299,7 +299,7 @@ func FuzzUp(f *testing.F) {
 func FuzzAdvert(f *testing.F) {
 	m := &routing.Metrics{Net: "wifi", Bandwidth: 54e6, Delay: time.Millisecond, Cost: 1}
 	f.Add(encodeAdvert(nil, &routing.NodeInfo{
-		Name: "ana", Tags: []string{"gw"}, Groups: []routing.Joining{{Name: "g", Token: 5}},
+		Name: "ana", Tags: []string{"gw"}, Groups: []routing.Joining{{Name: "g", Incarnation: 5}},
 		Links: []routing.Link{{To: 2, Cost: 8, Metrics: m}, {To: 2, Cost: 9, Metrics: &routing.Metrics{}}, {To: 7, Cost: 8, Metrics: m}},
 	}, advertComplete))
 	f.Fuzz(func(t *testing.T, encoding []byte) {

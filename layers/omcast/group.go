@@ -26,8 +26,8 @@ type group struct {
 	planner
 }
 
-func newGroup(l *layer, name string, token uint32) *group {
-	g := &group{layer: l, id: mesh.GroupID(name), name: name, self: &entry{record: record{key: key{l.ID, token}}}}
+func newGroup(l *layer, name string, incarnation uint32) *group {
+	g := &group{layer: l, id: mesh.GroupID(name), name: name, self: &entry{record: record{key: key{l.ID, incarnation}}}}
 	g.timer = l.NewTimer(g.tick)
 	g.neighbours, g.entries = map[key]*neighbour{}, map[key]*entry{g.self.key: g.self}
 	g.joinWait, g.broadcastAt = firstJoinWait, l.Now()+l.Jitter(period)

@@ -26,7 +26,7 @@ func TestMembersMeetAcrossOtherNodes(t *testing.T) {
 	equal(t, "view of 7", r.view(7), "1:6 3:4 4:3")
 	far := r.layer(1).Members(rescue)[2]
 	equal(t, "name and tags", fmt.Sprint(far.Name, far.Tags), "n7[medic]")
-	equal(t, "token", far.Token, stacktest.Events[mesh.GroupJoined](r.Node(7))[0].Token)
+	equal(t, "token", far.Incarnation, stacktest.Events[mesh.GroupJoined](r.Node(7))[0].Incarnation)
 	equal(t, "virtual neighbours", fmt.Sprint(r.layer(3).Tables()[0].Rows),
 		"[[rescue 10.0.0.1 10.0.0.1:5034 2 false] [rescue 10.0.0.4 10.0.0.4:5034 1 true]]")
 	equal(t, "link state", fmt.Sprint(r.layer(1).Tables()[1].Rows[3]), "[rescue 10.0.0.7 n7 reachable 10.0.0.7:5034 10.0.0.4 (3)]")
@@ -89,10 +89,10 @@ func TestRestartIsANewMember(t *testing.T) {
 	old := r.layer(1).Members(rescue)[1]
 	r.Restart(4)
 	r.join(4)
-	if now := r.layer(1).Members(rescue)[1]; now.Token == old.Token {
+	if now := r.layer(1).Members(rescue)[1]; now.Incarnation == old.Incarnation {
 		t.Error("the view still has the earlier run")
 	}
-	equal(t, "departures", fmt.Sprint(stacktest.Events[mesh.Departed](r.Node(1))), fmt.Sprint([]mesh.Departed{{Group: rescue, ID: old.ID, Token: old.Token}}))
+	equal(t, "departures", fmt.Sprint(stacktest.Events[mesh.Departed](r.Node(1))), fmt.Sprint([]mesh.Departed{{Group: rescue, ID: old.ID, Incarnation: old.Incarnation}}))
 }
 
 func TestMovedMemberStaysInTheView(t *testing.T) {

@@ -116,13 +116,13 @@ func (l *layer) Stop() {
 
 // Join implements mesh.Membership.
 func (l *layer) Join(name string) stack.GroupID {
-	var token uint32
-	for token == 0 || slices.ContainsFunc(l.ordered, func(g *group) bool { return g.self.token == token }) {
-		token = l.Rand.Uint32()
+	var incarnation uint32
+	for incarnation == 0 || slices.ContainsFunc(l.ordered, func(g *group) bool { return g.self.incarnation == incarnation }) {
+		incarnation = l.Rand.Uint32()
 	}
-	g := newGroup(l, name, token)
+	g := newGroup(l, name, incarnation)
 	l.groups[g.id], l.ordered = g, append(l.ordered, g)
-	l.Above.Notify(mesh.GroupJoined{Group: g.id, Token: token})
+	l.Above.Notify(mesh.GroupJoined{Group: g.id, Incarnation: incarnation})
 	return g.id
 }
 

@@ -54,7 +54,7 @@ func (g *group) survey() {
 	var digest uint32
 	for open := []*entry{g.self}; len(open) > 0; open = open[1:] {
 		e := open[0]
-		digest += scramble(uint64(e.id)<<32 | uint64(e.token^scramble(uint64(e.seq))))
+		digest += scramble(uint64(e.id)<<32 | uint64(e.incarnation^scramble(uint64(e.seq))))
 		for _, l := range e.links {
 			if next := g.entries[l.key]; next != nil && !next.connected && !next.left {
 				if _, next.connected = next.linkTo(e.key); next.connected {
@@ -162,7 +162,7 @@ func (g *group) updateView() {
 		}
 		if gone := e.left || e != current && current.connected; gone != e.departed {
 			if e.departed = gone; gone {
-				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Token: e.token})
+				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation})
 			}
 		}
 		if e != current || e.left {
@@ -170,15 +170,15 @@ func (g *group) updateView() {
 		}
 		old, listed := routing.FindMember(g.members, e.id)
 		if hops, reached := g.hopsTo(e); reached {
-			members = append(members, mesh.Member{ID: e.id, Token: e.token, Name: e.name, Tags: e.tags, Hops: hops})
-		} else if listed && old.Token == e.token && (e.connected || !g.due(e.lostAt+grace)) {
+			members = append(members, mesh.Member{ID: e.id, Incarnation: e.incarnation, Name: e.name, Tags: e.tags, Hops: hops})
+		} else if listed && old.Incarnation == e.incarnation && (e.connected || !g.due(e.lostAt+grace)) {
 			members, g.unviewed = append(members, old), true
 		} else {
 			g.missing = true
 		}
 	}
 	if !slices.EqualFunc(members, g.members, func(a, b mesh.Member) bool {
-		return a.ID == b.ID && a.Token == b.Token && a.Hops == b.Hops && slices.Equal(a.Tags, b.Tags)
+		return a.ID == b.ID && a.Incarnation == b.Incarnation && a.Hops == b.Hops && slices.Equal(a.Tags, b.Tags)
 	}) {
 		g.members = members
 		events = append(events, mesh.ViewChanged{Group: g.id, Members: members})

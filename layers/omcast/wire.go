@@ -34,21 +34,21 @@ var be = binary.BigEndian
 
 // key names one joining of a group by a node.
 type key struct {
-	id    stack.NodeID
-	token uint32
+	id          stack.NodeID
+	incarnation uint32
 }
 
 func (k key) compare(other key) int {
-	return cmp.Or(cmp.Compare(k.id, other.id), cmp.Compare(k.token, other.token))
+	return cmp.Or(cmp.Compare(k.id, other.id), cmp.Compare(k.incarnation, other.incarnation))
 }
 
 func (k key) append(b []byte) []byte {
-	return be.AppendUint32(be.AppendUint32(b, uint32(k.id)), k.token)
+	return be.AppendUint32(be.AppendUint32(b, uint32(k.id)), k.incarnation)
 }
 
 func readKey(r *wire.Reader) key {
 	k := key{stack.NodeID(r.U32()), r.U32()}
-	if k.id == 0 || k.token == 0 {
+	if k.id == 0 || k.incarnation == 0 {
 		r.Fail()
 	}
 	return k

@@ -130,7 +130,7 @@ func FuzzUp(f *testing.F) {
 		r.layer(2).Tables()
 		members := r.layer(2).Members(rescue)
 		for i, m := range members {
-			if m.ID == stacktest.ID(2) || m.Token == 0 || m.Hops < 1 || i > 0 && m.ID <= members[i-1].ID {
+			if m.ID == stacktest.ID(2) || m.Incarnation == 0 || m.Hops < 1 || i > 0 && m.ID <= members[i-1].ID {
 				t.Fatalf("the view is %v", members)
 			}
 		}

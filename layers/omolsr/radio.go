@@ -103,7 +103,7 @@ type leafSearch struct {
 // forwarders below cannot, and must not hide a leaf that folds like them.
 func (s *leafSearch) matches(leaves *bloom.Filter, n int32) bool {
 	id := s.graph.IDs[n]
-	if !leaves.Has(bloom.Hash(id)) || id == s.from || id == s.header.Origin || s.graph.Nodes[n].Token(s.header.Group) == 0 {
+	if !leaves.Has(bloom.Hash(id)) || id == s.from || id == s.header.Origin || s.graph.Nodes[n].Incarnation(s.header.Group) == 0 {
 		return false
 	}
 	_, forwards := slices.BinarySearch(s.forwarders, id)

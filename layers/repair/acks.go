@@ -138,7 +138,7 @@ func (g *group) sendDueAcks() {
 // sendBatch writes runs of members that acknowledge the same packet.
 func (g *group) sendBatch(b *batch) {
 	order := func(x, y ack) int {
-		return cmp.Or(cmp.Compare(x.id, y.id), cmp.Compare(x.token, y.token), cmp.Compare(x.seq, y.seq))
+		return cmp.Or(cmp.Compare(x.id, y.id), cmp.Compare(x.incarnation, y.incarnation), cmp.Compare(x.seq, y.seq))
 	}
 	slices.SortStableFunc(b.acks, order)
 	for acks := b.acks; len(acks) > 0; {
@@ -172,7 +172,7 @@ func (g *group) handleAcks(r *wire.Reader) {
 		if r.Failed() {
 			break
 		}
-		if a.source == (source{g.layer.ID, g.token}) {
+		if a.source == (source{g.layer.ID, g.incarnation}) {
 			own = true
 			g.out.takeAcks(a, &members)
 		} else if _, inView := routing.FindMember(g.view, a.id); inView && hops < maxAckHops && g.gathered < maxGathered {

@@ -34,26 +34,26 @@ const (
 	maxReask   = 4 * time.Second
 )
 
-// patience is how long a missing packet is waited for before it is asked for. Most
+// nackDelay is how long a missing packet is waited for before it is asked for. Most
 // are only being repaired on some hop, and how long that takes depends on the network.
-type patience struct {
+type nackDelay struct {
 	extra time.Duration
 	at    time.Duration
 }
 
 const (
-	minPatience = 100 * time.Millisecond
-	maxPatience = 3 * time.Second
+	minNACKDelay = 100 * time.Millisecond
+	maxNACKDelay = 3 * time.Second
 )
 
-func (p *patience) value(now time.Duration) time.Duration {
-	return minPatience + p.extra>>min((now-p.at)/(10*time.Second), 32)
+func (p *nackDelay) value(now time.Duration) time.Duration {
+	return minNACKDelay + p.extra>>min((now-p.at)/(10*time.Second), 32)
 }
 
 // lengthen notes that a packet came by itself after being missed for so long.
-func (p *patience) lengthen(now, missed time.Duration) {
+func (p *nackDelay) lengthen(now, missed time.Duration) {
 	if current := p.value(now); missed*3/2 > current {
-		p.extra, p.at = min((current+missed*3/2)/2, maxPatience)-minPatience, now
+		p.extra, p.at = min((current+missed*3/2)/2, maxNACKDelay)-minNACKDelay, now
 	}
 }
 
@@ -69,7 +69,7 @@ func (s *stream) arrived(seq uint64, isCopy bool) {
 	now := s.group.layer.Now()
 	if !isCopy {
 		if s.lacking && seq == s.next && s.open() {
-			s.group.layer.patience.lengthen(now, now-s.lackingSince)
+			s.group.layer.nackDelay.lengthen(now, now-s.lackingSince)
 		}
 		return
 	}
@@ -82,14 +82,14 @@ func (s *stream) arrived(seq uint64, isCopy bool) {
 // arrivedTwice notices an original that comes after its copy was asked for.
 func (s *stream) arrivedTwice(seq uint64, isCopy bool) {
 	l := s.group.layer
-	if since := l.Now() - s.askedAt; !isCopy && seq <= s.askedUpTo && since < maxPatience {
-		l.patience.lengthen(l.Now(), since+l.patience.value(l.Now())/2)
+	if since := l.Now() - s.askedAt; !isCopy && seq <= s.askedUpTo && since < maxNACKDelay {
+		l.nackDelay.lengthen(l.Now(), since+l.nackDelay.value(l.Now())/2)
 	}
 }
 
 func (s *stream) reask() time.Duration {
 	now := s.group.layer.Now()
-	wait := max(s.answers.Timeout(time.Duration(4+s.hops)*40*time.Millisecond), s.group.layer.patience.value(now))
+	wait := max(s.answers.Timeout(time.Duration(4+s.hops)*40*time.Millisecond), s.group.layer.nackDelay.value(now))
 	return min(wait<<min(s.tries/2, 6), max(wait, maxReask))
 }
 
@@ -107,7 +107,7 @@ func (s *stream) fetchSoon() {
 			s.askAt, s.batch = now, min(2*s.batch, maxBatch)
 			s.queueAck(0)
 		} else if !s.lacking || s.next > s.askedUpTo {
-			s.askAt = now + l.patience.value(now)
+			s.askAt = now + l.nackDelay.value(now)
 		}
 		s.lacking, s.lackingSince, s.lackingAt = true, now, s.next
 	}
@@ -149,7 +149,7 @@ func (s *stream) fetch() {
 	if to == 0 {
 		return
 	}
-	b := binary.BigEndian.AppendUint32(s.append(g.start(typeRequest)), g.token)
+	b := binary.BigEndian.AppendUint32(s.append(g.start(typeRequest)), g.incarnation)
 	if s.started {
 		b = s.appendMissing(b)
 	}
@@ -223,22 +223,22 @@ func (s *stream) appendMissing(b []byte) []byte {
 	return b
 }
 
-// The flags of a standing.
-const standingAdmitted = 1
+// The flags of a stream position.
+const positionAdmitted = 1
 
-// handleStanding takes the sender's word on where this node's part of its stream
+// handlePosition takes the sender's word on where this node's part of its stream
 // starts, and on what it no longer has.
-func (g *group) handleStanding(from stack.NodeID, r *wire.Reader) {
+func (g *group) handlePosition(from stack.NodeID, r *wire.Reader) {
 	s := g.streams[source{from, r.U32()}]
-	token, flags, start, stale, stable, last := r.U32(), r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
+	incarnation, flags, start, stale, stable, last := r.U32(), r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
 	if stale > maxStale {
 		r.Fail()
 	}
-	if s == nil || token != g.token || r.Failed() {
+	if s == nil || incarnation != g.incarnation || r.Failed() {
 		return
 	}
 	s.highest = max(s.highest, s.widen(last))
-	if !s.started && flags&standingAdmitted == 0 {
+	if !s.started && flags&positionAdmitted == 0 {
 		s.notFor = max(s.notFor, s.widen(last))
 		s.dropHeld(s.notFor)
 	} else if !s.started {

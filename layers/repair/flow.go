@@ -15,8 +15,8 @@ import (
 type flow struct {
 	window, threshold float64 // In packets of the usual weight.
 	weight            float64 // The usual weight of a packet, where a full one weighs 1.
-	pace              uint64  // What the slowest member that keeps up has acknowledged.
-	calmFrom          uint64  // Reports of congestion up to this packet are already answered.
+	lowestAcked       uint64  // What the slowest member that keeps up has acknowledged.
+	recoveryPoint     uint64  // Reports of congestion up to this packet are already answered.
 	congestedUntil    time.Duration
 	blocked           bool
 	blockedAt         time.Duration
@@ -35,7 +35,7 @@ const (
 	// frameCost is what a packet costs on the air besides its payload, in bytes.
 	frameCost = 120
 	// A member that holds the sender up for so long without progress is left behind. It
-	// then fetches what it needs from the history, at its own pace.
+	// then fetches what it needs from the history, at its own speed.
 	minStall = time.Second
 )
 
@@ -53,10 +53,10 @@ func (f *flow) weigh(size int, first bool) {
 
 func (s *sender) windowFull() bool {
 	l := s.group.layer
-	if l.BestEffort || s.present == 0 || s.last == s.pace {
+	if l.BestEffort || s.present == 0 || s.last == s.lowestAcked {
 		return s.historyNeeded()
 	}
-	return float64(s.last-s.pace) >= math.Round(s.window) || l.sentBytes > l.maxBytes || s.historyNeeded()
+	return float64(s.last-s.lowestAcked) >= math.Round(s.window) || l.sentBytes > l.maxBytes || s.historyNeeded()
 }
 
 func (s *sender) full() bool {
@@ -88,7 +88,7 @@ func addRoundTrip(to *rtt.Estimator, sample time.Duration) {
 	}
 }
 
-// measure finds the pace, and adapts the window to its progress.
+// measure finds the lowest acknowledged number, and adapts the window to its progress.
 func (s *sender) measure() {
 	now := s.group.layer.Now()
 	s.findStragglers()
@@ -111,8 +111,8 @@ func (s *sender) measure() {
 	}
 	slowest = max(slowest, s.stable())
 
-	if slowest > s.pace && 2*float64(s.last-s.pace) >= s.window && slowest > s.calmFrom {
-		if gained := float64(slowest - s.pace); s.window < s.threshold {
+	if slowest > s.lowestAcked && 2*float64(s.last-s.lowestAcked) >= s.window && slowest > s.recoveryPoint {
+		if gained := float64(slowest - s.lowestAcked); s.window < s.threshold {
 			s.window += gained
 		} else {
 			s.window += max(0.5/s.weight, s.window/32) * gained / s.window
@@ -120,8 +120,8 @@ func (s *sender) measure() {
 		halfHistory := float64(s.group.layer.maxBytes/2) / (s.weight * (limits.Payload + frameCost))
 		s.window = min(s.window, maxWindow, halfHistory)
 	}
-	s.pace = slowest
-	if s.timed != 0 && s.pace >= s.timed {
+	s.lowestAcked = slowest
+	if s.timed != 0 && s.lowestAcked >= s.timed {
 		addRoundTrip(&s.roundTrip, now-s.timedAt)
 		s.timed = 0
 	}
@@ -133,8 +133,8 @@ func (s *sender) congested(p *peer, seq uint64) {
 	if slices.Contains(s.leftOut, p) {
 		return
 	}
-	if s.congestedUntil = p.congestedUntil; seq > s.calmFrom {
-		s.window = max(minWindow/s.weight, 0.6*min(s.window, 2*float64(s.last-s.pace)))
-		s.threshold, s.calmFrom = s.window, s.last
+	if s.congestedUntil = p.congestedUntil; seq > s.recoveryPoint {
+		s.window = max(minWindow/s.weight, 0.6*min(s.window, 2*float64(s.last-s.lowestAcked)))
+		s.threshold, s.recoveryPoint = s.window, s.last
 	}
 }

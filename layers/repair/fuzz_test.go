@@ -39,7 +39,7 @@ func pair(t testing.TB) (n *stacktest.Net, own, other *group) {
 }
 
 // FuzzUp hands the layer packets, each after its length, as from the other member. Every
-// run has the same tokens, so the seeds get past the checks on those.
+// run has the same incarnations, so the seeds get past the checks on those.
 func FuzzUp(f *testing.F) {
 	_, own, other := pair(f)
 	words := func(values ...uint32) (b []byte) {
@@ -50,23 +50,23 @@ func FuzzUp(f *testing.F) {
 	}
 	front := func(kind byte) []byte { return slices.Clone(own.start(kind)) }
 	data := func(flags uint8, seq uint32) []byte {
-		return (&header{flags: flags, token: other.token, seq: seq, unstable: 2}).append(nil)
+		return (&header{flags: flags, incarnation: other.incarnation, seq: seq, unstable: 2}).append(nil)
 	}
 	self, peer := uint32(stacktest.ID(1)), uint32(stacktest.ID(2))
 	var all []byte
 	for _, parts := range [][][]byte{
 		{{typePass, 1}},
-		{{typeShared, 4}, words(other.token), {0}},
+		{{typeShared, 4}, words(other.incarnation), {0}},
 		{{typeData}, data(dataPoll, 6), []byte("ahead")},
-		{{typeData}, data(dataAdmits, 4), {1}, words(own.token), {1, 2}},
-		{{typeData}, data(dataLoose, 9), []byte("loose")},
+		{{typeData}, data(dataAdmits, 4), {1}, words(own.incarnation), {1, 2}},
+		{{typeData}, data(dataBestEffort, 9), []byte("loose")},
 		{{typeStatus}, data(dataPoll|dataDirect, 1<<20)},
 		{{typeHoldings}, words(7, 7, 7)},
 		{front(typeCopy), words(peer), data(0, 5), []byte("copy")},
-		{front(typeAcks), {0, 0}, words(self, own.token, 3), {3}, words(peer)},
-		{front(typeRequest), words(self, own.token, other.token, 1), {3}},
-		{front(typeStanding), words(other.token, own.token), {standingAdmitted}, words(1, 0, 5, 9)},
-		{front(typePaused), words(own.token, other.token)},
+		{front(typeAcks), {0, 0}, words(self, own.incarnation, 3), {3}, words(peer)},
+		{front(typeRequest), words(self, own.incarnation, other.incarnation, 1), {3}},
+		{front(typePosition), words(other.incarnation, own.incarnation), {positionAdmitted}, words(1, 0, 5, 9)},
+		{front(typePaused), words(own.incarnation, other.incarnation)},
 		{{typeData}, data(dataEnd, 7), {0}},
 	} {
 		packet := slices.Concat(parts...)

@@ -13,35 +13,35 @@ import (
 
 // group is the layer's state for one joined group.
 type group struct {
-	layer   *layer
-	id      stack.GroupID
-	token   uint32
-	view    []mesh.Member // As the application knows it; sorted by ID.
-	paused  bool
-	leaving bool // Its end mark is out, so others keep nothing for this node any more.
-	out     *sender
+	layer       *layer
+	id          stack.GroupID
+	incarnation uint32
+	view        []mesh.Member // As the application knows it; sorted by ID.
+	paused      bool
+	leaving     bool // Its end mark is out, so others keep nothing for this node any more.
+	out         *sender
 
 	streams   map[source]*stream
 	sources   []*stream // The same, oldest first.
 	strangers int       // Streams whose sender has never been in the view.
 	// Streams that are over and forgotten are still recognised, since a holder that
 	// has slept might offer them again.
-	buried    map[source]bool
-	burials   ring.Queue[source]
-	tidyTimer *stack.Timer
+	tombstones     map[source]bool
+	tombstoneOrder ring.Queue[source]
+	tidyTimer      *stack.Timer
 
 	gatherer
 	announcer
 }
 
 const (
-	maxStrangers = 256
-	maxAbsent    = 4096
-	maxBuried    = 1024
+	maxStrangers  = 256
+	maxAbsent     = 4096
+	maxTombstones = 1024
 )
 
-func newGroup(l *layer, id stack.GroupID, token uint32) *group {
-	g := &group{layer: l, id: id, token: token, streams: map[source]*stream{}, buried: map[source]bool{}}
+func newGroup(l *layer, id stack.GroupID, incarnation uint32) *group {
+	g := &group{layer: l, id: id, incarnation: incarnation, streams: map[source]*stream{}, tombstones: map[source]bool{}}
 	g.out = newSender(g)
 	g.tidyTimer, g.ackTimer, g.announceTimer = l.NewTimer(g.tidy), l.NewTimer(g.sendDueAcks), l.NewTimer(g.announce)
 	g.sendAcksNow = g.sendDueAcks
@@ -63,7 +63,7 @@ func (g *group) close() {
 
 // streamOf returns a sender's stream, or nil if it is to be ignored.
 func (g *group) streamOf(from source) *stream {
-	if s := g.streams[from]; s != nil || g.buried[from] || from.id == g.layer.ID || from.id == 0 {
+	if s := g.streams[from]; s != nil || g.tombstones[from] || from.id == g.layer.ID || from.id == 0 {
 		return s
 	}
 	if g.strangers >= maxStrangers {
@@ -94,9 +94,9 @@ func (g *group) forget(s *stream) {
 		g.strangers--
 	}
 	if s.gone {
-		g.buried[s.source] = true
-		if g.burials.Push(s.source); g.burials.Len() > maxBuried {
-			delete(g.buried, g.burials.Pop())
+		g.tombstones[s.source] = true
+		if g.tombstoneOrder.Push(s.source); g.tombstoneOrder.Len() > maxTombstones {
+			delete(g.tombstones, g.tombstoneOrder.Pop())
 		}
 	}
 }
@@ -106,17 +106,17 @@ func (g *group) forget(s *stream) {
 func (g *group) setView(members []mesh.Member) {
 	old := g.view
 	g.view = slices.DeleteFunc(slices.Clone(members), func(m mesh.Member) bool {
-		s := g.streams[source{m.ID, m.Token}]
+		s := g.streams[source{m.ID, m.Incarnation}]
 		return s != nil && s.ended
 	})
 	for _, m := range old {
-		if now, found := routing.FindMember(g.view, m.ID); !found || now.Token != m.Token {
+		if now, found := routing.FindMember(g.view, m.ID); !found || now.Incarnation != m.Incarnation {
 			g.lose(m, false)
 		}
 	}
 	var arrived []*stream
 	for _, m := range g.view {
-		if was, found := routing.FindMember(old, m.ID); !found || was.Token != m.Token {
+		if was, found := routing.FindMember(old, m.ID); !found || was.Incarnation != m.Incarnation {
 			arrived = append(arrived, g.gain(m))
 		}
 	}
@@ -136,11 +136,11 @@ func (g *group) setView(members []mesh.Member) {
 }
 
 func (g *group) gain(m mesh.Member) *stream {
-	from := source{m.ID, m.Token}
-	if p := g.out.byID[m.ID]; p != nil && p.Token != m.Token {
-		g.departed(source{p.ID, p.Token})
+	from := source{m.ID, m.Incarnation}
+	if p := g.out.byID[m.ID]; p != nil && p.Incarnation != m.Incarnation {
+		g.departed(source{p.ID, p.Incarnation})
 	}
-	delete(g.buried, from)
+	delete(g.tombstones, from)
 	s := g.streams[from]
 	if s == nil {
 		s = g.addStream(from)
@@ -149,7 +149,7 @@ func (g *group) gain(m mesh.Member) *stream {
 		g.strangers--
 	}
 	s.seen, s.present, s.gone, s.hops, s.tries = true, true, false, m.Hops, 0
-	if s.loose == nil {
+	if s.bestEffort == nil {
 		s.notFor = 0 // It may have been a guess, and now the sender can be asked.
 	}
 	g.out.arrive(m)
@@ -160,7 +160,7 @@ func (g *group) gain(m mesh.Member) *stream {
 
 func (g *group) lose(m mesh.Member, clean bool) {
 	now := g.layer.Now()
-	if s := g.streams[source{m.ID, m.Token}]; s != nil {
+	if s := g.streams[source{m.ID, m.Incarnation}]; s != nil {
 		s.present, s.absentSince = false, now
 		if s.worthAnnouncing() {
 			g.announceSoon()
@@ -171,14 +171,14 @@ func (g *group) lose(m mesh.Member, clean bool) {
 	g.layer.Above.Notify(delivery.Left{Group: g.id, Member: m, Clean: clean})
 	// Word of a departure usually comes first, and counts above only once the member is out.
 	if p := g.out.byID[m.ID]; p != nil && p.gone {
-		g.layer.Above.Notify(mesh.Departed{Group: g.id, ID: m.ID, Token: m.Token})
+		g.layer.Above.Notify(mesh.Departed{Group: g.id, ID: m.ID, Incarnation: m.Incarnation})
 	}
 }
 
 // finished is called when the last packet of a stream is delivered.
 func (g *group) finished(s *stream, clean bool) {
 	s.ended = true
-	if m, found := routing.FindMember(g.view, s.id); found && m.Token == s.token {
+	if m, found := routing.FindMember(g.view, s.id); found && m.Incarnation == s.incarnation {
 		g.view = slices.DeleteFunc(slices.Clone(g.view), func(other mesh.Member) bool { return other.ID == m.ID })
 		g.lose(m, clean && !s.shorted)
 	}

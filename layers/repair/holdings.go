@@ -81,7 +81,7 @@ func (g *group) handleHoldings(from stack.NodeID, r *wire.Reader) {
 			return
 		}
 		s := g.streamOf(of)
-		if s == nil || s.loose != nil {
+		if s == nil || s.bestEffort != nil {
 			continue
 		}
 		seq := s.widen(newest)

@@ -23,7 +23,7 @@ type peer struct {
 	present     bool
 	owed        bool // Packets are kept for it: it is present, or may return in time.
 	gone        bool
-	lagging     bool // It is too far behind to set the pace.
+	lagging     bool // It is too far behind to set the lowest acknowledged number.
 	absentSince time.Duration
 	lastInView  uint64 // The newest packet when it left the view.
 	failedUpTo  uint64
@@ -60,7 +60,7 @@ func (s *sender) setOwed(p *peer, owed bool) {
 
 func (s *sender) arrive(m mesh.Member) {
 	p := s.byID[m.ID]
-	if p == nil || p.Token != m.Token {
+	if p == nil || p.Incarnation != m.Incarnation {
 		if p != nil {
 			s.remove(p)
 		}
@@ -82,7 +82,7 @@ func (s *sender) arrive(m mesh.Member) {
 func (s *sender) admissions() (list []admission) {
 	for _, p := range s.peers {
 		if p.owed && p.acked < p.start && s.last-p.start <= maxBack {
-			list = append(list, admission{p.Token, s.last - p.start, p.stale})
+			list = append(list, admission{p.Incarnation, s.last - p.start, p.stale})
 		}
 	}
 	return list
@@ -99,7 +99,7 @@ func (s *sender) vanish(id stack.NodeID) {
 }
 
 func (s *sender) depart(from source) {
-	if p := s.byID[from.id]; p != nil && p.Token == from.token {
+	if p := s.byID[from.id]; p != nil && p.Incarnation == from.incarnation {
 		p.gone = true
 		s.setOwed(p, false)
 		s.settle()
@@ -107,8 +107,8 @@ func (s *sender) depart(from source) {
 }
 
 func (s *sender) handlePaused(from stack.NodeID, r *wire.Reader) {
-	own, token := r.U32(), r.U32()
-	if p := s.byID[from]; p != nil && own == s.group.token && token == p.Token && !p.lagging {
+	own, incarnation := r.U32(), r.U32()
+	if p := s.byID[from]; p != nil && own == s.group.incarnation && incarnation == p.Incarnation && !p.lagging {
 		p.lagging = true
 		s.settle()
 	}

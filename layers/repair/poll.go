@@ -40,7 +40,7 @@ func (s *sender) sent(h *header, urgent bool) {
 	now := s.group.layer.Now()
 	s.sentAt, s.told, s.remindAt, s.urgent = now, s.stable(), stack.Never, s.urgent || urgent
 	s.weigh(len(s.log.At(s.log.Len()-1).content), s.last == 1)
-	if urgent || float64(s.last-max(s.polled, s.pace)) >= s.window/2 {
+	if urgent || float64(s.last-max(s.polled, s.lowestAcked)) >= s.window/2 {
 		s.poll(h)
 		if s.timed == 0 {
 			s.timed, s.timedAt = s.last, now
@@ -70,7 +70,7 @@ func (s *sender) hurry() {
 func (s *sender) pollSoon() { s.urgent, s.tries = true, 0 }
 
 func (s *sender) routesChanged() {
-	if s.log.Len() > 0 && s.pace < s.last && s.remindAt == stack.Never {
+	if s.log.Len() > 0 && s.lowestAcked < s.last && s.remindAt == stack.Never {
 		s.remindAt = s.group.layer.Now() + remindAfter
 		s.timer.By(s.remindAt)
 	}

@@ -44,7 +44,7 @@ type layer struct {
 	sentBytes int // This node's packets that are not stable.
 	keptBytes int // Others' packets that are delivered and not stable.
 	heldBytes int // Others' packets that wait for earlier ones.
-	patience  patience
+	nackDelay nackDelay
 	scratch   []byte
 
 	malformed, duplicates, overflow, requests, resent, skipped, polls *stack.Counter
@@ -145,8 +145,8 @@ func (l *layer) receiveControl(p *stack.Packet, kind byte) {
 		g.handleRequest(p.From, &r)
 	case typePaused:
 		g.out.handlePaused(p.From, &r)
-	case typeStanding:
-		g.handleStanding(p.From, &r)
+	case typePosition:
+		g.handlePosition(p.From, &r)
 	default:
 		r.Fail()
 	}
@@ -166,7 +166,7 @@ func (l *layer) Notify(event stack.Event) {
 	l.Above.Notify(event)
 	switch e := event.(type) {
 	case mesh.GroupJoined:
-		g := newGroup(l, e.Group, e.Token)
+		g := newGroup(l, e.Group, e.Incarnation)
 		l.groups[e.Group], l.ordered = g, append(l.ordered, g)
 	case mesh.GroupLeft:
 		if g := l.groups[e.Group]; g != nil {
@@ -180,7 +180,7 @@ func (l *layer) Notify(event stack.Event) {
 		}
 	case mesh.Departed:
 		if g := l.groups[e.Group]; g != nil {
-			g.departed(source{e.ID, e.Token})
+			g.departed(source{e.ID, e.Incarnation})
 		}
 	case delivery.Gap:
 		l.NoteGap(e)
@@ -207,7 +207,7 @@ func (l *layer) Welcome(id stack.GroupID, member stack.NodeID, queued int) (isNe
 // NoteGap takes a gap that another layer reports. The sender's leaving is then not clean.
 func (l *layer) NoteGap(gap delivery.Gap) {
 	if g := l.groups[gap.Group]; g != nil {
-		if s := g.streams[source{gap.From, gap.Token}]; s != nil {
+		if s := g.streams[source{gap.From, gap.Incarnation}]; s != nil {
 			s.shorted = true
 		}
 	}
@@ -217,11 +217,11 @@ func (l *layer) NoteGap(gap delivery.Gap) {
 func (l *layer) Finish(id stack.GroupID, unfinished []mesh.Member) {
 	if g := l.groups[id]; g != nil {
 		unfinished = append(l.private.Shorted(id), unfinished...)
-		tokens := make([]uint32, len(unfinished))
+		incarnations := make([]uint32, len(unfinished))
 		for i, m := range unfinished {
-			tokens[i] = m.Token
+			incarnations[i] = m.Incarnation
 		}
-		p := stack.NewPacket(appendTokens(nil, slices.Compact(slices.Sorted(slices.Values(tokens)))))
+		p := stack.NewPacket(appendIncarnations(nil, slices.Compact(slices.Sorted(slices.Values(incarnations)))))
 		p.Group, p.Class = id, stack.Ack
 		g.leaving = true
 		g.out.send(p, dataEnd)
@@ -248,9 +248,9 @@ func (l *layer) SetPaused(id stack.GroupID, paused bool) {
 
 // SetStreamPaused is SetPaused for one sender. FRAG uses it to make large messages
 // take turns.
-func (l *layer) SetStreamPaused(id stack.GroupID, from stack.NodeID, token uint32, paused bool) {
+func (l *layer) SetStreamPaused(id stack.GroupID, from stack.NodeID, incarnation uint32, paused bool) {
 	if g := l.groups[id]; g != nil {
-		if s := g.streams[source{from, token}]; s != nil {
+		if s := g.streams[source{from, incarnation}]; s != nil {
 			if s.paused = paused; !paused {
 				s.resume()
 			}
@@ -264,7 +264,7 @@ func (l *layer) Tables() []host.Table {
 	for _, g := range l.ordered {
 		for _, p := range slices.SortedFunc(maps.Values(g.out.byID), func(a, b *peer) int { return cmp.Compare(a.ID, b.ID) }) {
 			var kept, held int
-			if s := g.streams[source{p.ID, p.Token}]; s != nil {
+			if s := g.streams[source{p.ID, p.Incarnation}]; s != nil {
 				kept, held = s.kept.Len(), len(s.held)
 			}
 			t.Rows = append(t.Rows, []string{

@@ -58,7 +58,7 @@ func (s *sender) send(p *stack.Packet, flags uint8) {
 	tracked := delivery.ReceiptOf(&p.Envelope)
 	s.last++
 	if l.BestEffort {
-		flags |= dataLoose
+		flags |= dataBestEffort
 	} else {
 		if s.admit {
 			flags |= dataAdmits
@@ -75,7 +75,7 @@ func (s *sender) send(p *stack.Packet, flags uint8) {
 		tracked.Changed()
 	}
 
-	h := header{flags: flags, token: s.group.token, seq: uint32(s.last), unstable: uint64(s.log.Len())}
+	h := header{flags: flags, incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
 	if !l.BestEffort {
 		s.sent(&h, tracked != nil || flags&dataEnd != 0)
 		if s.owed == 0 || l.sentBytes > l.maxBytes {
@@ -94,7 +94,7 @@ func (s *sender) send(p *stack.Packet, flags uint8) {
 
 // status returns the header that tells how far the stream has got.
 func (s *sender) status() header {
-	h := header{token: s.group.token, seq: uint32(s.last), unstable: uint64(s.log.Len())}
+	h := header{incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
 	if newest := s.find(s.last); newest != nil {
 		h.flags = newest.flags & dataEnd
 	}
@@ -154,7 +154,7 @@ func (s *sender) makeRoom() bool {
 	var oldest *sender
 	for _, g := range l.ordered {
 		o := g.out
-		spare := o.log.Len() > 0 && (o.present == 0 || o.stable() < o.pace) && (o == s || !o.historyNeeded())
+		spare := o.log.Len() > 0 && (o.present == 0 || o.stable() < o.lowestAcked) && (o == s || !o.historyNeeded())
 		if spare && (oldest == nil || o.log.At(0).at < oldest.log.At(0).at) {
 			oldest = o
 		}
@@ -194,9 +194,9 @@ func (s *sender) noteFailures() {
 	}
 }
 
-// courtesy is how long Flush waits for a member that was out of the view for all the
+// gracePeriod is how long Flush waits for a member that was out of the view for all the
 // messages that it lacks.
-const courtesy = time.Minute
+const gracePeriod = time.Minute
 
 func (s *sender) addBacklog(b *delivery.Backlog, reset bool) {
 	l := s.group.layer
@@ -213,9 +213,9 @@ func (s *sender) addBacklog(b *delivery.Backlog, reset bool) {
 			s.hurry()
 		case has < p.promised(s.last):
 			b.Absent = append(b.Absent, p.Member)
-		case l.Now() < p.absentSince+courtesy:
+		case l.Now() < p.absentSince+gracePeriod:
 			b.Absent = append(b.Absent, p.Member)
-			s.timer.By(p.absentSince + courtesy)
+			s.timer.By(p.absentSince + gracePeriod)
 		default:
 			continue
 		}

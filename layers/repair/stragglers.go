@@ -7,7 +7,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// stragglers keeps a few members behind a slow link from setting everyone's pace. They
+// stragglers keeps a few members behind a slow link from setting everyone's speed. They
 // are left out of the multicast, which would only swamp their link, and fetch from the
 // history instead. Once they have caught up they are taken in again.
 type stragglers struct {
@@ -34,7 +34,7 @@ func (s *sender) behind(p *peer) bool {
 		p.acked == s.stable() && p.acked < s.last && l.sentBytes > l.maxBytes
 }
 
-// findStragglers is called before the pace is measured.
+// findStragglers is called before the lowest acknowledged number is measured.
 func (s *sender) findStragglers() {
 	now := s.group.layer.Now()
 	if s.watchedFor += now - s.lookedAt; s.heldByFew {

@@ -24,21 +24,21 @@ type stream struct {
 	absentSince time.Duration
 	hops        int
 	paused      bool
-	excuseAt    time.Duration // When the sender may next be told of a pause.
+	noticeAt    time.Duration // When the sender may next be told of a pause.
 
-	started   bool   // This node knows where its part of the stream starts.
-	notFor    uint64 // Until then: packets up to here are known not to be for it.
-	firstOwed uint64 // Earlier packets are older than its joining.
-	next      uint64 // The packet to deliver next.
-	highest   uint64 // The newest that is known to exist.
-	endAt     uint64 // The end mark, if a status has named it. Losing that alone is no gap.
-	lostUpTo  uint64 // What is missing up to here cannot be had.
-	gap       bool   // Packets were skipped, and the layers above do not know yet.
-	shorted   bool   // There has been a gap, in this stream or the private one.
-	delivered bool
-	held      map[uint64]entry // Packets from next on.
-	kept      history          // Those just before next, for other members.
-	loose     *seenSet
+	started    bool   // This node knows where its part of the stream starts.
+	notFor     uint64 // Until then: packets up to here are known not to be for it.
+	firstOwed  uint64 // Earlier packets are older than its joining.
+	next       uint64 // The packet to deliver next.
+	highest    uint64 // The newest that is known to exist.
+	endAt      uint64 // The end mark, if a status has named it. Losing that alone is no gap.
+	lostUpTo   uint64 // What is missing up to here cannot be had.
+	gap        bool   // Packets were skipped, and the layers above do not know yet.
+	shorted    bool   // There has been a gap, in this stream or the private one.
+	delivered  bool
+	held       map[uint64]entry // Packets from next on.
+	kept       history          // Those just before next, for other members.
+	bestEffort *seenSet
 
 	fetcher
 	acker
@@ -93,15 +93,15 @@ func (l *layer) receiveData(p *stack.Packet, isCopy bool) {
 	if g := l.groups[p.Group]; check.Failed() {
 		l.malformed.Add(1)
 	} else if g != nil {
-		s = g.streamOf(source{p.From, h.token})
+		s = g.streamOf(source{p.From, h.incarnation})
 	}
 	if s == nil {
 		p.Release()
 		return
 	}
 	p.Pull(p.Len() - r.Len())
-	if h.flags&dataLoose != 0 {
-		s.receiveLoose(p, &h)
+	if h.flags&dataBestEffort != 0 {
+		s.receiveBestEffort(p, &h)
 	} else {
 		s.receive(p, &h, isCopy)
 	}
@@ -114,10 +114,10 @@ func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
 	if p.Flags&stack.Congested != 0 && !isCopy {
 		// What is missing is probably in some queue too, and asking would lengthen it.
 		s.congested = true
-		l.patience.lengthen(l.Now(), maxPatience/3)
+		l.nackDelay.lengthen(l.Now(), maxNACKDelay/3)
 	}
 	e := entry{h.flags & storedFlags, p.Bytes(), l.Now()}
-	if a, admitted := e.admits(s.group.token); admitted && !s.started {
+	if a, admitted := e.admits(s.group.incarnation); admitted && !s.started {
 		s.begin(seq-a.back, a.stale)
 	}
 	_, isHeld := s.held[seq]
@@ -157,18 +157,18 @@ func (s *stream) learn(seq uint64, h *header, isCopy bool) {
 	}
 	if h.flags&dataPoll != 0 {
 		s.polled, s.hold, s.direct = max(s.polled, seq), time.Duration(h.hold)*holdUnit, h.flags&dataDirect != 0
-		s.excuse()
+		s.noticeZeroWindow()
 	}
 }
 
-// excuse answers a poll that cannot be acknowledged until the reader goes on. Silence
+// noticeZeroWindow answers a poll that cannot be acknowledged until the reader goes on. Silence
 // would hold the sender up, for long if it also sees congestion.
-func (s *stream) excuse() {
+func (s *stream) noticeZeroWindow() {
 	g, now := s.group, s.group.layer.Now()
-	if g.paused && s.present && now >= s.excuseAt {
-		s.excuseAt = now + minPatience
-		b := binary.BigEndian.AppendUint32(g.start(typePaused), s.token)
-		g.transmit(s.id, stack.Ack, binary.BigEndian.AppendUint32(b, g.token))
+	if g.paused && s.present && now >= s.noticeAt {
+		s.noticeAt = now + minNACKDelay
+		b := binary.BigEndian.AppendUint32(g.start(typePaused), s.incarnation)
+		g.transmit(s.id, stack.Ack, binary.BigEndian.AppendUint32(b, g.incarnation))
 	}
 }
 
@@ -185,7 +185,7 @@ func (s *stream) open() bool {
 // resume has the stream looked at once the current turn's work is done.
 func (s *stream) resume() {
 	if s.lacks() || len(s.held) > 0 {
-		s.askAt = min(s.askAt, s.group.layer.Now()+minPatience)
+		s.askAt = min(s.askAt, s.group.layer.Now()+minNACKDelay)
 		s.timer.By(s.group.layer.Now())
 	}
 }
@@ -230,7 +230,7 @@ func (s *stream) skip() {
 
 func (s *stream) reportGap() {
 	s.gap, s.shorted = false, true
-	s.group.layer.Above.Notify(delivery.Gap{Group: s.group.id, From: s.id, Token: s.token})
+	s.group.layer.Above.Notify(delivery.Gap{Group: s.group.id, From: s.id, Incarnation: s.incarnation})
 }
 
 // deliver takes the next packet; p and e hold the same content.
@@ -281,13 +281,13 @@ func (s *stream) passUp(p *stack.Packet, flags uint8, whole bool) {
 		readAdmissions(&r, 0)
 	}
 	if s.delivered = true; flags&dataEnd != 0 {
-		unfinished := readTokens(&r, g.token)
+		unfinished := readIncarnations(&r, g.incarnation)
 		p.Release()
 		g.finished(s, whole && !unfinished)
 		return
 	}
 	p.Pull(p.Len() - r.Len())
-	p.Envelope = stack.Envelope{From: s.id, Token: s.token, Group: g.id, Class: stack.Data, Targets: p.Targets[:0]}
+	p.Envelope = stack.Envelope{From: s.id, Token: s.incarnation, Group: g.id, Class: stack.Data, Targets: p.Targets[:0]}
 	g.layer.Above.Up(p)
 }
 
@@ -296,7 +296,7 @@ func (g *group) handleStatus(from stack.NodeID, r *wire.Reader) {
 	if r.Failed() {
 		return
 	}
-	if s := g.streamOf(source{from, h.token}); s != nil {
+	if s := g.streamOf(source{from, h.incarnation}); s != nil {
 		s.learn(s.widen(h.seq), &h, false)
 		if h.flags&dataPoll != 0 && s.started {
 			s.queueAck(s.hold) // Even with nothing new: the last one may have been lost.

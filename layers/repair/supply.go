@@ -34,15 +34,15 @@ func (s *stream) find(seq uint64) *entry {
 	return nil
 }
 
-// admission returns the oldest packet here that admits token, or zero.
-func (s *stream) admission(token uint32) (seq uint64) {
+// admission returns the oldest packet here that admits incarnation, or zero.
+func (s *stream) admission(incarnation uint32) (seq uint64) {
 	for i := range s.kept.Len() {
-		if _, listed := s.kept.At(i).admits(token); listed {
+		if _, listed := s.kept.At(i).admits(incarnation); listed {
 			return s.next - uint64(s.kept.Len()-i)
 		}
 	}
 	for n, e := range s.held {
-		if _, listed := e.admits(token); listed && (seq == 0 || n < seq) {
+		if _, listed := e.admits(incarnation); listed && (seq == 0 || n < seq) {
 			seq = n
 		}
 	}
@@ -52,22 +52,22 @@ func (s *stream) admission(token uint32) (seq uint64) {
 // handleRequest sends the copies that a member asks for, as far as this node has them
 // and the way has room. A request for nothing asks where the member's stream starts.
 func (g *group) handleRequest(from stack.NodeID, r *wire.Reader) {
-	wanted, token := readSource(r), r.U32()
+	wanted, incarnation := readSource(r), r.U32()
 	if r.Failed() {
 		return
 	}
 	var a archive
-	own := wanted == source{g.layer.ID, g.token}
+	own := wanted == source{g.layer.ID, g.incarnation}
 	if s := g.streams[wanted]; own {
 		a = g.out
 	} else if a = s; s == nil {
 		return
 	} else if r.Len() == 0 {
-		g.sendCopy(from, wanted, a, s.admission(token))
+		g.sendCopy(from, wanted, a, s.admission(incarnation))
 	}
 
 	if peek := *r; own && (r.Len() == 0 || a.widen(peek.U32()) <= g.out.stable()) {
-		g.out.sendStanding(from, token)
+		g.out.sendPosition(from, incarnation)
 	}
 	way := stack.Envelope{To: from, Flags: stack.Datagram}
 	for budget, sent := uint64(maxBatch), 0; r.Len() > 0; {
@@ -89,20 +89,20 @@ func (g *group) sendCopy(to stack.NodeID, of source, a archive, seq uint64) bool
 	if e == nil {
 		return false
 	}
-	h := header{flags: e.flags, token: of.token, seq: uint32(seq)}
+	h := header{flags: e.flags, incarnation: of.incarnation, seq: uint32(seq)}
 	b := h.append(binary.BigEndian.AppendUint32(g.start(typeCopy), uint32(of.id)))
 	g.layer.resent.Add(1)
 	g.transmit(to, stack.Data, append(b, e.content...))
 	return true
 }
 
-func (s *sender) sendStanding(to stack.NodeID, token uint32) {
+func (s *sender) sendPosition(to stack.NodeID, incarnation uint32) {
 	var flags uint8
 	var start, stale uint64
-	if p := s.byID[to]; p != nil && p.Token == token && p.start <= s.last {
-		flags, start, stale = standingAdmitted, p.start, p.stale
+	if p := s.byID[to]; p != nil && p.Incarnation == incarnation && p.start <= s.last {
+		flags, start, stale = positionAdmitted, p.start, p.stale
 	}
-	b := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(s.group.start(typeStanding), s.group.token), token)
+	b := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(s.group.start(typePosition), s.group.incarnation), incarnation)
 	b = append(b, flags)
 	for _, seq := range []uint64{start, stale, s.stable(), s.last} {
 		b = binary.BigEndian.AppendUint32(b, uint32(seq))

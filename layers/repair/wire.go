@@ -18,17 +18,17 @@ const (
 	typeCopy            // A packet of anyone's stream, on request.
 	typeAcks            // Acknowledgements on their way to the senders.
 	typeRequest         // Asks for copies.
-	typeStanding        // Tells a member where its stream starts, and what can still be had.
+	typePosition        // Tells a member where its stream starts, and what can still be had.
 	typePaused          // Tells a sender not to wait for a member whose reader has fallen behind.
 )
 
 // The flags of a data packet or a status.
 const (
-	dataAdmits = 1 << iota // The content opens with a list of new members.
-	dataEnd                // The stream's last packet: the tokens of members that lack private ones.
-	dataLoose              // Best effort: no order and no repair.
-	dataPoll               // Acknowledge promptly. A byte for the hold follows.
-	dataDirect             // Acknowledge straight to the sender.
+	dataAdmits     = 1 << iota // The content opens with a list of new members.
+	dataEnd                    // The stream's last packet: the incarnations of members that lack private ones.
+	dataBestEffort             // Best effort: no order and no repair.
+	dataPoll                   // Acknowledge promptly. A byte for the hold follows.
+	dataDirect                 // Acknowledge straight to the sender.
 
 	storedFlags = dataAdmits | dataEnd
 )
@@ -39,17 +39,17 @@ const holdUnit = time.Millisecond
 
 // header is the front of a data packet, and all of a status.
 type header struct {
-	flags    uint8
-	token    uint32
-	seq      uint32
-	unstable uint64 // How many packets up to seq not every member has acknowledged.
-	hold     uint8
+	flags       uint8
+	incarnation uint32
+	seq         uint32
+	unstable    uint64 // How many packets up to seq not every member has acknowledged.
+	hold        uint8
 }
 
 const maxHeader = 1 + 8 + binary.MaxVarintLen64 + 1
 
 func (h *header) append(b []byte) []byte {
-	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(append(b, h.flags), h.token), h.seq)
+	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(append(b, h.flags), h.incarnation), h.seq)
 	b = binary.AppendUvarint(b, h.unstable)
 	if h.flags&dataPoll != 0 {
 		b = append(b, h.hold)
@@ -58,7 +58,7 @@ func (h *header) append(b []byte) []byte {
 }
 
 func readHeader(r *wire.Reader) (h header) {
-	h.flags, h.token, h.seq, h.unstable = r.U8(), r.U32(), r.U32(), r.Uvarint()
+	h.flags, h.incarnation, h.seq, h.unstable = r.U8(), r.U32(), r.U32(), r.Uvarint()
 	if h.flags&dataPoll != 0 {
 		h.hold = r.U8()
 	}
@@ -68,18 +68,18 @@ func readHeader(r *wire.Reader) (h header) {
 	return h
 }
 
-func appendTokens(b []byte, tokens []uint32) []byte {
-	b = binary.AppendUvarint(b, uint64(len(tokens)))
-	for _, token := range tokens {
-		b = binary.BigEndian.AppendUint32(b, token)
+func appendIncarnations(b []byte, incarnations []uint32) []byte {
+	b = binary.AppendUvarint(b, uint64(len(incarnations)))
+	for _, incarnation := range incarnations {
+		b = binary.BigEndian.AppendUint32(b, incarnation)
 	}
 	return b
 }
 
-// readTokens takes a list of tokens, and reports whether token is among them.
-func readTokens(r *wire.Reader, token uint32) (listed bool) {
+// readIncarnations takes a list of incarnations, and reports whether incarnation is among them.
+func readIncarnations(r *wire.Reader, incarnation uint32) (listed bool) {
 	for range r.Count(4) {
-		listed = r.U32() == token || listed
+		listed = r.U32() == incarnation || listed
 	}
 	return listed
 }
@@ -96,19 +96,19 @@ const entryCost = 64
 
 func (e *entry) size() int { return len(e.content) + entryCost }
 
-func (e *entry) admits(token uint32) (a admission, listed bool) {
+func (e *entry) admits(incarnation uint32) (a admission, listed bool) {
 	if e.flags&dataAdmits == 0 {
 		return a, false
 	}
 	r := wire.NewReader(e.content)
-	return readAdmissions(&r, token)
+	return readAdmissions(&r, incarnation)
 }
 
 // admission tells a member where its part of a stream starts.
 type admission struct {
-	token uint32
-	back  uint64 // How far before the packet that says so.
-	stale uint64 // So many packets from there are older than its joining.
+	incarnation uint32
+	back        uint64 // How far before the packet that says so.
+	stale       uint64 // So many packets from there are older than its joining.
 }
 
 const (
@@ -119,17 +119,17 @@ const (
 func appendAdmissions(b []byte, list []admission) []byte {
 	b = binary.AppendUvarint(b, uint64(len(list)))
 	for _, a := range list {
-		b = binary.AppendUvarint(binary.AppendUvarint(binary.BigEndian.AppendUint32(b, a.token), a.back), a.stale)
+		b = binary.AppendUvarint(binary.AppendUvarint(binary.BigEndian.AppendUint32(b, a.incarnation), a.back), a.stale)
 	}
 	return b
 }
 
 // readAdmissions takes a list of admissions, and returns that of one member.
-func readAdmissions(r *wire.Reader, token uint32) (own admission, listed bool) {
+func readAdmissions(r *wire.Reader, incarnation uint32) (own admission, listed bool) {
 	for range r.Count(6) {
 		if a := (admission{r.U32(), r.Uvarint(), r.Uvarint()}); a.back > maxBack || a.stale > maxStale {
 			r.Fail()
-		} else if a.token == token {
+		} else if a.incarnation == incarnation {
 			own, listed = a, true
 		}
 	}
@@ -138,12 +138,12 @@ func readAdmissions(r *wire.Reader, token uint32) (own admission, listed bool) {
 
 // source names a stream: one joining of the group by a node.
 type source struct {
-	id    stack.NodeID
-	token uint32
+	id          stack.NodeID
+	incarnation uint32
 }
 
 func (s source) append(b []byte) []byte {
-	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, uint32(s.id)), s.token)
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, uint32(s.id)), s.incarnation)
 }
 
 func readSource(r *wire.Reader) source { return source{stack.NodeID(r.U32()), r.U32()} }

@@ -98,7 +98,7 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 	for _, from := range hosts {
 		for _, to := range others(from) {
 			if want := sent[[2]*station{from, to}]; harsh {
-				checkGaps(t, to.got[from.token], want)
+				checkGaps(t, to.got[from.incarnation], want)
 			} else {
 				to.expect(from, want)
 			}
@@ -136,12 +136,12 @@ func checkGaps(t *testing.T, got, sent []int) {
 func TestHeldBytesAreBounded(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.pair()
-	for _, token := range []uint32{a.token, a.token + 1} {
+	for _, incarnation := range []uint32{a.incarnation, a.incarnation + 1} {
 		for i := range uint32(2 * span) {
 			p := numbered(0)
 			p.Resize(8 << 10)
 			p.From, p.To = a.ID, b.ID
-			header{flags: kindData, from: token, to: b.token, seq: 2 + i, behind: 1 + i}.push(p)
+			header{flags: kindData, from: incarnation, to: b.incarnation, seq: 2 + i, behind: 1 + i}.push(p)
 			b.do(func() { b.Up(p) })
 		}
 	}
@@ -155,7 +155,7 @@ func FuzzUp(f *testing.F) {
 	f.Add([]byte{15, kindData, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3, 2, 9})
 	f.Add([]byte{19, kindAck | flagEcho, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 0, 5, 0, 0xfe})
 	f.Add([]byte{14, kindProbe | flagLost, 0, 0, 0, 0, 0, 0, 0, 0, 0x7f, 0, 0, 3, 0, 1, 0x0f, 0})
-	f.Add([]byte{15, kindShared | flagLoose, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0})
+	f.Add([]byte{15, kindShared | flagBestEffort, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0})
 	f.Fuzz(func(t *testing.T, input []byte) {
 		n := newNetwork(t, 1)
 		a, b := n.pair()
@@ -165,15 +165,15 @@ func FuzzUp(f *testing.F) {
 			size := min(int(input[0]), len(input)-1)
 			p := stack.NewPacket(input[1 : 1+size])
 			input, p.From, p.To, p.Group = input[1+size:], a.ID, b.ID, testGroup
-			// Zeros stand for the right tokens, which no fuzzer would find.
+			// Zeros stand for the right incarnations, which no fuzzer would find.
 			shared := size > 0 && kindOf(p) == kindShared
-			tokens := map[int]uint32{1: a.token, 5: b.token}
+			incarnations := map[int]uint32{1: a.incarnation, 5: b.incarnation}
 			if shared {
-				tokens = map[int]uint32{1: a.token, 6: mark(b.ID, b.token)}
+				incarnations = map[int]uint32{1: a.incarnation, 6: mark(b.ID, b.incarnation)}
 			}
-			for at, token := range tokens {
+			for at, incarnation := range incarnations {
 				for i := 0; i < 4 && at+i < size; i++ {
-					p.Bytes()[at+i] ^= byte(token >> (24 - 8*i))
+					p.Bytes()[at+i] ^= byte(incarnation >> (24 - 8*i))
 				}
 			}
 			if shared {

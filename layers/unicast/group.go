@@ -12,14 +12,14 @@ import (
 	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-// group is one joining of a group by this node. Every joining has a new token,
+// group is one joining of a group by this node. Every joining has a new incarnation,
 // so no stream outlives it.
 type group struct {
-	l     *layer
-	id    stack.GroupID
-	token uint32
-	left  bool
-	view  []mesh.Member
+	l           *layer
+	id          stack.GroupID
+	incarnation uint32
+	left        bool
+	view        []mesh.Member
 
 	// A member in the view has no peer until it has traffic.
 	peers   map[peerKey]*peer
@@ -41,16 +41,16 @@ func (l *layer) join(e mesh.GroupJoined) {
 		l.leave(old)
 	}
 	g := &group{
-		l: l, id: e.Group, token: e.Token, view: l.membership.Members(e.Group), first: 1,
+		l: l, id: e.Group, incarnation: e.Incarnation, view: l.membership.Members(e.Group), first: 1,
 		peers: map[peerKey]*peer{}, current: map[stack.NodeID]*peer{}, failed: map[peerKey]mesh.Member{},
 	}
-	l.groups[g.id], l.tokens[g.token] = g, g
+	l.groups[g.id], l.incarnations[g.incarnation] = g, g
 }
 
 func (l *layer) leave(g *group) {
 	g.left = true
 	delete(l.groups, g.id)
-	delete(l.tokens, g.token)
+	delete(l.incarnations, g.incarnation)
 	for _, p := range g.sortedPeers() {
 		if p.in != nil {
 			p.in.sendAck()
@@ -69,15 +69,15 @@ func (g *group) sortedPeers() []*peer {
 }
 
 // peer returns the record of a member that is or was in the view, or nil.
-func (g *group) peer(id stack.NodeID, token uint32) *peer {
-	if p := g.peers[peerKey{id, token}]; p != nil {
+func (g *group) peer(id stack.NodeID, incarnation uint32) *peer {
+	if p := g.peers[peerKey{id, incarnation}]; p != nil {
 		return p
 	}
 	m, found := routing.FindMember(g.view, id)
-	if !found || m.Token != token {
+	if !found || m.Incarnation != incarnation {
 		return nil
 	}
-	p := &peer{peerKey: peerKey{id, token}, group: g, name: m.Name, present: true}
+	p := &peer{peerKey: peerKey{id, incarnation}, group: g, name: m.Name, present: true}
 	g.peers[p.peerKey], g.current[id] = p, p
 	return p
 }
@@ -89,7 +89,7 @@ func (l *layer) destination(group stack.GroupID, id stack.NodeID) *peer {
 	if g := l.groups[group]; g != nil {
 		if p = g.current[id]; p == nil {
 			m, _ := routing.FindMember(g.view, id)
-			p = g.peer(id, m.Token)
+			p = g.peer(id, m.Incarnation)
 		}
 	}
 	if p != nil && p.gone() {
@@ -128,12 +128,12 @@ func (g *group) setView(view []mesh.Member) {
 	old := g.view
 	for _, m := range missing(old, view) {
 		if !g.left {
-			g.peer(m.ID, m.Token).setPresent(false)
+			g.peer(m.ID, m.Incarnation).setPresent(false)
 		}
 	}
 	entered, replaced := missing(view, old), false
 	for _, m := range entered {
-		if p := g.current[m.ID]; p != nil && p.token != m.Token {
+		if p := g.current[m.ID]; p != nil && p.incarnation != m.Incarnation {
 			p.depart()
 			replaced = true
 		}
@@ -146,7 +146,7 @@ func (g *group) setView(view []mesh.Member) {
 	g.view = view
 	for _, m := range entered {
 		delete(g.current, m.ID)
-		if p := g.peers[peerKey{m.ID, m.Token}]; p != nil {
+		if p := g.peers[peerKey{m.ID, m.Incarnation}]; p != nil {
 			g.current[m.ID], p.name = p, m.Name
 			p.setPresent(true)
 		}
@@ -161,7 +161,7 @@ func missing(a, b []mesh.Member) []mesh.Member {
 		for len(b) > 0 && b[0].ID < m.ID {
 			b = b[1:]
 		}
-		if len(b) == 0 || b[0].ID != m.ID || b[0].Token != m.Token {
+		if len(b) == 0 || b[0].ID != m.ID || b[0].Incarnation != m.Incarnation {
 			rest = append(rest, m)
 		}
 	}

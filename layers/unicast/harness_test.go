@@ -73,13 +73,13 @@ func (n *network) carry(from, to stack.NodeID, p *stack.Packet, take func(*stati
 // station is a UNICAST layer between a fake router and a recorder.
 type station struct {
 	*layer
-	net   *network
-	token uint32
-	full  bool
-	got   map[uint32][]int // By the sender's token.
-	rooms int
-	onUp  func(*stack.Packet)
-	onAny func(stack.Event)
+	net         *network
+	incarnation uint32
+	full        bool
+	got         map[uint32][]int // By the sender's incarnation.
+	rooms       int
+	onUp        func(*stack.Packet)
+	onAny       func(stack.Event)
 }
 
 type fakeRouter struct {
@@ -120,7 +120,7 @@ func (r recorder) Notify(e stack.Event) {
 		if !e.Private || e.Group != testGroup {
 			r.h.net.t.Errorf("wrong gap %+v", e)
 		}
-		r.h.got[e.Token] = append(r.h.got[e.Token], gap)
+		r.h.got[e.Incarnation] = append(r.h.got[e.Incarnation], gap)
 	}
 	if r.h.onAny != nil {
 		r.h.onAny(e)
@@ -129,7 +129,7 @@ func (r recorder) Notify(e stack.Event) {
 
 // start starts a station, in place of any with that id, which crashes.
 func (n *network) start(id stack.NodeID) *station {
-	h := &station{net: n, token: n.rand.Uint32() | 1, got: map[uint32][]int{}}
+	h := &station{net: n, incarnation: n.rand.Uint32() | 1, got: map[uint32][]int{}}
 	n.loop.Do(func() {
 		specs, _ := stack.Parse("ROUTER:UNICAST(timeout=1200,1800;use_gms=false)")
 		router := stack.Kind{Name: "ROUTER", New: func(b *stack.Base) (stack.Layer, error) { return fakeRouter{b, h}, nil }}
@@ -140,7 +140,7 @@ func (n *network) start(id stack.NodeID) *station {
 			n.t.Fatal(err)
 		}
 		h.layer, _ = friend.Of(node).Layers()[1].(*layer)
-		h.Notify(mesh.GroupJoined{Group: testGroup, Token: h.token})
+		h.Notify(mesh.GroupJoined{Group: testGroup, Incarnation: h.incarnation})
 		if old := n.hosts[id]; old != nil {
 			filter := n.filter
 			n.filter = func(*stack.Packet) bool { return false }
@@ -159,13 +159,13 @@ func (h *station) notify(e stack.Event) { h.do(func() { h.Notify(e) }) }
 func (h *station) see(others ...*station) {
 	var view []mesh.Member
 	for _, o := range others {
-		view = append(view, mesh.Member{ID: o.ID, Token: o.token, Name: "n" + o.ID.String()})
+		view = append(view, mesh.Member{ID: o.ID, Incarnation: o.incarnation, Name: "n" + o.ID.String()})
 	}
 	h.notify(mesh.ViewChanged{Group: testGroup, Members: view})
 }
 
 func (h *station) bury(o *station) {
-	h.notify(mesh.Departed{Group: testGroup, ID: o.ID, Token: o.token})
+	h.notify(mesh.Departed{Group: testGroup, ID: o.ID, Incarnation: o.incarnation})
 }
 
 func numbered(i int) *stack.Packet {
@@ -235,7 +235,7 @@ func (h *station) counter(name string) int { return int(h.Counters()["unicast."+
 
 func (h *station) expect(from *station, runs ...[]int) {
 	h.net.t.Helper()
-	if got, want := h.got[from.token], slices.Concat(runs...); !slices.Equal(got, want) {
+	if got, want := h.got[from.incarnation], slices.Concat(runs...); !slices.Equal(got, want) {
 		h.net.t.Fatalf("%v got %d: %v, want %d: %v", h.ID, len(got), got[:min(len(got), 60)], len(want), want[:min(len(want), 60)])
 	}
 }

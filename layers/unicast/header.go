@@ -18,10 +18,10 @@ const (
 	kindShared
 	kindMask = 0x0f
 
-	flagAsk    = 0x10 // Acknowledge at once.
-	flagResent = 0x20 // In an ack: the echoed packet had this flag.
-	flagLost   = 0x40 // Packets before the lowest held were given up.
-	flagLoose  = 0x80 // Best effort.
+	flagAsk        = 0x10 // Acknowledge at once.
+	flagResent     = 0x20 // In an ack: the echoed packet had this flag.
+	flagLost       = 0x40 // Packets before the lowest held were given up.
+	flagBestEffort = 0x80 // Best effort.
 
 	flagPaused    = 0x10
 	flagCongested = 0x40
@@ -40,7 +40,7 @@ const (
 // header is that of a data packet, a probe or an ack.
 type header struct {
 	flags    byte
-	from, to uint32 // Tokens.
+	from, to uint32 // Incarnations.
 	seq      uint32 // In an ack, the first number not yet delivered.
 	behind   uint32 // seq minus the lowest number that the sender holds.
 
@@ -81,7 +81,7 @@ func parseHeader(b []byte) (h header, size int, ok bool) {
 	case kindData, kindProbe:
 		behind := r.Uvarint()
 		h.behind = uint32(behind)
-		ok = behind < maxBehind && (h.kind() == kindData || r.Len() == 0 && !h.has(flagLoose))
+		ok = behind < maxBehind && (h.kind() == kindData || r.Len() == 0 && !h.has(flagBestEffort))
 	case kindAck:
 		h.echo = r.U32()
 		delay := r.Uvarint()
@@ -92,8 +92,8 @@ func parseHeader(b []byte) (h header, size int, ok bool) {
 }
 
 // mark names a member in a shared header in four bytes. The id is mixed in so
-// that members which drew the same token still differ.
-func mark(id stack.NodeID, token uint32) uint32 { return token + uint32(id)*0x9e3779b1 }
+// that members which drew the same incarnation still differ.
+func mark(id stack.NodeID, incarnation uint32) uint32 { return incarnation + uint32(id)*0x9e3779b1 }
 
 // appendPlace appends one target's entry of a shared header.
 func appendPlace(b []byte, id stack.NodeID, h header) []byte {
@@ -114,8 +114,8 @@ func parseShared(b []byte, self uint32) (h header, size int, ok bool) {
 		}
 		if target == self {
 			h = header{from: from, seq: seq, behind: uint32(rest >> 2)}
-			h.flags = kindData | flags&flagLoose | flagIf(rest&2 != 0, flagAsk) | flagIf(rest&1 != 0, flagLost)
+			h.flags = kindData | flags&flagBestEffort | flagIf(rest&2 != 0, flagAsk) | flagIf(rest&1 != 0, flagLost)
 		}
 	}
-	return h, len(b) - r.Len(), !r.Failed() && flags&^flagLoose == kindShared && from != 0
+	return h, len(b) - r.Len(), !r.Failed() && flags&^flagBestEffort == kindShared && from != 0
 }

@@ -224,7 +224,7 @@ func TestEitherSideMayForget(t *testing.T) {
 func TestTombstonesAreBounded(t *testing.T) {
 	a := newNetwork(t, 1).start(1)
 	for i := range uint32(maxAway + 3000) {
-		a.notify(mesh.ViewChanged{Group: testGroup, Members: []mesh.Member{{ID: stack.NodeID(2 + i), Token: 1}}})
+		a.notify(mesh.ViewChanged{Group: testGroup, Members: []mesh.Member{{ID: stack.NodeID(2 + i), Incarnation: 1}}})
 	}
 	if g := a.groups[testGroup]; len(g.peers) > maxAway || len(g.current) > maxAway || a.away != len(g.peers) {
 		t.Fatalf("%d peers, %d counted", len(g.peers), a.away)

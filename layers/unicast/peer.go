@@ -19,12 +19,12 @@ const (
 )
 
 type peerKey struct {
-	id    stack.NodeID
-	token uint32
+	id          stack.NodeID
+	incarnation uint32
 }
 
 func (k peerKey) compare(other peerKey) int {
-	return cmp.Or(cmp.Compare(k.id, other.id), cmp.Compare(k.token, other.token))
+	return cmp.Or(cmp.Compare(k.id, other.id), cmp.Compare(k.incarnation, other.incarnation))
 }
 
 // peer is a member and the place reached in the streams to and from it. Without
@@ -50,10 +50,10 @@ type peer struct {
 func (p *peer) gone() bool { return p.departed && !p.present }
 
 func (p *peer) member() mesh.Member {
-	if m, found := routing.FindMember(p.group.view, p.id); found && m.Token == p.token {
+	if m, found := routing.FindMember(p.group.view, p.id); found && m.Incarnation == p.incarnation {
 		return m
 	}
-	return mesh.Member{ID: p.id, Token: p.token, Name: p.name}
+	return mesh.Member{ID: p.id, Incarnation: p.incarnation, Name: p.name}
 }
 
 func (p *peer) takeNumber() uint64 {
@@ -65,7 +65,7 @@ func (p *peer) takeNumber() uint64 {
 func (p *peer) send(h header, class stack.Class, content []byte, options any) {
 	packet := stack.NewPacket(content)
 	packet.To, packet.Group, packet.Class, packet.Options = p.id, p.group.id, class, options
-	h.from, h.to = p.group.token, p.token
+	h.from, h.to = p.group.incarnation, p.incarnation
 	h.push(packet)
 	p.group.l.Below.Down(packet)
 }

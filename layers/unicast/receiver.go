@@ -37,7 +37,7 @@ type receiver struct {
 	stalled   bool // Listed in group.stalled.
 	throttled bool // This stream alone is paused.
 
-	loose *looseStream
+	seen *duplicateWindow
 
 	unacked   int // Reasons for an ack since the last.
 	ackListed bool
@@ -72,17 +72,17 @@ func (r *receiver) take(h header, p *stack.Packet) {
 		// All before the sender's lowest number was acknowledged, or never used,
 		// unless it says otherwise.
 		r.expect = firstReceiveBase + uint64(h.seq-h.behind) - uint64(flagIf(h.has(flagLost), 1))
-		if r.bestEffort = h.has(flagLoose); r.bestEffort {
-			r.loose = new(looseStream)
+		if r.bestEffort = h.has(flagBestEffort); r.bestEffort {
+			r.seen = new(duplicateWindow)
 		}
 	}
-	if h.has(flagLoose) != r.bestEffort {
+	if h.has(flagBestEffort) != r.bestEffort {
 		drop(p, r.l.count.malformed)
 		r.retire()
 		return
 	}
 	if r.bestEffort {
-		r.takeLoose(h, p)
+		r.takeBestEffort(h, p)
 		return
 	}
 	low := serial.Widen(h.seq-h.behind, r.expect)
@@ -154,7 +154,7 @@ func (r *receiver) pop() *stack.Packet {
 
 func (r *receiver) deliver(p *stack.Packet) {
 	r.runEnds = 0
-	p.To, p.Group, p.Token, p.Targets = r.l.ID, r.group.id, r.token, p.Targets[:0]
+	p.To, p.Group, p.Token, p.Targets = r.l.ID, r.group.id, r.incarnation, p.Targets[:0]
 	p.Flags &= stack.Congested
 	r.l.count.delivered.Add(1)
 	r.l.Above.Up(p)
@@ -202,7 +202,7 @@ func (r *receiver) skip(to uint64) {
 	if r.l.Now() >= r.runEnds {
 		r.runEnds = r.l.Now() + grace
 		r.l.count.gaps.Add(1)
-		r.l.Above.Notify(delivery.Gap{Group: r.group.id, From: r.id, Token: r.token, Private: true})
+		r.l.Above.Notify(delivery.Gap{Group: r.group.id, From: r.id, Incarnation: r.incarnation, Private: true})
 	}
 }
 
@@ -216,12 +216,12 @@ func (r *receiver) flush() {
 
 // SetStreamPaused is SetPaused for the private stream from one member. It lets the
 // layer that reassembles messages take large ones in turn.
-func (l *layer) SetStreamPaused(group stack.GroupID, from stack.NodeID, token uint32, paused bool) {
+func (l *layer) SetStreamPaused(group stack.GroupID, from stack.NodeID, incarnation uint32, paused bool) {
 	g := l.groups[group]
 	if g == nil {
 		return
 	}
-	p := g.peers[peerKey{from, token}]
+	p := g.peers[peerKey{from, incarnation}]
 	if p == nil || p.in == nil {
 		return
 	}

@@ -106,7 +106,7 @@ func (s *sender) detectLoss() {
 	if s.paused {
 		return
 	}
-	patience := max(s.rtt.Smoothed(), s.latest)*5/4 + time.Millisecond
+	reorderDelay := max(s.rtt.Smoothed(), s.latest)*5/4 + time.Millisecond
 	for i, left := 0, s.counts[flying]; left > 0; i++ {
 		e := s.queue.At(i)
 		if e.state != flying {
@@ -118,11 +118,11 @@ func (s *sender) detectLoss() {
 			if e.tries == 1 && s.counts[arrived] == 0 {
 				return // The usual case: nothing has overtaken anything.
 			}
-		case s.l.Now() >= e.sentAt+patience:
+		case s.l.Now() >= e.sentAt+reorderDelay:
 			s.setState(i, waiting)
 			s.window.cut(e.order, s.order)
 		default:
-			s.lossAt = min(s.lossAt, e.sentAt+patience)
+			s.lossAt = min(s.lossAt, e.sentAt+reorderDelay)
 		}
 	}
 }

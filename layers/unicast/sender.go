@@ -212,7 +212,7 @@ func (s *sender) launch(i int) header {
 	s.force = false
 	return header{
 		flags: kindData | flagIf(ask, flagAsk) | flagIf(resent, flagResent) | flagIf(s.lost, flagLost),
-		to:    s.token, seq: uint32(s.low() + uint64(i)), behind: uint32(i),
+		to:    s.incarnation, seq: uint32(s.low() + uint64(i)), behind: uint32(i),
 	}
 }
 

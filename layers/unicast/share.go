@@ -29,7 +29,7 @@ func (l *layer) Share(p *stack.Packet) {
 			continue
 		}
 		if l.BestEffort {
-			h := header{flags: kindData | flagLoose, to: to.token, seq: uint32(to.takeNumber())}
+			h := header{flags: kindData | flagBestEffort, to: to.incarnation, seq: uint32(to.takeNumber())}
 			if l.count.sent.Add(1); listed < maxListed {
 				places, listed = appendPlace(places, id, h), listed+1
 			} else {
@@ -44,12 +44,12 @@ func (l *layer) Share(p *stack.Packet) {
 		}
 		s.pump()
 	}
-	var token uint32
+	var incarnation uint32
 	if g := l.groups[p.Group]; g != nil {
-		token = g.token
+		incarnation = g.incarnation
 	}
 	var space [16]byte
-	front := binary.BigEndian.AppendUint32(append(space[:0], kindShared|flagIf(l.BestEffort, flagLoose)), token)
+	front := binary.BigEndian.AppendUint32(append(space[:0], kindShared|flagIf(l.BestEffort, flagBestEffort)), incarnation)
 	p.Push(places...)
 	p.Push(binary.AppendUvarint(front, uint64(listed))...)
 }
@@ -60,7 +60,7 @@ func (l *layer) TakeShared(p *stack.Packet) {
 		drop(p, l.count.unknown)
 		return
 	}
-	switch h, size, ok := parseShared(p.Bytes(), mark(l.ID, g.token)); {
+	switch h, size, ok := parseShared(p.Bytes(), mark(l.ID, g.incarnation)); {
 	case !ok:
 		drop(p, l.count.malformed)
 	case h.kind() != kindData:

@@ -31,9 +31,9 @@ func Kind() stack.Kind {
 
 type layer struct {
 	*stack.Base
-	membership mesh.Membership
-	groups     map[stack.GroupID]*group
-	tokens     map[uint32]*group // By this node's token.
+	membership   mesh.Membership
+	groups       map[stack.GroupID]*group
+	incarnations map[uint32]*group // By this node's incarnation.
 
 	historyAge   time.Duration
 	historyBytes int
@@ -76,7 +76,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	membership, _ := stack.Find[mesh.Membership](base)
 	l := &layer{
 		Base: base, membership: membership,
-		groups: map[stack.GroupID]*group{}, tokens: map[uint32]*group{},
+		groups: map[stack.GroupID]*group{}, incarnations: map[uint32]*group{},
 		historyAge: delivery.DefaultHistory, historyBytes: delivery.DefaultHistoryBytes,
 	}
 	l.onTurnEnd = l.endTurn
@@ -116,7 +116,7 @@ func (l *layer) Down(p *stack.Packet) {
 		p.Release()
 	case l.BestEffort:
 		l.settle(track, false)
-		header{flags: kindData | flagLoose, from: to.group.token, to: to.token, seq: uint32(to.takeNumber())}.push(p)
+		header{flags: kindData | flagBestEffort, from: to.group.incarnation, to: to.incarnation, seq: uint32(to.takeNumber())}.push(p)
 		l.count.sent.Add(1)
 		l.Below.Down(p)
 	default:
@@ -165,7 +165,7 @@ func (l *layer) Up(p *stack.Packet) {
 		drop(p, l.count.malformed)
 		return
 	}
-	g := l.tokens[h.to]
+	g := l.incarnations[h.to]
 	if g == nil || p.To != l.ID {
 		drop(p, l.count.unknown)
 		return
@@ -202,7 +202,7 @@ func (l *layer) Notify(event stack.Event) {
 		}
 	case mesh.Departed:
 		if g := l.groups[e.Group]; g != nil {
-			if p := g.peer(e.ID, e.Token); p != nil {
+			if p := g.peer(e.ID, e.Incarnation); p != nil {
 				p.depart()
 			}
 		}

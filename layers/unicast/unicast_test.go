@@ -29,7 +29,7 @@ func TestStreams(t *testing.T) {
 			n.loss, n.double, n.delay, n.jitter = c.loss, c.double, c.delay, c.jitter
 			a, b := n.pair()
 			a.stream(b, total)
-			n.loop.Run(c.within, func() bool { return len(b.got[a.token]) == total })
+			n.loop.Run(c.within, func() bool { return len(b.got[a.incarnation]) == total })
 			t.Logf("%v, %d retransmitted, %d acks", n.loop.Elapsed(), a.counter("retransmitted"), b.counter("acks_sent"))
 			b.expect(a, numbers(0, total))
 			if got := a.counter("retransmitted"); got > c.maxResent {
@@ -130,7 +130,7 @@ func TestNumbersWrap(t *testing.T) {
 func TestPause(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.pair()
-	b.onUp = func(*stack.Packet) { b.SetPaused(testGroup, len(b.got[a.token]) == 100) }
+	b.onUp = func(*stack.Packet) { b.SetPaused(testGroup, len(b.got[a.incarnation]) == 100) }
 	a.stream(b, 2000)
 	n.run(5 * time.Minute)
 	b.expect(a, numbers(0, 100))
@@ -255,11 +255,11 @@ func TestBestEffort(t *testing.T) {
 	}
 	n.run(time.Second)
 	seen := map[int]bool{}
-	for _, i := range b.got[a.token] {
+	for _, i := range b.got[a.incarnation] {
 		seen[i] = true
 	}
-	if len(seen) != 3000 || len(seen) != len(b.got[a.token]) || n.frames != 3000 || a.backlog(false).Present != nil {
-		t.Fatalf("%d distinct of %d, in %d frames", len(seen), len(b.got[a.token]), n.frames)
+	if len(seen) != 3000 || len(seen) != len(b.got[a.incarnation]) || n.frames != 3000 || a.backlog(false).Present != nil {
+		t.Fatalf("%d distinct of %d, in %d frames", len(seen), len(b.got[a.incarnation]), n.frames)
 	}
 	n.expectIdle()
 }

@@ -35,9 +35,9 @@ func GroupID(name string) stack.GroupID {
 // joins again, is a new member with the same ID.
 type Member struct {
 	ID stack.NodeID
-	// Token tells this joining from the node's others, in any group and any run.
+	// Incarnation tells this joining from the node's others, in any group and any run.
 	// It is random and never zero.
-	Token uint32
+	Incarnation uint32
 	// Name and each of up to 16 Tags have at most 255 bytes.
 	Name string
 	Tags []string
@@ -47,8 +47,8 @@ type Member struct {
 
 // GroupJoined says that this node has joined a group.
 type GroupJoined struct {
-	Group stack.GroupID
-	Token uint32
+	Group       stack.GroupID
+	Incarnation uint32
 }
 
 // GroupLeft says that this node has left a group. Layers drop what they hold for it.
@@ -65,7 +65,7 @@ type ViewChanged struct {
 // so nothing need be kept for it. It may come before or after the ViewChanged, or
 // never. Rarely it is wrong, and the member shows up again.
 type Departed struct {
-	Group stack.GroupID
-	ID    stack.NodeID
-	Token uint32
+	Group       stack.GroupID
+	ID          stack.NodeID
+	Incarnation uint32
 }

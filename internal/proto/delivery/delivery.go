@@ -78,7 +78,7 @@ type Buffer interface {
 // Pauser is a layer that can stop delivering one member's stream without losing any
 // of it. The call may come from inside Up; delivery does not resume from inside the call.
 type Pauser interface {
-	SetStreamPaused(group stack.GroupID, from stack.NodeID, token uint32, paused bool)
+	SetStreamPaused(group stack.GroupID, from stack.NodeID, incarnation uint32, paused bool)
 }
 
 // The services of a [Private] and of a [Sequencer].
@@ -90,7 +90,7 @@ var (
 // Private is the layer that orders and repairs packets between two members.
 //
 // Its Down takes such a packet with To and Group set, and its Up delivers it with
-// From, Token, To and Group. Packets with the Datagram flag only pass through, and
+// From, Incarnation, To and Group. Packets with the Datagram flag only pass through, and
 // arrive with that flag.
 //
 // A packet with the Scoped flag is entered in the private stream to each of its
@@ -145,8 +145,8 @@ type Left struct {
 // Gap says that packets of a stream are lost for good. It comes at their place
 // among the stream's packets.
 type Gap struct {
-	Group   stack.GroupID
-	From    stack.NodeID
-	Token   uint32
-	Private bool
+	Group       stack.GroupID
+	From        stack.NodeID
+	Incarnation uint32
+	Private     bool
 }

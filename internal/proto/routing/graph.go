@@ -54,9 +54,9 @@ type NodeInfo struct {
 
 // Joining is a node's membership of a group.
 type Joining struct {
-	Name  string
-	Group stack.GroupID
-	Token uint32
+	Name        string
+	Group       stack.GroupID
+	Incarnation uint32
 }
 
 // Link is a link as one of its ends advertises it.
@@ -66,13 +66,13 @@ type Link struct {
 	Metrics *Metrics
 }
 
-// Token returns the node's token in a group, or zero if it is not in it. A nil
+// Incarnation returns the node's incarnation in a group, or zero if it is not in it. A nil
 // NodeInfo is in no group.
-func (n *NodeInfo) Token(group stack.GroupID) uint32 {
+func (n *NodeInfo) Incarnation(group stack.GroupID) uint32 {
 	if n != nil {
 		for _, j := range n.Groups {
 			if j.Group == group {
-				return j.Token
+				return j.Incarnation
 			}
 		}
 	}
@@ -175,8 +175,8 @@ func (g *Graph) Connected() []bool {
 func (g *Graph) Members(group stack.GroupID) []mesh.Member {
 	var members []mesh.Member
 	for n, hops := range g.Hops() {
-		if info := g.Nodes[n]; hops > 0 && info.Token(group) != 0 {
-			members = append(members, mesh.Member{ID: g.IDs[n], Token: info.Token(group), Name: info.Name, Tags: info.Tags, Hops: int(hops)})
+		if info := g.Nodes[n]; hops > 0 && info.Incarnation(group) != 0 {
+			members = append(members, mesh.Member{ID: g.IDs[n], Incarnation: info.Incarnation(group), Name: info.Name, Tags: info.Tags, Hops: int(hops)})
 		}
 	}
 	return members

@@ -52,11 +52,11 @@ func TestHeldPacketsDoNotKeepTheirHeaders(t *testing.T) {
 		n.Run(time.Second)
 		n.Send(2, stack.Envelope{Group: mesh.GroupID("g"), Class: stack.Data}, []byte("first"))
 		n.Run(time.Second)
-		token := func(v int) uint32 { return stacktest.Events[mesh.GroupJoined](n.Node(v))[0].Token }
+		incarnation := func(v int) uint32 { return stacktest.Events[mesh.GroupJoined](n.Node(v))[0].Incarnation }
 		before := heap()
 		for i := range packets {
 			n.Do(func() {
-				p := stack.NewPacket(slices.Concat(forest, payload(token(2), token(1), uint32(3+i))))
+				p := stack.NewPacket(slices.Concat(forest, payload(incarnation(2), incarnation(1), uint32(3+i))))
 				multicast.Header{Tag: multicast.TagAuto, Group: mesh.GroupID("g"), Origin: stacktest.ID(2), Counter: uint16(i)}.Push(p)
 				p.To, p.Class, p.Flags = stacktest.ID(1), stack.Data, stack.Datagram
 				stacktest.Layer[delivery.Private](n, 2).(stack.Layer).Down(p)

@@ -37,7 +37,7 @@ func (s *saboteur) Notify(e stack.Event) {
 }
 
 func gapFor(p *stack.Packet) delivery.Gap {
-	return delivery.Gap{Group: p.Group, From: p.From, Token: p.Token, Private: p.To != 0}
+	return delivery.Gap{Group: p.Group, From: p.From, Incarnation: p.Token, Private: p.To != 0}
 }
 
 func TestSabotageIsCaught(t *testing.T) {

@@ -98,10 +98,10 @@ func (l *witness) self(group stack.GroupID) *member {
 	return l.world.devices[vertexOf(l.ID)].joined[group]
 }
 
-func (l *witness) other(id stack.NodeID, token uint32) *member {
-	m := l.world.byToken[joining{id, token}]
+func (l *witness) other(id stack.NodeID, incarnation uint32) *member {
+	m := l.world.byIncarnation[joining{id, incarnation}]
 	if m == nil {
-		l.world.breach("%v tells of %v with the token %x, which never joined", l.ID, id, token)
+		l.world.breach("%v tells of %v with the token %x, which never joined", l.ID, id, incarnation)
 	}
 	return m
 }
@@ -128,22 +128,22 @@ func (l *witness) Notify(event stack.Event) {
 	w := l.world
 	switch e := event.(type) {
 	case mesh.GroupJoined:
-		w.byToken[joining{l.ID, e.Token}] = l.self(e.Group)
+		w.byIncarnation[joining{l.ID, e.Incarnation}] = l.self(e.Group)
 	case mesh.GroupLeft:
 		m := l.self(e.Group)
 		w.tell("%v has ended", m)
 		m.ended, m.endedAt = true, w.Now()
 		delete(w.devices[m.vertex].joined, e.Group)
 	case delivery.Joined:
-		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Token); m != nil && other != nil {
+		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Incarnation); m != nil && other != nil {
 			w.joined(m, other)
 		}
 	case delivery.Left:
-		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Token); m != nil && other != nil {
+		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Incarnation); m != nil && other != nil {
 			w.left(m, other, e.Clean)
 		}
 	case delivery.Gap:
-		if m, from := l.self(e.Group), l.other(e.From, e.Token); m != nil && from != nil {
+		if m, from := l.self(e.Group), l.other(e.From, e.Incarnation); m != nil && from != nil {
 			w.gap(m, from, e.Private)
 			m.unread = append(m.unread, unread{gapFrom: from, private: e.Private})
 		}

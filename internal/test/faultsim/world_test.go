@@ -38,11 +38,11 @@ type setup struct {
 type world struct {
 	*emulator.Network
 	setup
-	devices  []device // By vertex.
-	members  []*member
-	byToken  map[joining]*member
-	messages []*message
-	breaches []string
+	devices       []device // By vertex.
+	members       []*member
+	byIncarnation map[joining]*member
+	messages      []*message
+	breaches      []string
 }
 
 type device struct {
@@ -52,8 +52,8 @@ type device struct {
 }
 
 type joining struct {
-	id    stack.NodeID
-	token uint32
+	id          stack.NodeID
+	incarnation uint32
 }
 
 // member is one joining of a group by one run of a node.
@@ -84,7 +84,7 @@ func vertexOf(id stack.NodeID) int { return int(id - radio.ID(0)) }
 
 func newWorld(s setup) (*world, error) {
 	s.history, s.historyBytes = cmp.Or(s.history, delivery.DefaultHistory), cmp.Or(s.historyBytes, delivery.DefaultHistoryBytes)
-	w := &world{setup: s, devices: make([]device, len(s.graph.Vertices)+1), byToken: map[joining]*member{}}
+	w := &world{setup: s, devices: make([]device, len(s.graph.Vertices)+1), byIncarnation: map[joining]*member{}}
 	for i := range w.devices {
 		w.devices[i].joined = map[stack.GroupID]*member{}
 	}

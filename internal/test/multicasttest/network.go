@@ -113,8 +113,8 @@ func Build(t testing.TB, c Config) (*Network, error) {
 		node.Layer, n.Nodes = s.Layers()[1], append(n.Nodes, node)
 	}
 	for _, m := range c.Members {
-		n.infos[m] = &routing.NodeInfo{Groups: []routing.Joining{{Name: GroupName, Group: Group, Token: 1}}}
-		n.Nodes[m].Layer.Notify(mesh.GroupJoined{Group: Group, Token: 1})
+		n.infos[m] = &routing.NodeInfo{Groups: []routing.Joining{{Name: GroupName, Group: Group, Incarnation: 1}}}
+		n.Nodes[m].Layer.Notify(mesh.GroupJoined{Group: Group, Incarnation: 1})
 	}
 	n.Show(c.Graph, All(c.Graph)...)
 	return n, nil

@@ -32,10 +32,10 @@ func (p *peer) with(member uint32) *streams {
 }
 
 func (p *peer) members() []uint32 {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.adverts)), func(id uint32) bool { return p.tokenOf(id) == 0 })
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.adverts)), func(id uint32) bool { return p.incarnationOf(id) == 0 })
 }
 
-func (p *peer) tokenOf(id uint32) uint32 { return p.adverts[id].tokens[p.group] }
+func (p *peer) incarnationOf(id uint32) uint32 { return p.adverts[id].incarnations[p.group] }
 
 // The packets of FRAG.
 
@@ -59,12 +59,12 @@ func (p *peer) send(tag, flags byte, content []byte) {
 	if p.number == 1 {
 		admissions := varint(len(members))
 		for _, id := range members {
-			admissions = cat(admissions, u32(p.tokenOf(id)), varint(0), varint(0))
+			admissions = cat(admissions, u32(p.incarnationOf(id)), varint(0), varint(0))
 		}
 		flags, content = flags|1, cat(admissions, content)
 	}
 	head := cat(u8(0, tag), u64(groupID(p.group)), u32(p.id), u16(p.counter))
-	data := cat(u8(1, flags|8), u32(p.token), u32(p.number), varint(int(p.number)), u8(0), content)
+	data := cat(u8(1, flags|8), u32(p.incarnation), u32(p.number), varint(int(p.number)), u8(0), content)
 	var ids, leaves []byte
 	for _, id := range members {
 		if tag == 1 {
@@ -84,7 +84,7 @@ func (p *peer) send(tag, flags byte, content []byte) {
 func (p *peer) sendTo(member uint32, content []byte) {
 	s := p.with(member)
 	s.sent++
-	p.route(1, member, u8(0x11), u32(p.token), u32(p.tokenOf(member)), u32(s.sent), varint(int(s.sent-s.acked-1)), u8(0, 0), content)
+	p.route(1, member, u8(0x11), u32(p.incarnation), u32(p.incarnationOf(member)), u32(s.sent), varint(int(s.sent-s.acked-1)), u8(0, 0), content)
 }
 
 func (p *peer) onUnicast(from uint32, r reader) {
@@ -93,7 +93,7 @@ func (p *peer) onUnicast(from uint32, r reader) {
 		p.onMulticast(from, r, "")
 		return
 	}
-	if r.u32() != p.tokenOf(from) || r.u32() != p.token {
+	if r.u32() != p.incarnationOf(from) || r.u32() != p.incarnation {
 		p.t.Errorf("a UNICAST packet %#x from %x has the wrong tokens", first, from)
 	}
 	number, s := r.u32(), p.with(from)
@@ -110,7 +110,7 @@ func (p *peer) onUnicast(from uint32, r reader) {
 
 func (p *peer) ackPrivate(to uint32) {
 	got := p.with(to).got
-	p.route(1, to, u8(0x83), u32(p.token), u32(p.tokenOf(to)), u32(got+1), u32(got), varint(0))
+	p.route(1, to, u8(0x83), u32(p.incarnation), u32(p.incarnationOf(to)), u32(got+1), u32(got), varint(0))
 }
 
 func (p *peer) onMulticast(from uint32, r reader, stream string) {
@@ -135,9 +135,9 @@ func (p *peer) onMulticast(from uint32, r reader, stream string) {
 		p.onShared(from, r)
 	case 6:
 		for r.take(10); len(r) > 0; {
-			sender, token, number := r.u32(), r.u32(), r.u32()
+			sender, incarnation, number := r.u32(), r.u32(), r.u32()
 			for range r.varint() / 2 {
-				if s := p.with(r.u32()); sender == p.id && token == p.token {
+				if s := p.with(r.u32()); sender == p.id && incarnation == p.incarnation {
 					s.groupAcked = max(s.groupAcked, number)
 				}
 			}
@@ -150,7 +150,7 @@ func (p *peer) onShared(from uint32, r reader) {
 	s, mine := p.with(from), false
 	for range r.varint() {
 		who, number, _ := r.u32(), r.u32(), r.varint()
-		mine = mine || who == p.token+p.id*0x9e3779b1 && number == s.got+1
+		mine = mine || who == p.incarnation+p.id*0x9e3779b1 && number == s.got+1
 	}
 	if mine {
 		s.got++
@@ -160,14 +160,14 @@ func (p *peer) onShared(from uint32, r reader) {
 }
 
 func (p *peer) onData(from uint32, status bool, r reader) {
-	flags, token, number, _ := r.u8(), r.u32(), r.u32(), r.varint()
+	flags, incarnation, number, _ := r.u8(), r.u32(), r.u32(), r.varint()
 	if flags&8 != 0 {
 		r.u8()
 	}
 	s := p.with(from)
 	if flags&1 != 0 {
 		for range r.varint() {
-			if who, back, _ := r.u32(), r.varint(), r.varint(); who == p.token && !s.admitted {
+			if who, back, _ := r.u32(), r.varint(), r.varint(); who == p.incarnation && !s.admitted {
 				s.admitted, s.groupGot = true, number-uint32(back)-1
 			}
 		}
@@ -181,7 +181,7 @@ func (p *peer) onData(from uint32, status bool, r reader) {
 			p.onFrag(from, "group", r)
 		}
 	}
-	p.route(1, from, u8(0, 0, 6), u64(groupID(p.group)), u8(0, 0), u32(from), u32(token), u32(s.groupGot), varint(2), u32(p.id))
+	p.route(1, from, u8(0, 0, 6), u64(groupID(p.group)), u8(0, 0), u32(from), u32(incarnation), u32(s.groupGot), varint(2), u32(p.id))
 }
 
 func (p *peer) onFrag(from uint32, stream string, r reader) {

@@ -41,7 +41,7 @@ func (p *peer) Start() error {
 		return err
 	}
 	p.id, p.radio, p.next = uint32(p.ID), transport.Interfaces()[0], p.Rand.Uint32()
-	p.acked, p.token = p.next, p.Rand.Uint32()|1
+	p.acked, p.incarnation = p.next, p.Rand.Uint32()|1
 	p.adverts, p.streams = map[uint32]advert{}, map[uint32]*streams{}
 	p.timer = p.NewTimer(func() { p.hello(); p.timer.After(time.Second) })
 	p.timer.After(0)

@@ -4,7 +4,7 @@ import "slices"
 
 type routing struct {
 	name, tag, group string
-	token            uint32
+	incarnation      uint32
 	sequence         int
 	own              []byte // The NODE and TC of the last advert.
 	adverts          map[uint32]advert
@@ -17,7 +17,7 @@ type advert struct {
 	epoch, number uint32
 	name          string
 	tags          []string
-	tokens        map[string]uint32
+	incarnations  map[string]uint32
 	rest          []byte // From the profiles on.
 }
 
@@ -57,7 +57,7 @@ func (p *peer) advertise(goodbye bool) {
 		ids, details = nil, cat(details, varint(0), varint(0))
 	} else {
 		profile := cat(str("air"), varint(2e6), varint(7000), varint(5), u8(byte(p.radio.Index), 0), u8(0, 0, 0))
-		details = cat(details, varint(1), str(p.group), u32(p.token), varint(1), profile, varint(8), varint(0))
+		details = cat(details, varint(1), str(p.group), u32(p.incarnation), varint(1), profile, varint(8), varint(0))
 	}
 	p.adverts[p.id] = advert{epoch: p.Epoch, number: number}
 	node := p.message(209, 255, u8(1), u32(p.Epoch), u32(number), u8(0, 1), sized(cat(details, p.later)))
@@ -118,13 +118,13 @@ func (p *peer) onAdvert(h header, r reader) {
 		}
 		r = r.sized()
 		r.u8()
-		a.name, a.tags, a.tokens = r.str(), nil, map[string]uint32{}
+		a.name, a.tags, a.incarnations = r.str(), nil, map[string]uint32{}
 		for range r.u8() {
 			a.tags = append(a.tags, r.str())
 		}
 		for range r.varint() {
 			group := r.str()
-			a.tokens[group] = r.u32()
+			a.incarnations[group] = r.u32()
 		}
 		a.rest = r
 	}

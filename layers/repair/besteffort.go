@@ -11,12 +11,12 @@ type seenSet struct {
 
 const seenSpan = 4096
 
-func (s *stream) receiveLoose(p *stack.Packet, h *header) {
+func (s *stream) receiveBestEffort(p *stack.Packet, h *header) {
 	l, seq := s.group.layer, s.widen(h.seq)
-	if s.loose == nil {
-		s.loose = &seenSet{first: seq}
+	if s.bestEffort == nil {
+		s.bestEffort = &seenSet{first: seq}
 	}
-	set := s.loose
+	set := s.bestEffort
 	bit := func(n uint64) (*uint64, uint64) { return &set.bits[n%seenSpan/64], 1 << (n % 64) }
 	for n := max(s.highest+1, seq-seenSpan); n <= seq; n++ {
 		word, mask := bit(n)
