@@ -113,7 +113,8 @@ func (j *job) conclude(report string, results []emulator.Result) error {
 		report += "\n"
 	}
 	for _, result := range results {
-		if report += result.String() + "\n"; !result.Passed {
+		report += result.String() + "\n"
+		if !result.Passed {
 			failed = append(failed, result.Task)
 		}
 	}
@@ -153,7 +154,8 @@ type tail struct{ text []byte }
 const tailLines, tailBytes = 4, 8 << 10
 
 func (t *tail) Write(b []byte) (int, error) {
-	if t.text = append(t.text, b...); len(t.text) > 2*tailBytes {
+	t.text = append(t.text, b...)
+	if len(t.text) > 2*tailBytes {
 		t.text = slices.Clone(t.text[len(t.text)-tailBytes:])
 	}
 	return len(b), nil

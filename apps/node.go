@@ -18,7 +18,8 @@ func (j *job) completeNode() (err error) {
 		c.Stack, c.Protocol = p.Stack, p.MulticastProtocol
 	}
 	if len(c.Keys) == 0 && p.KeyFile != "" {
-		if c.Keys, err = secure.ReadKeys(p.KeyFile); err != nil {
+		c.Keys, err = secure.ReadKeys(p.KeyFile)
+		if err != nil {
 			return j.blame("KEY_FILE", err)
 		}
 	}

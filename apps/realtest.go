@@ -150,7 +150,8 @@ func (t *realTest) summarise() time.Duration {
 	defer t.mu.Unlock()
 	now, before := t.node.Now(), len(t.open)
 	maps.DeleteFunc(t.open, func(_ probeKey, p openProbe) bool { return now.Sub(p.sent) >= probeTimeout })
-	if t.lost += before - len(t.open); t.answered+t.lost+t.heard > 0 {
+	t.lost += before - len(t.open)
+	if t.answered+t.lost+t.heard > 0 {
 		t.say("so far: %d probes answered, %d not; round trip %.1f ms on average, %.1f ms at most; %d group probes heard, %d missed",
 			t.answered, t.lost, milliseconds(t.total)/float64(max(t.answered, 1)), milliseconds(t.longest), t.heard, t.missed)
 	}

@@ -67,7 +67,8 @@ func Run(ctx context.Context, p *conf.Properties, o Options) error {
 	j := &job{Options: o, properties: p}
 	launchers := o.launchers()
 	var found bool
-	if j.name, found = match(launchers, p.Application, "application"); !found {
+	j.name, found = match(launchers, p.Application, "application")
+	if !found {
 		return j.blame("APPLICATION", fmt.Errorf("there is no application %q; choose from %s", p.Application, listOf(launchers)))
 	}
 	if err := j.completeNode(); err != nil {

@@ -19,7 +19,8 @@ func ends(t *testing.T, app apps.Application, farGroup string, bestEffort bool) 
 	network := must(emulator.New(g, emulator.Config{Node: mchannel.Config{BestEffort: bestEffort}}))
 	out := &strings.Builder{}
 	t.Cleanup(func() {
-		if _ = network.Close(); strings.Contains(out.String(), "\x1b") {
+		_ = network.Close()
+		if strings.Contains(out.String(), "\x1b") {
 			t.Errorf("an escape reached the terminal: %q", out)
 		}
 	})

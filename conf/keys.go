@@ -99,7 +99,8 @@ func setProtocol(p *Properties, v string) error {
 }
 
 func setApplication(p *Properties, v string) error {
-	if p.Application = lastPart(v); p.Application == "" {
+	p.Application = lastPart(v)
+	if p.Application == "" {
 		return errors.New("name an application, such as SimpleSender")
 	}
 	return nil
@@ -108,7 +109,8 @@ func setApplication(p *Properties, v string) error {
 func setTasks(p *Properties, v string) error {
 	p.EmulationTasks = words(v)
 	for i, task := range p.EmulationTasks {
-		if p.EmulationTasks[i] = lastPart(task); p.EmulationTasks[i] == "" {
+		p.EmulationTasks[i] = lastPart(task)
+		if p.EmulationTasks[i] == "" {
 			return errors.New("name tasks, such as TopologyChanges, separated by commas")
 		}
 	}
@@ -169,7 +171,8 @@ func lastPart(class string) string { return class[strings.LastIndexByte(class, '
 func list(v string) []string {
 	var items []string
 	for item := range strings.FieldsFuncSeq(v, func(r rune) bool { return r == ',' || r == ';' }) {
-		if item = trim(item); item != "" {
+		item = trim(item)
+		if item != "" {
 			items = append(items, item)
 		}
 	}

@@ -36,7 +36,8 @@ func parse(name, text string) ([]setting, error) {
 		for continues(line) {
 			whole.WriteString(line[:len(line)-1])
 			line = ""
-			if i++; i < len(lines) {
+			i++
+			if i < len(lines) {
 				line = trim(lines[i])
 			}
 			if m := assignment.FindStringSubmatch(line); m != nil && m[2] == "=" && known(canonical(m[1])) {
@@ -48,7 +49,8 @@ func parse(name, text string) ([]setting, error) {
 			}
 		}
 		whole.WriteString(line)
-		if line = trim(whole.String()); line == "" {
+		line = trim(whole.String())
+		if line == "" {
 			continue
 		}
 		m := assignment.FindStringSubmatch(line)

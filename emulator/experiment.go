@@ -118,10 +118,12 @@ func (e *Experiment) check() error {
 
 // pickGroup settles Members and Senders, both sorted.
 func (e *Experiment) pickGroup(vertices int) (err error) {
-	if e.Members, err = sortedVertices("member", e.Members, vertices); err != nil {
+	e.Members, err = sortedVertices("member", e.Members, vertices)
+	if err != nil {
 		return err
 	}
-	if e.Senders, err = sortedVertices("sender", e.Senders, vertices); err != nil {
+	e.Senders, err = sortedVertices("sender", e.Senders, vertices)
+	if err != nil {
 		return err
 	}
 	switch {

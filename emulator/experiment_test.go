@@ -81,7 +81,8 @@ func TestSenderFallsBehind(t *testing.T) {
 	g := must(topology.Line(2))
 	g.Links[0].Settings.Bandwidth = 2_000_000
 	r := run(t, g, func(e *experiment) { e.Senders, e.Size, e.Messages, e.Rate = []int{1}, 10_000, 2000, 1e6 })
-	if whole(t, r, 2000); r.VirtualSeconds < 80 || r.Goodput > 2e6 {
+	whole(t, r, 2000)
+	if r.VirtualSeconds < 80 || r.Goodput > 2e6 {
 		t.Errorf("20 MB cannot cross so fast:\n%v", r)
 	}
 }
@@ -141,7 +142,8 @@ type deafen struct{ left int }
 func (d *deafen) Observe(n *emulator.Network, at time.Duration, o emulator.Observation) {
 	switch o := o.(type) {
 	case emulator.Tick:
-		if n.SetLoss(0); at > 10*time.Second && at < 50*time.Second {
+		n.SetLoss(0)
+		if at > 10*time.Second && at < 50*time.Second {
 			n.SetLoss(1)
 		}
 	case emulator.Received:

@@ -125,7 +125,8 @@ func (m *mailbox[T]) put(item T) (start bool) {
 // take returns all items, in exchange for the reader's last batch. A reader that
 // gets none ends.
 func (m *mailbox[T]) take(spent []T) []T {
-	if m.reading = len(m.items) > 0; !m.reading {
+	m.reading = len(m.items) > 0
+	if !m.reading {
 		if cap(spent) > cap(m.items) {
 			clear(spent)
 			m.items = spent[:0]

@@ -89,7 +89,8 @@ func rollCall(t *testing.T, node *mchannel.Node, size int) error {
 	}
 	for event := range ch.Events(ctx) {
 		if _, ok := event.(mchannel.Message); ok {
-			if size--; size == 1 {
+			size--
+			if size == 1 {
 				return ch.Flush(ctx)
 			}
 		}
@@ -106,7 +107,8 @@ func TestNamesAndIDs(t *testing.T) {
 	var names []string
 	for v := 1; v <= n.Len(); v++ {
 		self := n.Node(v).Self()
-		if names = append(names, self.Name()); n.Vertex(self) != v {
+		names = append(names, self.Name())
+		if n.Vertex(self) != v {
 			t.Errorf("%v is on vertex %d, not %d", self, n.Vertex(self), v)
 		}
 	}
@@ -197,15 +199,18 @@ func TestControls(t *testing.T) {
 			c.cut(n)
 			equal(t, "neighbours when cut", n.Neighbours(2), 1)
 			equal(t, "reachable when cut", n.Reachable(1), 2)
-			if n.Run(time.Millisecond); name != "close" && len(channels[1].View()) != 4 {
+			n.Run(time.Millisecond)
+			if name != "close" && len(channels[1].View()) != 4 {
 				t.Error("the others were told")
 			}
-			if n.Run(time.Minute); len(channels[1].View()) != 2 {
+			n.Run(time.Minute)
+			if len(channels[1].View()) != 2 {
 				t.Errorf("the view when cut is %v", channels[1].View())
 			}
 			c.mend(n)
 			equal(t, "reachable when mended", n.Reachable(1), 2, 3, 4)
-			if n.Run(time.Minute); len(channels[1].View()) != 4 {
+			n.Run(time.Minute)
+			if len(channels[1].View()) != 4 {
 				t.Errorf("the view when mended is %v", channels[1].View())
 			}
 			allPass(t, n)
@@ -219,7 +224,8 @@ func TestFrozenTimersStandStill(t *testing.T) {
 	n.Node(1).After(2*time.Second, func() { fired = n.Now() - began })
 	n.After(time.Second, func() { n.Freeze(1) })
 	n.After(11*time.Second, func() { n.Thaw(1) })
-	if n.Run(20 * time.Second); fired != 12*time.Second {
+	n.Run(20 * time.Second)
+	if fired != 12*time.Second {
 		t.Errorf("the timer fired after %v", fired)
 	}
 }
@@ -228,7 +234,8 @@ func TestTotalLoss(t *testing.T) {
 	n := start(t, must(topology.Line(2)), emulator.Config{})
 	channels := joinAll(t, n)
 	n.SetLoss(1)
-	if n.Run(time.Minute); len(channels[1].View()) != 1 {
+	n.Run(time.Minute)
+	if len(channels[1].View()) != 1 {
 		t.Error("the nodes still hear each other")
 	}
 }

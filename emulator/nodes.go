@@ -138,7 +138,8 @@ func (n *Network) Crash(vertex int) {
 func (n *Network) Restart(vertex int) (*mchannel.Node, error) {
 	n.starting.Lock()
 	defer n.starting.Unlock()
-	if n.kill(vertex); n.closed() {
+	n.kill(vertex)
+	if n.closed() {
 		return nil, mchannel.ErrClosed
 	}
 	if err := n.start(vertex); err != nil {

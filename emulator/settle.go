@@ -118,7 +118,8 @@ func (r *rounds) tick(now time.Duration, compare func()) {
 
 func (r *rounds) run(compare func()) (checks int) {
 	before := r.checks
-	if compare(); r.checks > before {
+	compare()
+	if r.checks > before {
 		r.made++
 	}
 	return r.checks - before
@@ -128,7 +129,8 @@ func (r *rounds) run(compare func()) (checks int) {
 const maxProblems = 5
 
 func (r *rounds) fault(at time.Duration, format string, args ...any) {
-	if r.faults++; len(r.problems) < maxProblems {
+	r.faults++
+	if len(r.problems) < maxProblems {
 		r.problems = append(r.problems, "at "+seconds(at)+" "+fmt.Sprintf(format, args...))
 	}
 }

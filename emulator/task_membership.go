@@ -47,7 +47,8 @@ func (t *MembershipStats) Observe(n *Network, at time.Duration, o Observation) {
 	var came, went bool
 	switch o := o.(type) {
 	case Changed:
-		if came, went = t.history.update(at, n.watch.truth); went {
+		came, went = t.history.update(at, n.watch.truth)
+		if went {
 			t.lastLoss = at
 		}
 	case Joined:
@@ -120,18 +121,21 @@ func (t *MembershipStats) compare(n *Network, now time.Duration) map[sight]time.
 						if !before {
 							since = now
 						}
-						if lacking[key] = since; now-since < appear {
+						lacking[key] = since
+						if now-since < appear {
 							t.rounds.plan(since + appear)
 							continue
 						}
 					}
-					if t.rounds.checks++; !has {
+					t.rounds.checks++
+					if !has {
 						t.rounds.fault(now, "vertex %d's view of %q lacks %d, which it can reach", vertex, group, other)
 					}
 				case now-h.woke[vertex] < vanish:
 				case !o.in && now-o.since >= vanish && (lasting[vertex] == lasting[other] || now-t.lastLoss >= vanish),
 					recent[vertex] != recent[other]:
-					if t.rounds.checks++; has {
+					t.rounds.checks++
+					if has {
 						t.rounds.fault(now, "vertex %d's view of %q has %d, which is gone or out of reach", vertex, group, other)
 					}
 				}

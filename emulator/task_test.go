@@ -61,7 +61,8 @@ func withFault(fault string) mchannel.Config {
 }
 
 func (f *faulty) Up(p *stack.Packet) {
-	if f.count++; f.count == 3 {
+	f.count++
+	if f.count == 3 {
 		switch f.fault {
 		case "lose":
 			p.Release()
@@ -79,7 +80,8 @@ func (f *faulty) Up(p *stack.Packet) {
 			p.Append(0)
 		}
 	}
-	if f.Above.Up(p); f.held != nil {
+	f.Above.Up(p)
+	if f.held != nil {
 		f.Above.Up(f.held)
 		f.held = nil
 	}
@@ -110,7 +112,8 @@ func TestCommunicationStats(t *testing.T) {
 			if early := n.Results()[2]; !early.Passed || !strings.Contains(early.Summary, "5 still on their way") {
 				t.Errorf("judged too early: %v", early)
 			}
-			if n.Run(time.Minute); problem == "" {
+			n.Run(time.Minute)
+			if problem == "" {
 				allPass(t, n)
 			} else {
 				fails(t, n.Results()[2], problem)

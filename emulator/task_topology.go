@@ -89,7 +89,8 @@ func (t *TopologyChanges) compare(n *Network, now time.Duration) {
 // graph is no longer t, which a paced task may find.
 func (n *Network) believedNeighbours(t *truth) (believed [][]int, current bool) {
 	n.loop.Do(func() {
-		if current = !n.closed() && n.current() == t; !current {
+		current = !n.closed() && n.current() == t
+		if !current {
 			return
 		}
 		believed = make([][]int, n.Len()+1)

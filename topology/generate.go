@@ -83,7 +83,8 @@ func Radio(c RadioConfig) (*Graph, error) {
 			return nil, err
 		}
 		if c.Connected {
-			if kept = largestPart(f.nodes, pairs); slices.Contains(kept, false) {
+			kept = largestPart(f.nodes, pairs)
+			if slices.Contains(kept, false) {
 				continue
 			}
 		}

@@ -61,7 +61,8 @@ func tidy(up []Interval) []Interval {
 	if up == nil {
 		return nil
 	}
-	if up = spans(up); len(up) == 1 && up[0] == (Interval{0, Forever}) {
+	up = spans(up)
+	if len(up) == 1 && up[0] == (Interval{0, Forever}) {
 		return nil
 	}
 	return up

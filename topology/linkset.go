@@ -71,7 +71,8 @@ func (s *linkSet) add(l Link) (int, error) {
 
 // count charges n more intervals to the limit.
 func (s *linkSet) count(n int) error {
-	if s.spent += n; s.spent > maxIntervals {
+	s.spent += n
+	if s.spent > maxIntervals {
 		return errTooManyIntervals
 	}
 	return nil

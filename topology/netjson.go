@@ -223,7 +223,8 @@ func (r *jsonReader) link(item jsonItem, up []Interval) error {
 	}
 	if value, ok := item.Properties["one_way"]; ok {
 		var err error
-		if l.OneWay, err = strconv.ParseBool(strings.Trim(string(value), `"`)); err != nil {
+		l.OneWay, err = strconv.ParseBool(strings.Trim(string(value), `"`))
+		if err != nil {
 			return fmt.Errorf("one_way is %s, not true or false", quote(string(value)))
 		}
 	}
@@ -261,7 +262,8 @@ func parseJSONTimes(value json.RawMessage) ([]Interval, error) {
 		}
 		in := Interval{End: Forever}
 		var err error
-		if in.Start, err = parseSeconds(string(pair[0])); err == nil && pair[1] != "" {
+		in.Start, err = parseSeconds(string(pair[0]))
+		if err == nil && pair[1] != "" {
 			in.End, err = parseSeconds(string(pair[1]))
 		}
 		if err != nil {

@@ -156,7 +156,8 @@ func (p *pajekReader) vertexSection(args words) error {
 		}
 		p.vertices, p.counted = make([]Vertex, n), true
 		if w, ok := args.next(); ok {
-			if p.firstSet, _ = w.integer(); p.firstSet < 0 || p.firstSet > n {
+			p.firstSet, _ = w.integer()
+			if p.firstSet < 0 || p.firstSet > n {
 				return fmt.Errorf("a first mode of %d vertices does not fit in %d", p.firstSet, n)
 			}
 		}

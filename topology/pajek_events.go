@@ -69,7 +69,8 @@ func (e *eventReader) setTime(code string, line words) error {
 		return err
 	}
 	e.noteStart(t)
-	if e.closing = code == "TE"; e.closing {
+	e.closing = code == "TE"
+	if e.closing {
 		t, _, _ = parseEnd(text)
 	}
 	if t < e.now {
@@ -101,7 +102,8 @@ func (e *eventReader) vertexEvent(code string, line words) error {
 	case "CV":
 		return e.describe(v, line, false)
 	case "AV":
-		if e.added = n; v.Up == nil {
+		e.added = n
+		if v.Up == nil {
 			v.Up = []Interval{}
 		}
 		if err := e.describe(v, line, true); err != nil {
@@ -268,7 +270,8 @@ func (e *eventReader) set(up *[]Interval, on bool) error {
 	if on && endless(*up) {
 		return nil
 	}
-	if *up = cutAt(*up, e.now); !on {
+	*up = cutAt(*up, e.now)
+	if !on {
 		return nil
 	}
 	*up = append(*up, Interval{e.now, Forever})

@@ -24,7 +24,8 @@ func (p *pajekReader) link(line words, oneWay bool) (l Link, labelled bool, err 
 		if !ok {
 			return l, false, errors.New("a link needs two vertices")
 		}
-		if *end, err = p.vertex(w); err != nil {
+		*end, err = p.vertex(w)
+		if err != nil {
 			return l, false, err
 		}
 	}
@@ -34,7 +35,8 @@ func (p *pajekReader) link(line words, oneWay bool) (l Link, labelled bool, err 
 	for w, ok := line.next(); ok; w, ok = line.next() {
 		switch {
 		case w.times && p.events == nil:
-			if l.Up, err = p.intervals(w.text); err != nil {
+			l.Up, err = p.intervals(w.text)
+			if err != nil {
 				return l, false, err
 			}
 		case strings.Contains(w.text, "="):
@@ -63,7 +65,8 @@ func (p *pajekReader) listLine(line words, oneWay bool) error {
 		times := line[i:]
 		w, _ := times.next()
 		var err error
-		if l.Up, err = p.intervals(w.text); err != nil {
+		l.Up, err = p.intervals(w.text)
+		if err != nil {
 			return err
 		}
 		line = line[:i] + " " + times

@@ -230,7 +230,8 @@ func ParseBandwidth(text string) (int64, error) {
 		if m[2] != "" {
 			rate *= math.Pow10(3 + 3*strings.Index("kmgt", strings.ToLower(m[2])))
 		}
-		if rate = math.Round(rate); err == nil && rate >= 1 && rate <= maxBandwidth {
+		rate = math.Round(rate)
+		if err == nil && rate >= 1 && rate <= maxBandwidth {
 			return int64(rate), nil
 		}
 	}

@@ -23,7 +23,8 @@ func meaning(g *Graph) map[string]string {
 	}
 	links := map[string][]Interval{}
 	for _, l := range g.Links {
-		if l = l.lowFirst(); l.From != l.To {
+		l = l.lowFirst()
+		if l.From != l.To {
 			s := l.Settings
 			s.Loss, s.LossBack, s.BroadcastLoss = s.Loss+0, s.LossBack+0, s.BroadcastLoss+0 // no -0
 			key := fmt.Sprint(l.ends(), s.WithDefaults())

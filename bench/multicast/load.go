@@ -112,7 +112,8 @@ func steadyGoodput(ctx context.Context, g *topology.Graph, rate float64) (kbits 
 	var closed bool
 	e := crowdExperiment(g, 1, rate, rampUp+*loadTime+2*time.Second)
 	e.Network.Tasks = []emulator.Task{observer(func(_ *emulator.Network, at time.Duration, o emulator.Observation) {
-		if closed = opens > 0 && at >= opens+*loadTime; closed {
+		closed = opens > 0 && at >= opens+*loadTime
+		if closed {
 			stop()
 			return
 		}

@@ -97,7 +97,8 @@ func b3g(ctx context.Context) error {
 		for column, means := range cells {
 			var parts []string
 			for _, m := range means {
-				if parts = append(parts, fmt.Sprintf("%.0f", m.value())); column == 0 {
+				parts = append(parts, fmt.Sprintf("%.0f", m.value()))
+				if column == 0 {
 					parts[len(parts)-1] = fmt.Sprintf("%.1f", m.value())
 				}
 			}

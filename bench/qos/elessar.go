@@ -134,7 +134,8 @@ func (o *outcome) run(s scenario, by mchannel.Metric, seed uint64) error {
 	defer n.Close()
 	channels := make([]*mchannel.Channel, elessarNodes+1)
 	for v := 1; v <= elessarNodes; v++ {
-		if channels[v], err = n.Node(v).Join("flows"); err != nil {
+		channels[v], err = n.Node(v).Join("flows")
+		if err != nil {
 			return err
 		}
 		channels[v].Listen(func(event mchannel.Event) {

@@ -135,7 +135,8 @@ func (m *olsrResult) measure(n qos.Network, how qos.Selection) {
 			if how == qos.RFC && found > 0 {
 				found = qos.Width(known.Path(to, routing.Route{By: routing.ByHops}))
 			}
-			if m.missed.addIf(found < best); found < best {
+			m.missed.addIf(found < best)
+			if found < best {
 				m.difference.add(1 - float64(found)/float64(best))
 			}
 		}

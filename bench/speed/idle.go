@@ -23,7 +23,8 @@ func idle(ctx context.Context) error {
 	defer lab.Close()
 	nodes := make([]*rig.Process, len(g.Vertices))
 	for i := range nodes {
-		if nodes[i], err = rig.StartNode(lab, i+1, false); err != nil {
+		nodes[i], err = rig.StartNode(lab, i+1, false)
+		if err != nil {
 			return err
 		}
 	}

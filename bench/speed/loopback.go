@@ -111,7 +111,8 @@ func takeTurns(ctx context.Context, contenders []contender) ([][3]cell, error) {
 			for n, c := range contenders {
 				if cell := &cells[n][i]; cell.err == nil && slices.Contains(picked, m.name) {
 					var figure float64
-					if figure, cell.err = c.run(ctx, m); ctx.Err() != nil {
+					figure, cell.err = c.run(ctx, m)
+					if ctx.Err() != nil {
 						return nil, ctx.Err()
 					}
 					cell.figures = append(cell.figures, figure)

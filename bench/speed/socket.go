@@ -34,7 +34,8 @@ type socketSender struct {
 
 func (s *socketSender) send(data []byte, last bool) error {
 	s.sent++
-	if s.pending = append(s.pending, data...); len(s.pending) < cap(s.pending) && !last {
+	s.pending = append(s.pending, data...)
+	if len(s.pending) < cap(s.pending) && !last {
 		return nil
 	}
 	for _, sink := range s.sinks {
@@ -119,7 +120,8 @@ func openSocket(packed bool) opener {
 			}
 			return unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, datagram)
 		})}
-		if s.conn, err = dialer.DialContext(ctx, "udp4", address); err != nil {
+		s.conn, err = dialer.DialContext(ctx, "udp4", address)
+		if err != nil {
 			return nil, err
 		}
 		s.add(func() { _ = s.conn.Close() })

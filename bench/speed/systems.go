@@ -118,7 +118,8 @@ func openNATS(_ context.Context, sinks []*sink) (_ sender, err error) {
 			return nil, err
 		}
 	}
-	if s.conn, err = nats.Connect(broker.ClientURL()); err != nil {
+	s.conn, err = nats.Connect(broker.ClientURL())
+	if err != nil {
 		return nil, err
 	}
 	s.add(s.conn.Close)

@@ -30,7 +30,8 @@ in silence, doubled or out of order.`,
 		Args:              takes("a GRAPH, such as the sample village.net"),
 		ValidArgsFunction: completeGraph,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if o.Graph = args[0]; cmd.Flags().Changed("warmup") {
+			o.Graph = args[0]
+			if cmd.Flags().Changed("warmup") {
 				e.Warmup = cmp.Or(e.Warmup, -1)
 			}
 			// To an Experiment, zero is the default and a negative value none.

@@ -58,7 +58,8 @@ func routeFlags(cmd *cobra.Command, route *mchannel.Route) {
 	})
 	offer(cmd, "by", "hops", "delay", "cost", "bandwidth", "loss", "jitter")
 	f.Func("min-bandwidth", "leave out links below `RATE` in bit/s, such as 2M", func(rate string) (err error) {
-		if route.MinBandwidth = 0; rate != "0" {
+		route.MinBandwidth = 0
+		if rate != "0" {
 			route.MinBandwidth, err = topology.ParseBandwidth(rate)
 		}
 		return err

@@ -28,7 +28,8 @@ GRAPH is a Pajek or NetJSON file, a built-in sample, or - for standard input.`,
 			if o.From == 0 {
 				return cli.BadInputf("routes needs --from N, the vertex whose routes to print, such as --from 1")
 			}
-			if o.Graph = args[0]; cmd.Flags().Changed("at") {
+			o.Graph = args[0]
+			if cmd.Flags().Changed("at") {
 				o.At = &at
 			}
 			return routes.Run(cmd.Context(), env, o)

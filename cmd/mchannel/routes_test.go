@@ -35,7 +35,8 @@ func TestRoutesAreTheBestOfEachKind(t *testing.T) {
 			}
 			judge, reached := qostest.NewJudge(g, from, routing.Route{By: by, MinBandwidth: least}), map[int]bool{from: true}
 			for _, r := range routes {
-				if reached[r.To] = true; r.Path[0] != from {
+				reached[r.To] = true
+				if r.Path[0] != from {
 					t.Errorf("%v does not start at %d", r.Path, from)
 				} else if err := judge.Check(r.To, r.Path[1:], r.Nets); err != nil {
 					t.Error(err)

@@ -64,7 +64,8 @@ func TestForwardAndExpose(t *testing.T) {
 		forward.fatalf("carried %q, %v", answer, err)
 	}
 	forward, _, err := ask("ana/1/ssh")
-	if forward.notes("does not offer that service"); err == nil {
+	forward.notes("does not offer that service")
+	if err == nil {
 		t.Error("a connection that was not carried ended cleanly")
 	}
 	m.run(1, "send-file", "main.go", "ana/1").notes("run mchannel receive-files there")

@@ -47,7 +47,8 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	}
 	l.Layer = multicast.New(base, "flood", history)
 	var err error
-	if l.neighbourhood, err = stack.Need[routing.Neighbourhood](base, "a layer that senses links (JOLSR)"); err != nil {
+	l.neighbourhood, err = stack.Need[routing.Neighbourhood](base, "a layer that senses links (JOLSR)")
+	if err != nil {
 		return nil, err
 	}
 	return l, nil
@@ -105,7 +106,8 @@ func (l *layer) Up(p *stack.Packet) {
 }
 
 func (l *layer) broadcast(h multicast.Header, p *stack.Packet, hops byte) {
-	if p.Targets = append(p.Targets[:0], l.symmetric...); len(p.Targets) == 0 {
+	p.Targets = append(p.Targets[:0], l.symmetric...)
+	if len(p.Targets) == 0 {
 		p.Release()
 		return
 	}

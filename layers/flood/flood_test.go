@@ -32,7 +32,8 @@ func TestFramesOnPublicCases(t *testing.T) {
 			n.Multicast(row.Sender, 100)
 			got, want = got+n.Frames, want+row.Frames[c.column]
 		}
-		if t.Logf("%s: %d frames, the table has %d", layer, got, want); max(got-want, want-got)*100 > want*c.percent {
+		t.Logf("%s: %d frames, the table has %d", layer, got, want)
+		if max(got-want, want-got)*100 > want*c.percent {
 			t.Errorf("want them within %d%%", c.percent)
 		}
 	}
@@ -45,7 +46,8 @@ func TestHopLimit(t *testing.T) {
 	}
 	g := mt.Pairs(300, ends...)
 	n := mt.New(t, mt.Config{Kind: flood.Kind(), Layer: "FLOOD(relays=all)", Graph: g, Members: mt.All(g)})
-	if n.Send(0, mt.Packet(1)); n.Frames != 255 || n.Count("delivered") != 255 {
+	n.Send(0, mt.Packet(1))
+	if n.Frames != 255 || n.Count("delivered") != 255 {
 		t.Errorf("%d frames and %d deliveries, want 255 of each", n.Frames, n.Count("delivered"))
 	}
 }

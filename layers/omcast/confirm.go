@@ -99,7 +99,8 @@ func (l *layer) keep(h dataHeader, b branch, m mode, payload []byte, kept *[]byt
 	if *kept == nil {
 		*kept = slices.Clone(payload)
 	}
-	if h.flags |= flagConfirm | flagResent; h.to == 0 {
+	h.flags |= flagConfirm | flagResent
+	if h.to == 0 {
 		h.shares = appendShare(nil, to, b.receivers)
 	}
 	p := &parcel{handover: d, header: h, payload: *kept, way: &e.way, mode: m, sentAt: l.Now()}
@@ -132,7 +133,8 @@ func (l *layer) resend() {
 			continue
 		}
 		// While the node is backed up, another copy would only add to the cause.
-		if p.tries++; l.lanes[to] == nil && l.waiting < fullAt {
+		p.tries++
+		if l.lanes[to] == nil && l.waiting < fullAt {
 			l.count.resent.Add(1)
 			l.enqueue(to, p.header.class, p.header.append(l.scratch[:0]), p.payload)
 		}

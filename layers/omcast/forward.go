@@ -199,7 +199,8 @@ func (l *layer) takeData(h dataHeader, p *stack.Packet, from path) {
 	}
 	l.messages.put(h.messageID, struct{}{}, l.Now())
 	late := h.flags&(flagResent|flagLate) != 0
-	if h.flags = 0; late {
+	h.flags = 0
+	if late {
 		h.flags = flagLate
 	}
 	if len(receivers) > 0 {
@@ -230,7 +231,8 @@ const (
 func (d *delayMeter) queued(stamp uint16, now time.Duration) bool {
 	delay := uint16(now.Milliseconds()) - stamp
 	if now >= d.until {
-		if d.earlier = d.least; d.until == 0 || now >= d.until+delayWindow {
+		d.earlier = d.least
+		if d.until == 0 || now >= d.until+delayWindow {
 			d.earlier = delay
 		}
 		d.least, d.until = delay, now+delayWindow

@@ -99,7 +99,8 @@ func (l *layer) repeatJoins() {
 			l.send(path{iface: iface.Index}, stack.Control, l.repeats[done].append(l.scratch[:0]), nil)
 		}
 	}
-	if l.repeats = slices.Delete(l.repeats, 0, done); len(l.repeats) > 0 {
+	l.repeats = slices.Delete(l.repeats, 0, done)
+	if len(l.repeats) > 0 {
 		l.relayTimer.At(l.repeats[0].at)
 	}
 }

@@ -98,7 +98,8 @@ func (g *group) takeState(h greeting, records []record, from path) {
 		n = g.hearUnicast(h, from)
 	}
 	if n != nil {
-		if n.digest, n.differs = h.digest, g.mayLack(h.digest); n.differs {
+		n.digest, n.differs = h.digest, g.mayLack(h.digest)
+		if n.differs {
 			g.soon()
 		}
 	}
@@ -219,7 +220,8 @@ func (g *group) pull() {
 	for i := range g.sorted {
 		at := (g.pulled + 1 + i) % len(g.sorted)
 		n := g.sorted[at]
-		if n.differs = n.differs && g.mayLack(n.digest); !n.differs || !n.linked {
+		n.differs = n.differs && g.mayLack(n.digest)
+		if !n.differs || !n.linked {
 			continue
 		}
 		if !g.due(g.pullAt) {
@@ -255,7 +257,8 @@ func (g *group) takeSummary(h greeting, held map[key]uint32, from path) {
 	if len(lacking) > 0 {
 		g.sendState(n.path, g.greeting(n), lacking)
 	}
-	if n.digest, n.differs = h.digest, false; len(lacking) == 0 && h.digest != g.digest {
+	n.digest, n.differs = h.digest, false
+	if len(lacking) == 0 && h.digest != g.digest {
 		n.differs = true
 		g.soon()
 	}

@@ -72,11 +72,13 @@ func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	l.joinPeriod = base.Params.Duration("join_period", 16*time.Second, time.Second, time.Hour)
 	base.Params.Ignore("mcast_addr")
 	if !strings.EqualFold(threshold, "off") {
-		if l.minBroadcast, err = strconv.Atoi(threshold); err != nil || l.minBroadcast < 1 || l.minBroadcast > maxMembers {
+		l.minBroadcast, err = strconv.Atoi(threshold)
+		if err != nil || l.minBroadcast < 1 || l.minBroadcast > maxMembers {
 			return nil, fmt.Errorf("min_bc_neigh=%q: want off, or a whole number from 1 to %d", threshold, maxMembers)
 		}
 	}
-	if l.transport, err = stack.Need[stack.Transport](base, "a transport (UDP)"); err != nil {
+	l.transport, err = stack.Need[stack.Transport](base, "a transport (UDP)")
+	if err != nil {
 		return nil, err
 	}
 	if _, found := stack.Find[mesh.Membership](base); found {

@@ -91,7 +91,8 @@ func (l *layer) drain(force bool) {
 			continue
 		}
 		w := q.queue.Pop()
-		if l.waiting, refused = l.waiting-1, 0; q.queue.Len() > 0 {
+		l.waiting, refused = l.waiting-1, 0
+		if q.queue.Len() > 0 {
 			l.turns.Push(q)
 		} else {
 			delete(l.lanes, q.path)

@@ -57,7 +57,8 @@ func (g *group) survey() {
 		digest += scramble(uint64(e.id)<<32 | uint64(e.incarnation^scramble(uint64(e.seq))))
 		for _, l := range e.links {
 			if next := g.entries[l.key]; next != nil && !next.connected && !next.left {
-				if _, next.connected = next.linkTo(e.key); next.connected {
+				_, next.connected = next.linkTo(e.key)
+				if next.connected {
 					open = append(open, next)
 				}
 			}
@@ -161,7 +162,8 @@ func (g *group) updateView() {
 			continue
 		}
 		if gone := e.left || e != current && current.connected; gone != e.departed {
-			if e.departed = gone; gone {
+			e.departed = gone
+			if gone {
 				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation})
 			}
 		}

@@ -191,7 +191,8 @@ func readRecords(r *wire.Reader) (records []record) {
 		rec.links = make([]link, upTo(r, r.Count(9), maxMembers))
 		for i := range rec.links {
 			l := link{readKey(r), length(r.U8())}
-			if rec.links[i] = l; l.length.hops() == 0 || l.id == rec.id || i > 0 && l.compare(rec.links[i-1].key) <= 0 {
+			rec.links[i] = l
+			if l.length.hops() == 0 || l.id == rec.id || i > 0 && l.compare(rec.links[i-1].key) <= 0 {
 				r.Fail()
 			}
 		}

@@ -27,7 +27,8 @@ func TestRecordRoundTrip(t *testing.T) {
 	}
 	for size := 1; size < len(want.raw); size++ {
 		r := wire.NewReader(want.raw[:size])
-		if readRecords(&r); !r.Failed() {
+		readRecords(&r)
+		if !r.Failed() {
 			t.Errorf("the first %d bytes pass for a record", size)
 		}
 	}
@@ -112,7 +113,8 @@ func FuzzUp(f *testing.F) {
 	var last []byte
 	types := map[byte]int{}
 	run(f, func(frame radio.Frame) {
-		if types[frame.Data[1]]++; types[frame.Data[1]] <= 8 {
+		types[frame.Data[1]]++
+		if types[frame.Data[1]] <= 8 {
 			f.Add(last, bytes.Clone(frame.Data))
 			last = bytes.Clone(frame.Data)
 		}

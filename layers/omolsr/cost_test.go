@@ -19,7 +19,8 @@ func TestFramesOnPublicCases(t *testing.T) {
 			n.Multicast(c.Sender, 100)
 			got, want = got+n.Frames, want+c.Frames[column]
 		}
-		if t.Logf("%s: %d frames, %s has %d", tree, got, column, want); got < want || got*100 > want*102 {
+		t.Logf("%s: %d frames, %s has %d", tree, got, column, want)
+		if got < want || got*100 > want*102 {
 			t.Error("want at most 2% more")
 		}
 	}
@@ -40,7 +41,8 @@ func TestAutoTakesLeastAirtime(t *testing.T) {
 				t.Errorf("case %d, %d bytes: %v", i+1, size, airtime)
 			}
 		}
-		if t.Logf("%d bytes: %v", size, sums); sums["auto"] > min(sums["mst"], sums["radio"]) {
+		t.Logf("%d bytes: %v", size, sums)
+		if sums["auto"] > min(sums["mst"], sums["radio"]) {
 			t.Error("auto takes more airtime than another tree")
 		}
 	}

@@ -75,7 +75,8 @@ func TestWire(t *testing.T) {
 			if sent.To != 0 {
 				to = 3
 			}
-			if m.Inject(to, sent.Clone()); len(m.Nodes[4].Got) != 1 || m.Nodes[to].Sent[0].Flags != c.flags {
+			m.Inject(to, sent.Clone())
+			if len(m.Nodes[4].Got) != 1 || m.Nodes[to].Sent[0].Flags != c.flags {
 				t.Errorf("nodes set to %s do not forward %s as it asks", other, c.tree)
 			}
 		}
@@ -97,7 +98,8 @@ func TestMalformed(t *testing.T) {
 	} {
 		n, p := network(t, "auto", fork(), 0, 1, 3, 4), packet(t, c[0], c[1])
 		p.To = n.Nodes[1].ID
-		if n.Inject(1, p); n.Count("malformed") != 1 || n.Frames > 0 || n.Count("delivered") > 0 {
+		n.Inject(1, p)
+		if n.Count("malformed") != 1 || n.Frames > 0 || n.Count("delivered") > 0 {
 			t.Errorf("%s: not counted and dropped", name)
 		}
 	}
@@ -105,10 +107,12 @@ func TestMalformed(t *testing.T) {
 
 func TestOverheardCopyDoesNotStopForwarding(t *testing.T) {
 	n := network(t, "radio", fork(), 0, 2, 3)
-	if n.Inject(2, packet(t, "03", "00")); len(n.Nodes[2].Got) != 1 || n.Frames != 0 {
+	n.Inject(2, packet(t, "03", "00"))
+	if len(n.Nodes[2].Got) != 1 || n.Frames != 0 {
 		t.Fatal("an overheard copy must be delivered, and no more")
 	}
-	if n.Inject(2, packet(t, "03", "07 0a000003 02 01 0e")); len(n.Nodes[2].Got) != 0 || len(n.Nodes[3].Got) != 1 {
+	n.Inject(2, packet(t, "03", "07 0a000003 02 01 0e"))
+	if len(n.Nodes[2].Got) != 0 || len(n.Nodes[3].Got) != 1 {
 		t.Error("the copy that lists the node must be forwarded, and no more")
 	}
 }
@@ -137,7 +141,8 @@ func TestMovedLeafThatFoldsLikeOthers(t *testing.T) {
 	before.IDs, after.IDs = ids, ids
 	n := network(t, "radio", before, mt.All(before)...)
 	n.Show(after, 1, 2, 3, 4, 5)
-	if n.Multicast(0, 10); n.Count("direct_copies") != 1 {
+	n.Multicast(0, 10)
+	if n.Count("direct_copies") != 1 {
 		t.Errorf("%d direct copies, want 1", n.Count("direct_copies"))
 	}
 }
@@ -158,7 +163,8 @@ func TestHeaderTooLargeForOnePacket(t *testing.T) {
 	for _, tree := range trees {
 		n := network(t, tree, g, mt.All(g)...)
 		const size = mesh.MaxPacket - 120
-		if n.Send(0, mt.Packet(size)); n.Count("sent") < 2 {
+		n.Send(0, mt.Packet(size))
+		if n.Count("sent") < 2 {
 			t.Errorf("%s: the receivers were not split", tree)
 		}
 		// A member may also overhear the copy for another part.
@@ -175,11 +181,13 @@ func TestPlansAreKeptUntilTheGraphChanges(t *testing.T) {
 		n := network(t, tree, fork(), 0, 3, 4)
 		n.Multicast(0, 10)
 		first := n.Count("trees_planned")
-		if n.Multicast(0, 1000); n.Count("trees_planned") != first {
+		n.Multicast(0, 1000)
+		if n.Count("trees_planned") != first {
 			t.Errorf("%s: planned again for the same graph", tree)
 		}
 		n.Show(mt.Pairs(5, 0, 3, 0, 4), mt.All(fork())...)
-		if n.Multicast(0, 10); n.Frames > 2 {
+		n.Multicast(0, 10)
+		if n.Frames > 2 {
 			t.Errorf("%s: %d frames to two neighbours", tree, n.Frames)
 		}
 	}
@@ -207,7 +215,8 @@ func TestReceipt(t *testing.T) {
 	for tree, want := range map[string][]stack.NodeID{"radio": g.IDs[1:3], "mst": g.IDs[2:3]} {
 		receipt, p := &delivery.Receipt{}, mt.Packet(1)
 		p.Options = &delivery.SendOptions{Receipt: receipt}
-		if network(t, tree, g, 0, 2, 4).Send(0, p); !slices.Equal(receipt.Forwarders, want) {
+		network(t, tree, g, 0, 2, 4).Send(0, p)
+		if !slices.Equal(receipt.Forwarders, want) {
 			t.Errorf("%s: forwarders %v, want %v", tree, receipt.Forwarders, want)
 		}
 	}

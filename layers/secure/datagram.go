@@ -115,7 +115,8 @@ func (l *layer) send(kind byte, p *stack.Packet) {
 	p.Resize(size + seal.TagSize)
 	l.own.aead.Seal(p.Bytes()[:0], nonce, p.Bytes()[:size], bound)
 	p.Push(h[:]...)
-	if l.sent[stream]++; l.sent[stream] == math.MaxUint32 {
+	l.sent[stream]++
+	if l.sent[stream] == math.MaxUint32 {
 		l.newRun()
 	}
 	l.count.sealed.Add(1)

@@ -48,7 +48,8 @@ func parseFile(data []byte) ([]Key, error) {
 	}
 	var keys []Key
 	for i, line := range strings.Split(text, "\n") {
-		if line = trim(line); line == "" || line[0] == '#' {
+		line = trim(line)
+		if line == "" || line[0] == '#' {
 			continue
 		}
 		if len(keys) == maxKeys {

@@ -33,7 +33,8 @@ type tap struct {
 
 func (t tap) Down(p *stack.Packet) {
 	if t.ID == stacktest.ID(1) {
-		if t.rig.tape = append(t.rig.tape, p.Clone()); t.rig.mute {
+		t.rig.tape = append(t.rig.tape, p.Clone())
+		if t.rig.mute {
 			p.Release()
 			return
 		}
@@ -84,7 +85,8 @@ func (r *rig) heard(vertex int, want ...string) {
 	for _, p := range r.Node(vertex).Packets {
 		got = append(got, string(p.Data))
 	}
-	if r.Node(vertex).Packets = nil; !slices.Equal(got, want) {
+	r.Node(vertex).Packets = nil
+	if !slices.Equal(got, want) {
 		r.t.Fatalf("node %d heard %q, want %q", vertex, got, want)
 	}
 }
@@ -243,7 +245,8 @@ func TestFloodsAreBounded(t *testing.T) {
 	r.Crash(3)
 	r.say(0, "still heard")
 	r.heard(2, "still heard")
-	if r.Run(proofLife); len(r.layer(2).peers)+len(r.layer(2).order)+len(r.layer(2).live) > 0 {
+	r.Run(proofLife)
+	if len(r.layer(2).peers)+len(r.layer(2).order)+len(r.layer(2).live) > 0 {
 		t.Errorf("%d peers stay", len(r.layer(2).peers))
 	}
 }

@@ -14,7 +14,8 @@ func FuzzUp(f *testing.F) { mt.Fuzz(f, smcast.Kind(), "SMCAST") }
 func TestFramesOnPublicCases(t *testing.T) {
 	for i, c := range mt.Cases(t) {
 		n := mt.New(t, mt.Config{Kind: smcast.Kind(), Layer: "SMCAST", Graph: c.Graph, Members: c.Members})
-		if n.Multicast(c.Sender, 100); n.Frames != c.Frames["smcast"] {
+		n.Multicast(c.Sender, 100)
+		if n.Frames != c.Frames["smcast"] {
 			t.Errorf("case %d: %d frames, want %d", i+1, n.Frames, c.Frames["smcast"])
 		}
 	}

@@ -13,7 +13,8 @@ import (
 func (n *node) batchConn(t *testing.T) (c *batchConn) {
 	t.Helper()
 	ok := false
-	if n.do(func() { c, ok = n.udp.links[0].own.(*batchConn) }); !ok {
+	n.do(func() { c, ok = n.udp.links[0].own.(*batchConn) })
+	if !ok {
 		t.Fatal("the node does not use batches")
 	}
 	return c

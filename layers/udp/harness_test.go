@@ -115,7 +115,8 @@ func build(text string) (*node, error) {
 		return nil, err
 	}
 	var ok bool
-	if n.udp, ok = friend.Of(n.Node).Layers()[0].(*layer); !ok {
+	n.udp, ok = friend.Of(n.Node).Layers()[0].(*layer)
+	if !ok {
 		return nil, errors.New("the first layer is not UDP")
 	}
 	return n, nil
@@ -188,7 +189,8 @@ func (n *node) await(t testing.TB, what string, done func() bool) {
 	t.Helper()
 	deadline := time.Now().Add(patience)
 	for ok := false; ; time.Sleep(time.Millisecond) {
-		if n.do(func() { ok = done() }); ok {
+		n.do(func() { ok = done() })
+		if ok {
 			return
 		}
 		if time.Now().After(deadline) {

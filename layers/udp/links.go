@@ -164,17 +164,20 @@ func (l *layer) seatFor(a attachment) (index int, ok bool) {
 		}
 		return 0, false
 	}
-	if index, ok = free(func(s seat) bool { return s.key == key && s.addr.Addr() == a.addr() }); ok {
+	index, ok = free(func(s seat) bool { return s.key == key && s.addr.Addr() == a.addr() })
+	if ok {
 		return index, true
 	}
-	if index, ok = free(func(s seat) bool { return s.key == key }); ok {
+	index, ok = free(func(s seat) bool { return s.key == key })
+	if ok {
 		return index, true
 	}
 	if len(l.seats) < maxInterfaces {
 		l.seats = append(l.seats, seat{key: key})
 		return len(l.seats) - 1, true
 	}
-	if index, ok = free(func(seat) bool { return true }); ok {
+	index, ok = free(func(seat) bool { return true })
+	if ok {
 		l.seats[index] = seat{key: key}
 	}
 	return index, ok

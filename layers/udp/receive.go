@@ -31,7 +31,8 @@ func (l *layer) read(k *link, c conn, shared bool) {
 			l.failed(k, &k.readFault, "receive", err)
 		})
 		// A few errors in a row are news of single packets; more must not spin.
-		if failures++; failures > 8 {
+		failures++
+		if failures > 8 {
 			select {
 			case <-k.gone:
 				return

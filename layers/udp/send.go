@@ -88,7 +88,8 @@ type rush struct {
 
 func (r *rush) next() bool {
 	const gap, enough = 10 * time.Microsecond, 3
-	if r.streak++; time.Since(r.wroteAt) > gap {
+	r.streak++
+	if time.Since(r.wroteAt) > gap {
 		r.streak = 0
 	}
 	return r.streak >= enough
@@ -102,7 +103,8 @@ func (l *layer) write(k *link) {
 	rest := k.batch
 	if !k.rush.next() || !l.open {
 		var result outcome
-		if rest, result = transmit(k.own, k.batch, false); len(rest) > 0 {
+		rest, result = transmit(k.own, k.batch, false)
+		if len(rest) > 0 {
 			l.count.blocked.Add(1)
 		}
 		l.record(k, result)
@@ -124,7 +126,8 @@ func (l *layer) writeBacklog(k *link) {
 		clear(packets)
 		l.Do(func() {
 			l.record(k, result)
-			if k.blocked = false; !k.closed {
+			k.blocked = false
+			if !k.closed {
 				l.write(k)
 				l.schedule()
 			}
@@ -152,7 +155,8 @@ func transmit(c conn, packets []*stack.Packet, wait bool) (rest []*stack.Packet,
 			n++
 		}
 		release(packets[:n])
-		if packets = packets[n:]; full {
+		packets = packets[n:]
+		if full {
 			break
 		}
 	}

@@ -57,7 +57,8 @@ func readSettings(p *stack.Params) (settings, error) {
 	p.Ignore(jgroups.UDP...)
 
 	var err error
-	if s.wishes, err = parseWishes(list); err != nil {
+	s.wishes, err = parseWishes(list)
+	if err != nil {
 		return s, fmt.Errorf("interfaces=%q: %w", list, err)
 	}
 	if bind == "" || bind == "0.0.0.0" || bind == "::" {
@@ -66,7 +67,8 @@ func readSettings(p *stack.Params) (settings, error) {
 	if len(s.wishes) > 0 {
 		return s, errors.New("give bind_addr or interfaces, not both; interfaces takes addresses too")
 	}
-	if s.wishes, err = parseWishes(bind); err != nil {
+	s.wishes, err = parseWishes(bind)
+	if err != nil {
 		return s, fmt.Errorf("bind_addr=%q: %w", bind, err)
 	}
 	if len(s.wishes) != 1 || !s.wishes[0].addr.IsValid() {
@@ -124,7 +126,8 @@ func (w *wish) parseTarget() error {
 	case w.addr.Is6() && !w.addr.IsLinkLocalUnicast():
 		return fmt.Errorf("%s: of IPv6 addresses only link-local ones (fe80::) are used; name the interface instead", w.text)
 	case hasLength:
-		if w.bits, err = strconv.Atoi(length); err != nil || w.bits < 1 || w.bits > w.addr.BitLen() {
+		w.bits, err = strconv.Atoi(length)
+		if err != nil || w.bits < 1 || w.bits > w.addr.BitLen() {
 			return fmt.Errorf("%s: want a prefix length from 1 to %d", w.text, w.addr.BitLen())
 		}
 	}
@@ -136,15 +139,18 @@ func (w *wish) parseMetric(text string) (err error) {
 	value = strings.TrimSpace(value)
 	switch strings.ToLower(strings.TrimSpace(key)) {
 	case "bw":
-		if w.bandwidth, err = topology.ParseBandwidth(value); err != nil {
+		w.bandwidth, err = topology.ParseBandwidth(value)
+		if err != nil {
 			return fmt.Errorf("bw: %w", err)
 		}
 	case "delay":
-		if w.delay, err = time.ParseDuration(strings.ToLower(value)); err != nil || w.delay < 0 || w.delay > time.Hour {
+		w.delay, err = time.ParseDuration(strings.ToLower(value))
+		if err != nil || w.delay < 0 || w.delay > time.Hour {
 			return fmt.Errorf("delay:%q: want a time with its unit, such as 4ms, of an hour at most", value)
 		}
 	case "cost":
-		if w.cost, err = strconv.Atoi(value); err != nil || w.cost < 0 || w.cost > maxCost {
+		w.cost, err = strconv.Atoi(value)
+		if err != nil || w.cost < 0 || w.cost > maxCost {
 			return fmt.Errorf("cost:%q: want a whole number from 0 to %d", value, maxCost)
 		}
 	default:

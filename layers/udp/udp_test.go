@@ -143,7 +143,8 @@ func pingPong(t testing.TB, count, size int) func() {
 	a := run(t, text, func(n *node) {
 		n.onPacket = func(p *stack.Packet) {
 			p.Release()
-			if pending--; pending == 0 {
+			pending--
+			if pending == 0 {
 				done <- struct{}{}
 			}
 		}

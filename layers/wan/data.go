@@ -110,12 +110,14 @@ func (l *layer) read() {
 			return
 		} else if err != nil {
 			// A few errors in a row are news of single packets; more must not spin.
-			if failures++; failures > 8 {
+			failures++
+			if failures > 8 {
 				time.Sleep(50 * time.Millisecond)
 			}
 			continue
 		}
-		switch failures, datagram = 0, buffer[:n]; {
+		failures, datagram = 0, buffer[:n]
+		switch {
 		case n >= headerSize && datagram[0] == dataMark:
 			l.Do(deliver)
 		case n > 0 && datagram[0] == gossipMark:

@@ -44,7 +44,8 @@ func (d *directory) isAlive(addr netip.AddrPort) bool {
 // One that said goodbye is called too: it may return, and know nobody.
 func (d *directory) lose(name string, now time.Time) {
 	addr, known := d.members[name]
-	if delete(d.members, name); !known || d.isAlive(addr) {
+	delete(d.members, name)
+	if !known || d.isAlive(addr) {
 		return
 	}
 	if len(d.lost) >= maxPeers {

@@ -93,7 +93,8 @@ func (g *gossip) run(s *sockets) {
 		case <-g.changed:
 			g.publish(g.snapshot())
 		case <-ticker.C:
-			if ticks++; ticks%4 == 0 {
+			ticks++
+			if ticks%4 == 0 {
 				g.reviewAddress()
 			}
 		case <-g.ctx.Done():

@@ -67,7 +67,8 @@ func (g *gossip) finish(t *target, err error) {
 	defer g.mu.Unlock()
 	now := time.Now()
 	g.calls--
-	if t.calling, t.err = false, err; err == nil && t.seed {
+	t.calling, t.err = false, err
+	if err == nil && t.seed {
 		t.since, t.warned = now, false
 	}
 	t.due = now.Add(t.pause(now))

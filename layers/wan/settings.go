@@ -50,7 +50,8 @@ func readSettings(c Config, p *stack.Params) (s settings, err error) {
 		Cost:  p.Int("cost", 10, 0, 65535),
 		Delay: p.Duration("delay", 20*time.Millisecond, 0, time.Hour),
 	}
-	if s.iface.Bandwidth, err = topology.ParseBandwidth(p.String("bw", "100M")); err != nil {
+	s.iface.Bandwidth, err = topology.ParseBandwidth(p.String("bw", "100M"))
+	if err != nil {
 		return s, fmt.Errorf("bw: %w", err)
 	}
 	// A broadcast is a unicast to every peer, wanted or not, so it never saves anything.
@@ -68,10 +69,12 @@ func readSettings(c Config, p *stack.Params) (s settings, err error) {
 		seed.port = cmp.Or(seed.port, DefaultPort)
 		s.seeds = append(s.seeds, seed)
 	}
-	if s.listen, err = parseOwn(c.Listen); err != nil {
+	s.listen, err = parseOwn(c.Listen)
+	if err != nil {
 		return s, fmt.Errorf("the address to listen on, %.80q: %w", c.Listen, err)
 	}
-	if s.advertise, err = parseOwn(c.Advertise); err != nil {
+	s.advertise, err = parseOwn(c.Advertise)
+	if err != nil {
 		return s, fmt.Errorf("the address to advertise, %.80q: %w", c.Advertise, err)
 	}
 	s.anyPort = s.listen.Port() == 0 && len(s.seeds) > 0 && !s.advertise.IsValid()
@@ -95,8 +98,8 @@ func parseEndpoint(text string) (e endpoint, err error) {
 		e.host = addr.String()
 	} else if text != "" && strings.Trim(text, "0123456789") == "" {
 		port, hasPort = text, true
-	} else if e.host, port, err = net.SplitHostPort(text); err == nil {
-		hasPort = true
+	} else if host, number, err := net.SplitHostPort(text); err == nil {
+		e.host, port, hasPort = host, number, true
 	} else {
 		e.host = text
 	}
@@ -134,7 +137,8 @@ func parseOwn(text string) (netip.AddrPort, error) {
 	if err != nil && e.host != "" {
 		return netip.AddrPort{}, errors.New("write an IP address, not a name")
 	}
-	if addr = addr.Unmap(); addr.IsUnspecified() {
+	addr = addr.Unmap()
+	if addr.IsUnspecified() {
 		addr = netip.Addr{}
 	}
 	return netip.AddrPortFrom(addr, e.port), nil

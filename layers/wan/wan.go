@@ -91,7 +91,8 @@ func (l *layer) SetKeys(keys []secure.Key) error { return l.gossip.setKeys(keys)
 
 // Start fails only if the port cannot be had. Peers are called until they answer.
 func (l *layer) Start() (err error) {
-	if l.sockets, err = listen(l.listen, l.anyPort); err != nil {
+	l.sockets, err = listen(l.listen, l.anyPort)
+	if err != nil {
 		return err
 	}
 	if l.sockets.port != l.listen.Port() {

@@ -72,7 +72,8 @@ func (c *carrier) ReadFrom(b []byte) (int, net.Addr, error) {
 		case a := <-c.arrivals:
 			f := c.sort(a)
 			n := copy(b, a.packet.Bytes())
-			if a.packet.Release(); f != nil {
+			a.packet.Release()
+			if f != nil {
 				return n, f, nil
 			}
 		case <-ctx.Done():
@@ -112,7 +113,8 @@ func (c *carrier) sort(a arrival) *flow {
 	case f == nil && (kind != kindOpen || key.dialled()):
 		c.tell(key, kindReset)
 	case f == nil:
-		if f = c.admit(key); f == nil {
+		f = c.admit(key)
+		if f == nil {
 			c.tell(key, kindBusy)
 			break
 		}
@@ -200,7 +202,8 @@ func (c *carrier) refund(f *flow) {
 	if f.held || f.ctx.Err() == nil {
 		return
 	}
-	if c.count(f.peer, 0, -f.grown); !f.dialled() {
+	c.count(f.peer, 0, -f.grown)
+	if !f.dialled() {
 		c.count(f.peer, -1, 0)
 	}
 }
@@ -227,7 +230,8 @@ func (c *carrier) window(f *flow) int {
 func (c *carrier) count(peer stack.NodeID, flows, grown int) {
 	c.total = usage{c.total.flows + flows, c.total.grown + grown}
 	u := c.peers[peer]
-	if c.peers[peer] = (usage{u.flows + flows, u.grown + grown}); c.peers[peer] == (usage{}) {
+	c.peers[peer] = usage{u.flows + flows, u.grown + grown}
+	if c.peers[peer] == (usage{}) {
 		delete(c.peers, peer)
 	}
 }

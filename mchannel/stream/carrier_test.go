@@ -21,7 +21,8 @@ func deafCarrier(t *testing.T) *carrier {
 	c := newCarrier()
 	c.socket = deafSocket{}
 	t.Cleanup(func() {
-		if _ = c.Close(); len(c.flows) > 0 || len(c.peers) > 0 || c.total != (usage{}) {
+		_ = c.Close()
+		if len(c.flows) > 0 || len(c.peers) > 0 || c.total != (usage{}) {
 			t.Errorf("after Close, %d flows and %d peers hold %+v", len(c.flows), len(c.peers), c.total)
 		}
 	})

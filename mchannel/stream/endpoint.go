@@ -62,17 +62,20 @@ func New(node *mchannel.Node) (*Endpoint, error) {
 }
 
 func (e *Endpoint) start(node *mchannel.Node) (err error) {
-	if e.tls, err = newTLS(); err != nil {
+	e.tls, err = newTLS()
+	if err != nil {
 		return err
 	}
 	withNode := func() {
 		<-e.started
 		_ = e.Close() // Whoever wants the error closes the endpoint first.
 	}
-	if e.carrier.socket, err = friend.Of(node).Bind(host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode}); err != nil {
+	e.carrier.socket, err = friend.Of(node).Bind(host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode})
+	if err != nil {
 		return err
 	}
-	if e.packets, err = friend.Of(node).Bind(host.Packets, host.Receiver{Receive: e.takePacket}); err != nil {
+	e.packets, err = friend.Of(node).Bind(host.Packets, host.Receiver{Receive: e.takePacket})
+	if err != nil {
 		return err
 	}
 	server, err := e.transport.Listen(e.tls, serverConfig())

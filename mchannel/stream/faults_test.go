@@ -57,7 +57,8 @@ func TestResumesPromptlyAfterAPartition(t *testing.T) {
 				routed, had := time.Now(), arrived.Load()
 				m.RunUntil(time.Minute, func() bool { return arrived.Load() > had+100e3 })
 				took := time.Since(routed)
-				if t.Logf("100 kB more arrived %v after the route", took); took > 4*time.Second {
+				t.Logf("100 kB more arrived %v after the route", took)
+				if took > 4*time.Second {
 					t.Error("that is too late")
 				}
 				exchange(t, idleA, idleB)
@@ -100,12 +101,14 @@ func TestNoticesARestart(t *testing.T) {
 			onLine(t, 3, func(t *testing.T, m *mesh) {
 				a, b := m.pair(1, 3)
 				survivor := map[int]net.Conn{1: b, 3: a}[restarts]
-				if m.restart(restarts); offers {
+				m.restart(restarts)
+				if offers {
 					must(m.at(restarts).Listen("test"))
 				}
 				start := time.Now()
 				_, err := survivor.Read(make([]byte, 1))
-				if wantError(t, "Read", err, stream.ErrReset); time.Since(start) > 20*time.Second {
+				wantError(t, "Read", err, stream.ErrReset)
+				if time.Since(start) > 20*time.Second {
 					t.Errorf("noticing took %v", time.Since(start))
 				}
 			})

@@ -120,7 +120,8 @@ func (f *flow) write(b []byte) {
 	f.mu.Lock()
 	f.last = append(f.last[:0], b...)
 	if time.Since(f.heardAt) > ackDelay && f.ctx.Err() == nil {
-		if f.probe = append(f.probe[:0], b...); f.awaits == nothing {
+		f.probe = append(f.probe[:0], b...)
+		if f.awaits == nothing {
 			f.awaits = anything
 			f.nudge.Reset(nudgeEvery)
 		}
@@ -159,14 +160,16 @@ func (f *flow) kind(usual byte) byte {
 func (f *flow) hear(kind byte, size int, congested bool) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.heardAt = time.Now(); f.awaits == anything || kind == kindEcho {
+	f.heardAt = time.Now()
+	if f.awaits == anything || kind == kindEcho {
 		f.awaits = nothing
 		f.nudge.Stop()
 	}
 	if congested && f.owed == 0 && !f.heardAt.Before(f.dropAt) {
 		f.owed = dropsPerMark
 	}
-	if f.passed++; f.owed == 0 || size < bulkSize || f.passed < dropOneIn || f.heardAt.Before(f.dropAt) {
+	f.passed++
+	if f.owed == 0 || size < bulkSize || f.passed < dropOneIn || f.heardAt.Before(f.dropAt) {
 		return true
 	}
 	f.dropAt, f.passed = f.heardAt.Add(dropEvery), 0

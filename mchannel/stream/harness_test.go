@@ -24,7 +24,8 @@ func TestMain(m *testing.M) {
 	var logged bytes.Buffer
 	log.SetOutput(&logged)
 	code := m.Run()
-	if log.SetOutput(os.Stderr); logged.Len() > 0 {
+	log.SetOutput(os.Stderr)
+	if logged.Len() > 0 {
 		log.Fatalf("the tests logged:\n%s", &logged)
 	}
 	os.Exit(code)
@@ -114,11 +115,13 @@ func pour(t *testing.T, from, to net.Conn) *atomic.Int64 {
 		source, got, want := noise(), make([]byte, 4096), make([]byte, 4096)
 		for {
 			n, err := to.Read(got)
-			if must(source.Read(want[:n])); !bytes.Equal(got[:n], want[:n]) {
+			must(source.Read(want[:n]))
+			if !bytes.Equal(got[:n], want[:n]) {
 				t.Errorf("the stream differs after %d bytes", arrived.Load())
 				return
 			}
-			if arrived.Add(int64(n)); err != nil {
+			arrived.Add(int64(n))
+			if err != nil {
 				return
 			}
 		}

@@ -36,7 +36,8 @@ func (e *Endpoint) ListenPacket(port uint16) (net.PacketConn, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for i, start := 0, rand.N(firstFreePort); port == 0 && i < firstFreePort; i++ {
-		if c.addr.Port = uint16(firstFreePort + (start+i)%firstFreePort); e.ports[c.addr.Port] == nil {
+		c.addr.Port = uint16(firstFreePort + (start+i)%firstFreePort)
+		if e.ports[c.addr.Port] == nil {
 			break
 		}
 	}

@@ -24,7 +24,8 @@ func TestRateOnALossyPath(t *testing.T) {
 			emulate(t, g, emulator.Config{Seed: 1}, func(t *testing.T, m *mesh) {
 				a, b := m.pair(1, hops+1)
 				rate := rates(*measure, pour(t, a, b))[0]
-				if t.Logf("%.2f Mbit/s", rate); rate < 6 {
+				t.Logf("%.2f Mbit/s", rate)
+				if rate < 6 {
 					t.Error("want at least 6")
 				}
 			})

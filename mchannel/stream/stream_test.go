@@ -69,7 +69,8 @@ func TestWriterLearnsThatThePeerClosed(t *testing.T) {
 		a, b := m.pair(1, 2)
 		time.AfterFunc(10*time.Second, func() { _ = b.Close() })
 		n, err := a.Write(make([]byte, 16<<20))
-		if wantError(t, "Write", err, stream.ErrReset); n > 256<<10 {
+		wantError(t, "Write", err, stream.ErrReset)
+		if n > 256<<10 {
 			t.Errorf("a peer that read nothing was made to hold %d bytes", n)
 		}
 	})
@@ -98,7 +99,8 @@ func TestDialErrorsArePrompt(t *testing.T) {
 		} {
 			start := time.Now()
 			_, err := m.at(1).Dial(c.ctx, c.to, c.service)
-			if wantError(t, c.service, err, c.want); time.Since(start) > 200*time.Millisecond {
+			wantError(t, c.service, err, c.want)
+			if time.Since(start) > 200*time.Millisecond {
 				t.Errorf("%v took %v", err, time.Since(start))
 			}
 		}
@@ -216,7 +218,8 @@ func TestDatagrams(t *testing.T) {
 		for err = nil; err == nil; kept++ {
 			_, _, err = server.ReadFrom(buffer)
 		}
-		if wantError(t, "ReadFrom", err, os.ErrDeadlineExceeded); kept < 900 || kept > 1<<20/1000 {
+		wantError(t, "ReadFrom", err, os.ErrDeadlineExceeded)
+		if kept < 900 || kept > 1<<20/1000 {
 			t.Errorf("%d of %d datagrams were kept", kept, sent)
 		}
 		if drops := m.Node(1).Stats()["jolsr.queue_drops"]; drops > 0 {

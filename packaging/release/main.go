@@ -74,7 +74,8 @@ func parseTargets(list string) ([]string, error) {
 	}
 	var targets []string
 	for target := range strings.SplitSeq(strings.ToLower(list), ",") {
-		if target = strings.TrimSpace(target); target == "host" {
+		target = strings.TrimSpace(target)
+		if target == "host" {
 			target = runtime.GOOS + "/" + runtime.GOARCH
 		}
 		if !slices.Contains(strings.Fields(known), target) {

@@ -62,7 +62,8 @@ type Process struct {
 func Start(cmd *exec.Cmd) (p *Process, err error) {
 	p = &Process{done: make(chan struct{})}
 	cmd.Stdout, cmd.Stderr = &p.Stdout, &p.Stderr
-	if p.Stdin, err = cmd.StdinPipe(); err != nil {
+	p.Stdin, err = cmd.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	if err := cmd.Start(); err != nil {

@@ -114,7 +114,8 @@ var hashSeed = maphash.MakeSeed()
 
 func (m *Member) accept(at time.Duration, data []byte) message {
 	l := m.group.ledger
-	if l.Sent++; l.Sent == 1 {
+	l.Sent++
+	if l.Sent == 1 {
 		l.FirstSend = at
 	}
 	return message{m, at, maphash.Bytes(hashSeed, data)}
@@ -196,7 +197,8 @@ func (m *Member) Receive(at time.Duration, from int, private bool, data []byte) 
 	}
 	sent := a.stream.messages[i]
 	if !a.take(i, alike) {
-		if l.OutOfOrder++; !a.bestEffort(i) {
+		l.OutOfOrder++
+		if !a.bestEffort(i) {
 			l.breach(at, "%s after a later one", a.describe("got", i))
 		}
 	}
@@ -266,7 +268,8 @@ func (l *Ledger) Tally(parts []int, due func(from, to int, sent time.Duration) b
 			case !vouched && !due(from.vertex, to.vertex, sent.at):
 				t.Pending++
 			default:
-				if t.Missing++; !a.bestEffort(i) && len(t.Breaches) < maxBreaches {
+				t.Missing++
+				if !a.bestEffort(i) && len(t.Breaches) < maxBreaches {
 					t.Breaches = append(t.Breaches, fmt.Sprintf("%s, sent at %.3f s", a.describe("never got", i), sent.at.Seconds()))
 				}
 			}

@@ -67,7 +67,8 @@ func (m *Medium) mend(from, to int, net string) {
 		if v.portOn(net) == nil {
 			defer v.tellInterfaces()
 		}
-		if ends[i] = m.needPort(v, net); ends[i] == nil {
+		ends[i] = m.needPort(v, net)
+		if ends[i] == nil {
 			return
 		}
 	}

@@ -85,7 +85,8 @@ func (m *Medium) newFrame(from *port, to netip.AddrPort, class stack.Class, data
 }
 
 func (m *Medium) release(f *frame) {
-	if f.refs--; f.refs == 0 {
+	f.refs--
+	if f.refs == 0 {
 		m.freeFrames = append(m.freeFrames, f)
 	}
 }

@@ -104,7 +104,8 @@ func (m ideal) full(p *port, to netip.AddrPort) bool {
 	} else {
 		for _, a := range p.arcs {
 			if a.live {
-				if roomAt = min(roomAt, a.backlog.roomAt()); roomAt <= now {
+				roomAt = min(roomAt, a.backlog.roomAt())
+				if roomAt <= now {
 					break
 				}
 			}

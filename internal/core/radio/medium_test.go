@@ -244,7 +244,8 @@ func TestOneSeedGivesOneRun(t *testing.T) {
 	eachMedium(t, func(t *testing.T, c Config) {
 		first := storm(t, c)
 		equal(t, "second run", storm(t, c), first)
-		if c.Seed++; storm(t, c) == first || first.Receptions < 1000 {
+		c.Seed++
+		if storm(t, c) == first || first.Receptions < 1000 {
 			t.Errorf("another seed changes nothing, or little arrived: %+v", first)
 		}
 	})

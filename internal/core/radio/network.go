@@ -102,14 +102,16 @@ func (v *vertex) portOn(net string) *port {
 }
 
 func (v *vertex) tellRoom() {
-	if v.owedRoom = v.asleep; !v.asleep && v.receiver != nil {
+	v.owedRoom = v.asleep
+	if !v.asleep && v.receiver != nil {
 		v.receiver.Room()
 	}
 }
 
 func (v *vertex) tellInterfaces() {
 	v.interfaces = nil
-	if v.owedInterfaces = v.asleep; !v.asleep && v.receiver != nil {
+	v.owedInterfaces = v.asleep
+	if !v.asleep && v.receiver != nil {
 		v.receiver.InterfacesChanged()
 	}
 }
@@ -182,7 +184,8 @@ func (m *Medium) build(g *topology.Graph) error {
 		}
 		var ends [2]*port
 		for e, n := range [2]int{given.From, given.To} {
-			if ends[e] = m.needPort(m.vertex(n), given.Settings.Net); ends[e] == nil {
+			ends[e] = m.needPort(m.vertex(n), given.Settings.Net)
+			if ends[e] == nil {
 				return fmt.Errorf("vertex %d has links on more than %d nets", n, maxPorts)
 			}
 		}
@@ -251,7 +254,8 @@ func (m *Medium) play() {
 		m.apply(m.changes[n])
 	}
 	made := m.changes[:n]
-	if m.changes = m.changes[n:]; len(m.changes) > 0 {
+	m.changes = m.changes[n:]
+	if len(m.changes) > 0 {
 		m.changeTimer.At(m.started + min(m.changes[0].At, loop.Never-m.started))
 	}
 	for _, c := range made {

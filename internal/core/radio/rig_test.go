@@ -48,7 +48,8 @@ func (p *probe) Receive(iface int, from netip.AddrPort, data []byte) {
 }
 
 func (p *probe) Room() {
-	if p.rooms++; p.onRoom != nil {
+	p.rooms++
+	if p.onRoom != nil {
 		p.onRoom()
 	}
 }

@@ -105,8 +105,11 @@ func (w *wifi) send(f *frame) {
 	if s.queue.Len() == wifiQueue {
 		w.stats.QueueDrops++
 		w.release(f)
-	} else if s.queue.Push(f); s.queue.Len() == 1 {
-		w.contend(s)
+	} else {
+		s.queue.Push(f)
+		if s.queue.Len() == 1 {
+			w.contend(s)
+		}
 	}
 	w.setTimer()
 }
@@ -159,7 +162,8 @@ func (w *wifi) raise(s *station, lasts time.Duration, end *event) {
 
 func (w *wifi) sense(s, sender *station) {
 	s.decoding = nil
-	if s.signals++; s.signals == 1 {
+	s.signals++
+	if s.signals == 1 {
 		s.decoding = sender
 	}
 	w.freeze(s)
@@ -191,11 +195,13 @@ func (w *wifi) transmit(s *station) {
 	s.addressee = nil
 	if !f.broadcast() {
 		rate = w.dataRate
-		if s.addressee = w.route(s.port, f.to); s.addressee != nil {
+		s.addressee = w.route(s.port, f.to)
+		if s.addressee != nil {
 			rate = min(rate, s.addressee.rate)
 		}
 	}
-	if s.attempts++; s.attempts > 1 {
+	s.attempts++
+	if s.attempts > 1 {
 		w.stats.Retries++
 	}
 	w.raise(s, w.onAir(len(f.data)+Headers+macHeaders, rate), &s.end)
@@ -268,7 +274,8 @@ func (w *wifi) conclude(s *station) {
 }
 
 func (w *wifi) next(s *station) {
-	if w.dequeue(s); s.queue.Len() > 0 {
+	w.dequeue(s)
+	if s.queue.Len() > 0 {
 		w.contend(s)
 	}
 }

@@ -32,7 +32,8 @@ func (q *Queue[T]) Pop() T {
 	front := q.At(0)
 	item, *front = *front, item
 	q.head = (q.head + 1) & (len(q.items) - 1)
-	if q.n--; len(q.items) > keptSize && q.n <= len(q.items)/8 {
+	q.n--
+	if len(q.items) > keptSize && q.n <= len(q.items)/8 {
 		q.resize(len(q.items) / 2)
 	}
 	return item

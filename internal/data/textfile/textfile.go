@@ -105,7 +105,8 @@ func fromUTF16(data []byte, order binary.ByteOrder) (string, error) {
 			if len(data)-i < 4 {
 				return "", damaged("UTF-16", i)
 			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data[i+2:]))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(data[i+2:])))
+			if r == utf8.RuneError {
 				return "", damaged("UTF-16", i)
 			}
 			i += 2
@@ -182,7 +183,8 @@ func binaryAt(text string) int {
 		case b == 0:
 			return i
 		case b < ' ' && (b < '\t' || b > '\r') && b != 0x1b:
-			if count++; first < 0 {
+			count++
+			if first < 0 {
 				first = i
 			}
 		}

@@ -50,7 +50,8 @@ func TestChannelMessagesAreBound(t *testing.T) {
 		"length":   func(p *stack.Packet) { p.Resize(5) },
 	} {
 		p := sent.Clone()
-		if change(p); NewChannel(testKey("k"), "g", nil).Open(p) {
+		change(p)
+		if NewChannel(testKey("k"), "g", nil).Open(p) {
 			t.Errorf("it opened with another %s", name)
 		}
 	}

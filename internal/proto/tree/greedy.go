@@ -50,7 +50,8 @@ func (s *search) add(n int32) {
 // among them had heard nobody.
 func (s *search) transmit(n int32) (gain int32) {
 	for _, arc := range s.links.Out(n) {
-		if s.heard[arc.To]++; s.heard[arc.To] == 1 && s.wanted[arc.To] {
+		s.heard[arc.To]++
+		if s.heard[arc.To] == 1 && s.wanted[arc.To] {
 			gain++
 		}
 	}
@@ -112,7 +113,8 @@ func (s *search) prune() {
 		if s.onlyHeard(n) {
 			continue
 		}
-		if s.in[n] = false; !s.connected(len(s.set) - 1) {
+		s.in[n] = false
+		if !s.connected(len(s.set) - 1) {
 			s.in[n] = true
 			continue
 		}

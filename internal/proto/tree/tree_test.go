@@ -20,7 +20,8 @@ func forRough(t *testing.T, check func(g *routing.Graph, root int32, receivers [
 		random := rand.New(rand.NewPCG(seed, 0))
 		g := mt.Rough(random, 1+random.IntN(40))
 		members := mt.Pick(random, g, 1+random.IntN(len(g.IDs)))
-		if check(g, members[0], members[1:]); t.Failed() {
+		check(g, members[0], members[1:])
+		if t.Failed() {
 			t.Fatalf("seed %d", seed)
 		}
 	}
@@ -107,7 +108,8 @@ func TestBroadcastOnPublicCases(t *testing.T) {
 			t.Errorf("the exhaustive search finds %d frames, not %d", fewest, c.Frames["minimum"])
 		}
 	}
-	if t.Logf("%d frames, minimum %d", got, minimum); got < minimum || got*100 > minimum*102 {
+	t.Logf("%d frames, minimum %d", got, minimum)
+	if got < minimum || got*100 > minimum*102 {
 		t.Error("want at most 2% more")
 	}
 }
@@ -128,7 +130,8 @@ func fewestFrames(g *routing.Graph, root int32, receivers []int32) int {
 	covers = func(heard, tried uint64, more int) bool {
 		for open := heard &^ tried; more > 0 && open != 0; open &= open - 1 {
 			n := bits.TrailingZeros64(open)
-			if tried |= 1 << n; hears[n]&^heard != 0 && covers(heard|hears[n], tried, more-1) {
+			tried |= 1 << n
+			if hears[n]&^heard != 0 && covers(heard|hears[n], tried, more-1) {
 				return true
 			}
 		}
@@ -149,7 +152,8 @@ func TestBroadcastOnRandomGraphs(t *testing.T) {
 		got += frames(g, members[0], members[1:])
 		minimum += fewestFrames(g, members[0], members[1:])
 	}
-	if t.Logf("%d frames, minimum %d", got, minimum); got < minimum || got*100 > minimum*102 {
+	t.Logf("%d frames, minimum %d", got, minimum)
+	if got < minimum || got*100 > minimum*102 {
 		t.Error("want at most 2% more")
 	}
 }

@@ -38,7 +38,8 @@ func Contract(t *testing.T, kind stack.Kind, layer string) {
 			if sent.To != 0 && sent.To != n.Nodes[at].ID {
 				continue
 			}
-			if n.Inject(at, sent.Clone()); n.Frames > 0 || len(n.Nodes[at].Got) > 0 {
+			n.Inject(at, sent.Clone())
+			if n.Frames > 0 || len(n.Nodes[at].Got) > 0 {
 				t.Errorf("a second copy at node %d made %d frames and %d deliveries", at, n.Frames, len(n.Nodes[at].Got))
 			}
 		}
@@ -46,7 +47,8 @@ func Contract(t *testing.T, kind stack.Kind, layer string) {
 	t.Run("left", func(t *testing.T) {
 		n := line(t)
 		n.Nodes[2].Layer.Notify(mesh.GroupLeft{Group: Group})
-		if n.Send(0, Packet(10)); len(n.Nodes[2].Got) != 0 || len(n.Nodes[4].Got) != 1 {
+		n.Send(0, Packet(10))
+		if len(n.Nodes[2].Got) != 0 || len(n.Nodes[4].Got) != 1 {
 			t.Errorf("the node that left got %d copies, and the member behind it %d", len(n.Nodes[2].Got), len(n.Nodes[4].Got))
 		}
 	})
@@ -57,7 +59,8 @@ func Contract(t *testing.T, kind stack.Kind, layer string) {
 		for size := range whole {
 			p := stack.NewPacket(whole[:size])
 			p.From, p.To = n.Nodes[0].ID, n.Nodes[2].ID
-			if n.Inject(2, p); n.Count("malformed") != size+1 || n.Frames > 0 {
+			n.Inject(2, p)
+			if n.Count("malformed") != size+1 || n.Frames > 0 {
 				t.Fatalf("the first %d bytes of %x were not counted and dropped", size, whole)
 			}
 		}
@@ -125,7 +128,8 @@ func Fuzz(f *testing.F, kind stack.Kind, layers ...string) {
 	f.Fuzz(func(t *testing.T, data []byte, routed bool) {
 		n := New(t, config)
 		p := stack.NewPacket(data[:min(len(data), mesh.MaxPacket)])
-		if p.From = n.Nodes[0].ID; routed {
+		p.From = n.Nodes[0].ID
+		if routed {
 			p.To = n.Nodes[1].ID
 		}
 		n.Inject(1, p)

@@ -52,7 +52,8 @@ func (l *Lab) Run(node int, argv ...string) error {
 func (l *Lab) Home(node int) string { return filepath.Join(l.homes, strconv.Itoa(node)) }
 
 func (l *Lab) makeHomes() (err error) {
-	if l.homes, err = publicTempDir("netlab-home-"); err != nil {
+	l.homes, err = publicTempDir("netlab-home-")
+	if err != nil {
 		return err
 	}
 	for node := 1; node <= l.config.Nodes; node++ {

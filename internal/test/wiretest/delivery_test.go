@@ -101,7 +101,8 @@ func (p *peer) onUnicast(from uint32, r reader) {
 		s.acked = number - 1
 		return
 	}
-	if r.varint(); first&15 == 1 && number == s.got+1 {
+	r.varint()
+	if first&15 == 1 && number == s.got+1 {
 		s.got++
 		p.onMulticast(from, r, "private")
 	}
@@ -177,7 +178,8 @@ func (p *peer) onData(from uint32, status bool, r reader) {
 	}
 	if !status && number == s.groupGot+1 {
 		s.groupGot++
-		if s.ended = flags&2 != 0; !s.ended {
+		s.ended = flags&2 != 0
+		if !s.ended {
 			p.onFrag(from, "group", r)
 		}
 	}
@@ -199,7 +201,8 @@ func (p *peer) onFrag(from uint32, stream string, r reader) {
 		}
 	case 2:
 		_, length, offset := r.u32(), r.u32(), r.u32()
-		if partial[key] = cat(partial[key][:offset], r); len(partial[key]) == int(length) {
+		partial[key] = cat(partial[key][:offset], r)
+		if len(partial[key]) == int(length) {
 			p.inbox[key] = append(p.inbox[key], string(partial[key]))
 		}
 	}

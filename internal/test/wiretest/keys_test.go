@@ -43,7 +43,8 @@ func (s *sealer) cipher(head []byte, from, to netip.AddrPort) (aead cipher.AEAD,
 		ip := a.Addr().As16()
 		return cat(ip[:], u16(int(a.Port())))
 	}
-	if associated = cat(head, address(from)); head[0] != 0xe9 {
+	associated = cat(head, address(from))
+	if head[0] != 0xe9 {
 		associated = cat(associated, address(to))
 	}
 	return gcm(subkey(s.key, "mchannel network run", head[1:13])), cat(head[:1], make([]byte, 7), head[15:]), associated

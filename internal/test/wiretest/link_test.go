@@ -92,7 +92,8 @@ func (p *peer) Up(packet *stack.Packet) {
 	addr := packet.Addr
 	r := reader(packet.Detach())
 	if p.sealer != nil {
-		if r = p.unseal(r, addr); r == nil {
+		r = p.unseal(r, addr)
+		if r == nil {
 			return
 		}
 	}
@@ -128,7 +129,8 @@ func (p *peer) onFrame(r reader) {
 				named = slices.Contains(body, b)
 			}
 		case 16:
-			if body.u8(); len(body) >= 4 {
+			body.u8()
+			if len(body) >= 4 {
 				p.heardDigest = body.u32()
 			}
 		}

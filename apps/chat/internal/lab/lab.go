@@ -64,7 +64,8 @@ func (l *Lab) SetLink(a, b int, up bool) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.cut[pairOf(a, b)] = !up; up {
+	l.cut[pairOf(a, b)] = !up
+	if up {
 		l.network.Mend(a, b)
 	} else {
 		l.network.Cut(a, b)

@@ -58,7 +58,8 @@ func TestLargeFileLeavesRoomAndOutlastsACut(t *testing.T) {
 		must(0, r.ana.Say(must(r.ana.Talk("10.0.0.3")), "meanwhile", false))
 		r.until("the text", func() bool { return last(r.eva, kindText).Text == "meanwhile" })
 		ahead := last(r.eva, kindFile).File.Have - had
-		if r.Logf("the text took %v, behind %d bytes", time.Since(start), ahead); ahead > (window+1)*chunkSize {
+		r.Logf("the text took %v, behind %d bytes", time.Since(start), ahead)
+		if ahead > (window+1)*chunkSize {
 			r.Fatal("the file held the text up")
 		}
 

@@ -163,7 +163,8 @@ func (s *Session) notice(c *conversation, kind, name string) {
 			if repeats := kind == "gap" || kind == "unreadable"; repeats && slices.Contains(last.Names, name) {
 				return
 			}
-			if last.Count++; len(last.Names) < namesShown {
+			last.Count++
+			if len(last.Names) < namesShown {
 				last.Names = append(last.Names, name)
 			}
 			s.touch(last)

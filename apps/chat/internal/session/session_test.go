@@ -82,7 +82,8 @@ func TestSinceGivesOnlyChanges(t *testing.T) {
 		if len(u.Entries) != 1 || u.Entries[0].Text != "hi" || u.Conversations[0].Unread != 1 {
 			r.Fatalf("got %+v", u)
 		}
-		if r.eva.Read(room, u.Entries[0].ID); r.eva.Unread() != 0 {
+		r.eva.Read(room, u.Entries[0].ID)
+		if r.eva.Unread() != 0 {
 			r.Fatal("the message is still unread")
 		}
 	})
@@ -109,7 +110,8 @@ func TestAbsentMemberIsForgotten(t *testing.T) {
 		r.network.Cut(2, 3)
 		r.until("eva is away", func() bool { return r.members(r.ana)[1].Away })
 		time.Sleep(remembered + time.Second)
-		if r.ana.Tidy(); len(r.members(r.ana)) != 1 {
+		r.ana.Tidy()
+		if len(r.members(r.ana)) != 1 {
 			r.Fatalf("the members are %v", r.members(r.ana))
 		}
 	})

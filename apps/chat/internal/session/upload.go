@@ -151,7 +151,8 @@ func (s *Session) stream(ctx context.Context, to audience, f *file, offset int64
 		if err := to.send(ctx, packet{Kind: kindChunk, File: f.key.id, Offset: offset, Data: data[offset:end]}, track); err != nil {
 			return err
 		}
-		if offset = end; end == int64(len(data)) {
+		offset = end
+		if end == int64(len(data)) {
 			break
 		}
 	}

@@ -75,7 +75,8 @@ func parse(m mchannel.Message) (p packet, ok bool) {
 // clip returns s as UTF-8 of at most limit bytes, ending in an ellipsis if it was cut.
 func clip(s string, limit int) string {
 	const ellipsis = "…"
-	if s = strings.ToValidUTF8(s, "\uFFFD"); len(s) <= limit {
+	s = strings.ToValidUTF8(s, "\uFFFD")
+	if len(s) <= limit {
 		return s
 	}
 	return strings.ToValidUTF8(s[:limit-len(ellipsis)], "") + ellipsis

@@ -110,7 +110,8 @@ func (f *feed) follow(one *seat, panels <-chan string) {
 		}
 		if f.Lab != nil {
 			latest, next := f.Lab.Flights(flights)
-			if flights = next; len(latest) > 0 && panel == "network" {
+			flights = next
+			if len(latest) > 0 && panel == "network" {
 				f.send("flights", latest)
 			}
 		}

@@ -46,7 +46,8 @@ func (c *commLog) Write(record []byte) (int, error) {
 			c.flush(false)
 		})
 	}
-	if c.pending = append(c.pending, record...); len(c.pending) >= commLogBatch {
+	c.pending = append(c.pending, record...)
+	if len(c.pending) >= commLogBatch {
 		c.flush(false)
 	}
 	return len(record), nil

@@ -32,7 +32,8 @@ func (s *Settings) readKeyFile() error {
 	}
 	s.keyFile.info, _ = os.Stat(s.KeyFile) // Reading says what is wrong.
 	var err error
-	if s.keyFile.keys, err = readKeys(s.KeyFile); err != nil {
+	s.keyFile.keys, err = readKeys(s.KeyFile)
+	if err != nil {
 		return s.Blame("KEY_FILE", err)
 	}
 	return nil

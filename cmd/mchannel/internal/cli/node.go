@@ -56,7 +56,8 @@ func (s *Settings) StartNode(probe string) (*Node, error) {
 		return nil, err
 	}
 	node := &Node{env: s.env}
-	if node.Node, err = s.start(config); err != nil {
+	node.Node, err = s.start(config)
+	if err != nil {
 		if metrics != nil {
 			_ = metrics.Close() // It has served nobody.
 		}

@@ -127,7 +127,8 @@ func (s *Settings) NodeConfig() (mchannel.Config, error) {
 	if s.CommLog {
 		if s.commLog == nil {
 			var err error
-			if s.commLog, err = s.env.openCommLog(s.CommLogFile); err != nil {
+			s.commLog, err = s.env.openCommLog(s.CommLogFile)
+			if err != nil {
 				return config, s.Blame("COMM_LOG_FILE", err)
 			}
 		}

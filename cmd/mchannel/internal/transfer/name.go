@@ -41,7 +41,8 @@ func safeName(name string) string {
 
 func splitName(name string) (stem, extension string) {
 	const longestExtension = 16
-	if extension = path.Ext(name); len(extension) > longestExtension {
+	extension = path.Ext(name)
+	if len(extension) > longestExtension {
 		extension = ""
 	}
 	return strings.TrimSuffix(name, extension), extension

@@ -72,7 +72,8 @@ func (r *Receiver) Receive(ctx context.Context, c net.Conn, progress Progress) (
 	var o offer
 	late := time.AfterFunc(offerTimeout, stop)
 	err := readMessage(c, &o)
-	if late.Stop(); err != nil {
+	late.Stop()
+	if err != nil {
 		return Result{}, fmt.Errorf("no offer came: %w", err)
 	}
 	result := Result{Name: safeName(string(o.Name)), Size: o.Size, Sum: o.Sum}
@@ -136,7 +137,8 @@ func (r *Receiver) save(ctx context.Context, c net.Conn, stop func(), o offer, r
 
 // fill completes a partial file, and checks all of it as it is on the disk.
 func fill(ctx context.Context, file *os.File, c net.Conn, o offer, result *Result, progress Progress) (err error) {
-	if result.Had, err = file.Seek(0, io.SeekEnd); err != nil {
+	result.Had, err = file.Seek(0, io.SeekEnd)
+	if err != nil {
 		return err
 	}
 	if result.Had > o.Size {
@@ -186,7 +188,8 @@ func (r *Receiver) claim(ctx context.Context, partial string, w *writer) error {
 func (r *Receiver) moved(w *writer, more bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if w.movedAt = (time.Time{}); more {
+	w.movedAt = time.Time{}
+	if more {
 		w.movedAt = time.Now()
 	}
 }

@@ -56,7 +56,8 @@ func Open(ctx context.Context, path string, progress Progress) (*File, error) {
 		return nil, err
 	}
 	f := &File{file, offer{Name: []byte(filepath.Base(path))}}
-	if f.offer.Size, err = file.Seek(0, io.SeekEnd); err == nil {
+	f.offer.Size, err = file.Seek(0, io.SeekEnd)
+	if err == nil {
 		f.offer.Sum, err = checksum(ctx, file, f.offer.Size, progress)
 	}
 	if err != nil {
@@ -90,7 +91,8 @@ func (f *File) Send(ctx context.Context, c net.Conn, progress Progress) (Result,
 	if err == nil {
 		err = readMessage(c, &r)
 	}
-	if result.Had = r.Offset; r.Offset < 0 || r.Offset > f.offer.Size {
+	result.Had = r.Offset
+	if r.Offset < 0 || r.Offset > f.offer.Size {
 		return result, fmt.Errorf("the receiver claims to have %d of %d bytes", r.Offset, f.offer.Size)
 	}
 	if err == nil && r.Saved == "" && r.Refusal == "" {
@@ -103,7 +105,8 @@ func (f *File) Send(ctx context.Context, c net.Conn, progress Progress) (Result,
 		}
 		err = readMessage(c, &r)
 	}
-	switch result.Name = r.Saved; {
+	result.Name = r.Saved
+	switch {
 	case err != nil && ctx.Err() != nil:
 		return result, ctx.Err()
 	case err != nil:

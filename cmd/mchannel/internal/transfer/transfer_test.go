@@ -90,7 +90,8 @@ func (d *desk) has(want map[string]string) {
 	d.t.Helper()
 	got := map[string]string{}
 	for _, entry := range must(os.ReadDir(d.folder)) {
-		if got[entry.Name()] = "not a file"; entry.Type().IsRegular() {
+		got[entry.Name()] = "not a file"
+		if entry.Type().IsRegular() {
 			got[entry.Name()] = string(must(os.ReadFile(filepath.Join(d.folder, entry.Name()))))
 		}
 	}

@@ -74,7 +74,8 @@ func copyRange(ctx context.Context, to io.Writer, from io.Reader, done, total in
 		if _, err := to.Write(buffer[:n]); err != nil {
 			return err
 		}
-		if done += int64(n); readErr == io.EOF && done < total {
+		done += int64(n)
+		if readErr == io.EOF && done < total {
 			return io.ErrUnexpectedEOF
 		} else if readErr != nil && done < total {
 			return readErr

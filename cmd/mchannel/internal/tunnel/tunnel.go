@@ -87,7 +87,8 @@ func carry(to, from side) error {
 			if broken(err) {
 				Abort(from.Conn) // The system reports it once, so the reader would see a clean end.
 			}
-			if <-to.writing; broken(err) {
+			<-to.writing
+			if broken(err) {
 				return err
 			} else if err != nil {
 				return nil //nolint:nilerr // See above.

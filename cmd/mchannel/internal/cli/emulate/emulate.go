@@ -32,13 +32,15 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	}
 	defer settings.Close()
 	if o.Members != nil {
-		if e.Members, err = parseVertices(strings.Join(o.Members, ","), len(g.Vertices)); err != nil {
+		e.Members, err = parseVertices(strings.Join(o.Members, ","), len(g.Vertices))
+		if err != nil {
 			return cli.BadInputf("--members: %w", err)
 		}
 	}
 	// For senders, "all" is every member, as with no list.
 	if senders := strings.Join(o.Senders, ","); o.Senders != nil && !isAll(senders) {
-		if e.Senders, err = parseVertices(senders, len(g.Vertices)); err != nil {
+		e.Senders, err = parseVertices(senders, len(g.Vertices))
+		if err != nil {
 			return cli.BadInputf("--senders: %w", err)
 		}
 	}

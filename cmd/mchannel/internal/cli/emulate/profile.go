@@ -22,12 +22,14 @@ type profiles struct {
 func startProfiles(cpuPath, heapPath string) (p *profiles, err error) {
 	p = &profiles{}
 	if heapPath != "" {
-		if p.heap, err = os.Create(heapPath); err != nil {
+		p.heap, err = os.Create(heapPath)
+		if err != nil {
 			return nil, cli.BadInputf("--memprofile: %w", err)
 		}
 	}
 	if cpuPath != "" {
-		if p.cpu, err = os.Create(cpuPath); err == nil {
+		p.cpu, err = os.Create(cpuPath)
+		if err == nil {
 			err = pprof.StartCPUProfile(p.cpu)
 		}
 		if err != nil {

@@ -91,7 +91,8 @@ func (p *pipe) windUp(ctx context.Context, sender <-chan error) error {
 		before := p.sent.Load()
 		select {
 		case err := <-sender:
-			if sender = nil; err != nil {
+			sender = nil
+			if err != nil {
 				return err
 			}
 		case <-time.After(idle):

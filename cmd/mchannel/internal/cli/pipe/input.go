@@ -37,14 +37,16 @@ type lineReader struct {
 
 // next returns a line that is valid until the next call, or io.EOF.
 func (r *lineReader) next() ([]byte, error) {
-	if r.number++; r.number == 1 && !r.raw {
+	r.number++
+	if r.number == 1 && !r.raw {
 		r.detectEncoding()
 	}
 	if r.ended {
 		return nil, io.EOF
 	}
 	line, err := r.read()
-	if r.ended = errors.Is(err, io.EOF); err != nil && !r.ended && !errors.Is(err, bufio.ErrBufferFull) {
+	r.ended = errors.Is(err, io.EOF)
+	if err != nil && !r.ended && !errors.Is(err, bufio.ErrBufferFull) {
 		return nil, cli.BadInput(fmt.Errorf("reading line %d of the input: %w", r.number, err))
 	}
 	if r.number == 1 && !r.raw {
@@ -53,7 +55,8 @@ func (r *lineReader) next() ([]byte, error) {
 	if len(line) == 0 {
 		return nil, io.EOF
 	}
-	if line = bytes.TrimSuffix(line, []byte("\n")); !r.raw {
+	line = bytes.TrimSuffix(line, []byte("\n"))
+	if !r.raw {
 		line = r.toUTF8(bytes.TrimSuffix(line, []byte("\r")))
 	}
 	if len(line) > r.limit {

@@ -73,7 +73,8 @@ func newPrinter(w io.Writer, e escaping) *printer {
 		defer close(p.done)
 		defer p.close()
 		for batch := p.swap(nil); len(batch) > 0; batch = p.swap(batch[:0]) {
-			if _, p.err = w.Write(batch); p.err != nil {
+			_, p.err = w.Write(batch)
+			if p.err != nil {
 				return
 			}
 		}

@@ -59,7 +59,8 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	}
 	defer node.Close()
 	p := &pipe{Options: o, env: env, node: node, counted: make(chan struct{})}
-	if p.channel, err = node.Join(o.Group); err != nil {
+	p.channel, err = node.Join(o.Group)
+	if err != nil {
 		return err
 	}
 	env.Notef("in the group %q as %s (%s)", o.Group, node.Self(), node.Self().ID())
@@ -108,11 +109,13 @@ func (p *pipe) work(ctx context.Context) error {
 		case <-p.out.done:
 			return nil
 		case err := <-sender:
-			if sender = nil; err != nil || p.Quit && (p.Count == 0 || counted == nil) {
+			sender = nil
+			if err != nil || p.Quit && (p.Count == 0 || counted == nil) {
 				return err
 			}
 		case <-counted:
-			if counted = nil; !p.Quit {
+			counted = nil
+			if !p.Quit {
 				return p.windUp(ctx, sender)
 			} else if sender == nil {
 				return nil
@@ -168,7 +171,8 @@ func (p *pipe) waitForMembers(ctx context.Context) error {
 		}
 	}
 	hint := ""
-	if slices.Sort(others); len(others) > 0 {
+	slices.Sort(others)
+	if len(others) > 0 {
 		hint = "; other groups heard: " + cli.List(slices.Compact(others))
 	}
 	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, len(p.channel.View()), hint)
@@ -187,7 +191,8 @@ func (p *pipe) receive() {
 			if !ok {
 				continue
 			}
-			if lines++; p.Count == 0 || lines <= p.Count {
+			lines++
+			if p.Count == 0 || lines <= p.Count {
 				p.out.print(e.From.Name(), line)
 			}
 			if lines == p.Count {
@@ -209,7 +214,8 @@ func (p *pipe) receive() {
 			if named[e.Member.Name()] == e.Member.ID() {
 				delete(named, e.Member.Name())
 			}
-			if p.roster.leave(e); e.Clean {
+			p.roster.leave(e)
+			if e.Clean {
 				p.env.Notef("%s left", e.Member)
 			} else {
 				p.env.Notef("%s is out of reach; its lines may be incomplete", e.Member)

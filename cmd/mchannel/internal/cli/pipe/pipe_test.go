@@ -113,7 +113,8 @@ func TestPrinterGivesUpOnAFailedOutput(t *testing.T) {
 	for range 10 {
 		p.print("ana", make([]byte, maxPending))
 	}
-	if <-p.done; !errors.Is(p.err, io.ErrClosedPipe) {
+	<-p.done
+	if !errors.Is(p.err, io.ErrClosedPipe) {
 		t.Errorf("got %v", p.err)
 	}
 }

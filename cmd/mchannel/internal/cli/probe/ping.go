@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 
@@ -40,7 +41,8 @@ func Ping(ctx context.Context, env *cli.Env, o PingOptions) error {
 		return env.Print(plaintext.Line(fmt.Sprintf(format, args...)) + "\n")
 	}
 	var sent, answered int
-	var least, most, sum time.Duration
+	var most, sum time.Duration
+	least := time.Duration(math.MaxInt64)
 	for next := time.Now(); (o.Count == 0 || sent < o.Count) && cli.Sleep(ctx, time.Until(next)); {
 		next = time.Now().Add(o.Interval)
 		one, cancel := context.WithTimeout(ctx, o.Timeout)
@@ -49,11 +51,10 @@ func Ping(ctx context.Context, env *cli.Env, o PingOptions) error {
 		if ctx.Err() != nil {
 			break
 		}
-		if sent++; err == nil {
-			if answered++; answered == 1 || rtt < least {
-				least = rtt
-			}
-			most, sum = max(most, rtt), sum+rtt
+		sent++
+		if err == nil {
+			answered++
+			least, most, sum = min(least, rtt), max(most, rtt), sum+rtt
 			err = say("%d: %s (%s) answered in %.2f ms, %s: %s", sent, target, target.ID(), milliseconds(rtt),
 				cli.Count(len(path)-1, "hop"), strings.Join(names(path), " > "))
 		} else if errors.Is(err, context.DeadlineExceeded) {

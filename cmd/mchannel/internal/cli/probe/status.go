@@ -129,13 +129,15 @@ func newStatus(t mchannel.Topology, neighbours []mchannel.Neighbour) *status {
 			Groups: append([]string{}, peer.Groups...), Tags: append([]string{}, peer.Tags...),
 		}
 		for i, step := range peer.Path {
-			if n.Path = append(n.Path, step.ID()); i == 0 {
+			n.Path = append(n.Path, step.ID())
+			if i == 0 {
 				n.Quality = 1
 			} else {
 				n.Quality *= quality[[2]mchannel.Member{peer.Path[i-1], step}]
 			}
 		}
-		if n.Quality = share(n.Quality); len(peer.Path) > 2 {
+		n.Quality = share(n.Quality)
+		if len(peer.Path) > 2 {
 			n.via = peer.Path[1].Name()
 		}
 		s.Nodes = append(s.Nodes, n)

@@ -82,7 +82,8 @@ func (n *node) send(ctx context.Context, path, peer string, o DialOptions) (tran
 		if err == nil {
 			result, err = file.Send(ctx, c, meter(n.env, "sending"))
 		}
-		if fruitless++; result.Had > furthest {
+		fruitless++
+		if result.Had > furthest {
 			furthest, fruitless = result.Had, 0
 		}
 		resumable := errors.Is(err, transfer.ErrBroken) || errors.Is(err, transfer.ErrDamaged) && result.Had > 0
