@@ -1,5 +1,5 @@
 // Command qos repeats the experiments of the three papers behind QoS routing, and
-// prints the tables of docs/qos.md. All run in virtual time, from fixed seeds.
+// prints the tables of docs/results/qos.md. All run in virtual time, from fixed seeds.
 package main
 
 import (
