@@ -13,14 +13,16 @@ var MembershipService = stack.NewService[Membership]("a layer that knows the gro
 // Membership is the layer that knows who is in which group. It tells the other nodes
 // the Name and Tags of its [stack.Node], and the groups that the node is in.
 type Membership interface {
-	// Join enters a group that the node is not in. It draws an incarnation, sends
-	// [GroupJoined] up, and returns the name's [GroupID].
+	// Join enters a group that the node is not in, of at most 256. It draws an incarnation,
+	// sends [GroupJoined] up, and returns the name's [GroupID]. The group's view starts
+	// empty: members that are known already come in a [ViewChanged] too.
 	Join(name string) stack.GroupID
-	// Leave leaves a group, and sends [GroupLeft] up.
+	// Leave leaves a group, and sends [GroupLeft] up. A node that closes leaves its groups
+	// just before Stop, which is the last chance to tell the others.
 	Leave(stack.GroupID)
 	// Members returns the group's other members that can be reached, sorted by ID.
-	// For a joined group it changes only just before a [ViewChanged]. The list is
-	// shared and never changed.
+	// For a joined group it changes only just before a [ViewChanged], and for any other
+	// it may be empty. The list is shared and never changed.
 	Members(stack.GroupID) []Member
 }
 
@@ -41,7 +43,7 @@ type Member struct {
 	// Name and each of up to 16 Tags have at most 255 bytes.
 	Name string
 	Tags []string
-	// Hops is the length of the shortest path to the member.
+	// Hops is the length of the shortest path to the member that the layer knows.
 	Hops int
 }
 
