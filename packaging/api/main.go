@@ -3,6 +3,9 @@
 //
 //	go run ./packaging/api          fails if they differ
 //	go run ./packaging/api -write   rewrites the record
+//
+// Both fail if a line that a release recorded is gone. The file releases.txt has the
+// commit of each release, a line each, for this check and for internal/test/release.
 package main
 
 import (
@@ -19,8 +22,9 @@ import (
 )
 
 const (
-	module = "github.com/mchannel-go/manet/"
-	record = ".ci/api.txt"
+	module   = "github.com/mchannel-go/manet/"
+	record   = ".ci/api.txt"
+	releases = "packaging/api/releases.txt"
 )
 
 func main() {
@@ -38,6 +42,9 @@ func run(write bool) error {
 	if err != nil {
 		return err
 	}
+	if err := keepsReleases(current); err != nil {
+		return err
+	}
 	if write {
 		return os.WriteFile(record, []byte(strings.Join(current, "\n")+"\n"), 0o644)
 	}
@@ -45,12 +52,34 @@ func run(write bool) error {
 	if err != nil {
 		return err
 	}
-	recorded := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
+	recorded := split(string(text))
 	if changes := append(missing("- ", recorded, current), missing("+ ", current, recorded)...); len(changes) > 0 {
-		return fmt.Errorf("the API differs from %s:\n%s\nA line with - may break users. If the change is meant, run: go run ./packaging/api -write",
+		return fmt.Errorf("the API differs from %s:\n%s\nIf the change is meant, run: go run ./packaging/api -write",
 			record, strings.Join(changes, "\n"))
 	}
 	return nil
+}
+
+// keepsReleases takes each release's record from git, where -write cannot reach it.
+func keepsReleases(current []string) error {
+	commits, err := os.ReadFile(releases)
+	if err != nil {
+		return err
+	}
+	for _, commit := range split(string(commits)) {
+		released, err := output("git", "show", commit+":"+record)
+		if err != nil {
+			return fmt.Errorf("%w; the check needs the history back to release %.7s", err, commit)
+		}
+		if gone := missing("- ", split(released), current); len(gone) > 0 {
+			return fmt.Errorf("programs written for release %.7s need these lines, so restore them:\n%s", commit, strings.Join(gone, "\n"))
+		}
+	}
+	return nil
+}
+
+func split(text string) []string {
+	return strings.FieldsFunc(text, func(r rune) bool { return r == '\n' || r == '\r' })
 }
 
 // missing returns the lines that others lacks, each after mark.
@@ -65,12 +94,12 @@ func missing(mark string, lines, others []string) (marked []string) {
 
 // list reads the compiler's export data, in which constants and aliases are resolved.
 func list() ([]string, error) {
-	names, err := goList("-f", `{{if and .GoFiles (ne .Name "main")}}{{.ImportPath}}{{end}}`, "./...")
+	names, err := output("go", "list", "-f", `{{if and .GoFiles (ne .Name "main")}}{{.ImportPath}}{{end}}`, "./...")
 	if err != nil {
 		return nil, err
 	}
 	public := slices.DeleteFunc(strings.Fields(names), func(path string) bool { return strings.Contains(path+"/", "/internal/") })
-	exports, err := goList(append([]string{"-export", "-f", "{{.ImportPath}} {{.Export}}"}, public...)...)
+	exports, err := output("go", append([]string{"list", "-export", "-f", "{{.ImportPath}} {{.Export}}"}, public...)...)
 	if err != nil {
 		return nil, err
 	}
@@ -90,12 +119,12 @@ func list() ([]string, error) {
 	return lines, nil
 }
 
-func goList(args ...string) (string, error) {
-	cmd := exec.Command("go", append([]string{"list"}, args...)...)
+func output(tool string, args ...string) (string, error) {
+	cmd := exec.Command(tool, args...)
 	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("go list: %w", err)
+		return "", fmt.Errorf("%s %s: %w", tool, args[0], err)
 	}
 	return string(out), nil
 }
