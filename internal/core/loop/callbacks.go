@@ -104,17 +104,17 @@ func (l *Loop) step(until time.Duration) bool {
 	if l.closed {
 		return false
 	}
-	if l.virtual.runReady(min(l.timers.next(), until)) {
+	if l.virtual.runReady(min(l.timers.Next(), until)) {
 		return true
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	next := l.timers.next()
+	next := l.timers.Next()
 	if next > until {
 		return false
 	}
 	l.now = max(l.now, next)
-	l.timers.pop().fire()
+	l.timers.Pop().fire()
 	l.endTurn()
 	return true
 }

@@ -2,53 +2,72 @@ package loop
 
 import "time"
 
-// timerHeap is a 4-ary heap with the keys inline. It is the emulator's hottest
-// structure, which container/heap's indirect calls would slow down.
-type timerHeap []heapEntry
+// Heap orders slots by time, and those of one time by a number. It is 4-ary, with the
+// keys inline, because it is the emulator's hottest structure, which container/heap's
+// indirect calls would slow down.
+type Heap[T any] []heapEntry[T]
 
-type heapEntry struct {
-	when  time.Duration
-	order uint64
-	timer *Timer
+// Slot is the place of its Owner in a Heap.
+type Slot[T any] struct {
+	Owner T
+	place int // From 1; zero while it is in none.
 }
 
-func (a heapEntry) before(b heapEntry) bool {
+// Queued reports whether the slot is in a heap.
+func (s *Slot[T]) Queued() bool { return s.place != 0 }
+
+type heapEntry[T any] struct {
+	when  time.Duration
+	order uint64
+	slot  *Slot[T]
+}
+
+func (a heapEntry[T]) before(b heapEntry[T]) bool {
 	return a.when < b.when || a.when == b.when && a.order < b.order
 }
 
-func (h timerHeap) next() time.Duration {
+// Next returns the time of the first slot, or Never.
+func (h Heap[T]) Next() time.Duration {
 	if len(h) == 0 {
 		return Never
 	}
 	return h[0].when
 }
 
-func (h *timerHeap) push(e heapEntry) {
+// Set adds s, or moves it if it is queued.
+func (h *Heap[T]) Set(s *Slot[T], when time.Duration, order uint64) {
+	h.Remove(s)
+	e := heapEntry[T]{when, order, s}
 	*h = append(*h, e)
-	h.place(len(*h)-1, e)
+	h.sift(len(*h)-1, e)
 }
 
-func (h *timerHeap) pop() *Timer {
-	t := (*h)[0].timer
-	h.remove(0)
-	return t
+// Pop removes the first slot, and returns its owner.
+func (h *Heap[T]) Pop() T {
+	s := (*h)[0].slot
+	h.Remove(s)
+	return s.Owner
 }
 
-func (h *timerHeap) remove(i int) {
-	end := len(*h) - 1
-	(*h)[i].timer.index = -1
+// Remove takes s out, if it is queued.
+func (h *Heap[T]) Remove(s *Slot[T]) {
+	if !s.Queued() {
+		return
+	}
+	i, end := s.place-1, len(*h)-1
+	s.place = 0
 	last := (*h)[end]
-	(*h)[end] = heapEntry{}
+	(*h)[end] = heapEntry[T]{}
 	*h = (*h)[:end]
 	if i < end {
-		h.place(i, last)
+		h.sift(i, last)
 	}
 }
 
-// place moves the hole at i up or down to where e belongs, and fills it.
-func (h timerHeap) place(i int, e heapEntry) {
+// sift moves the hole at i up or down to where e belongs, and fills it.
+func (h Heap[T]) sift(i int, e heapEntry[T]) {
 	for i > 0 && e.before(h[(i-1)/4]) {
-		h.set(i, h[(i-1)/4])
+		h.fill(i, h[(i-1)/4])
 		i = (i - 1) / 4
 	}
 	for first := 4*i + 1; first < len(h); first = 4*i + 1 {
@@ -61,13 +80,13 @@ func (h timerHeap) place(i int, e heapEntry) {
 		if !h[least].before(e) {
 			break
 		}
-		h.set(i, h[least])
+		h.fill(i, h[least])
 		i = least
 	}
-	h.set(i, e)
+	h.fill(i, e)
 }
 
-func (h timerHeap) set(i int, e heapEntry) {
+func (h Heap[T]) fill(i int, e heapEntry[T]) {
 	h[i] = e
-	e.timer.index = i
+	e.slot.place = i + 1
 }

@@ -22,7 +22,7 @@ const Never = time.Duration(math.MaxInt64)
 type Loop struct {
 	mu       sync.Mutex
 	now      time.Duration
-	timers   timerHeap
+	timers   Heap[*Timer]
 	armed    uint64 // Counts timers set, so that equal deadlines keep their order.
 	deferred []func()
 	closed   bool
@@ -96,7 +96,7 @@ func (l *Loop) endTurn() {
 	// An alarm that is a little early is left alone. One that is far too early would
 	// wake an idle node for nothing.
 	const slack = 100 * time.Millisecond
-	next := l.timers.next()
+	next := l.timers.Next()
 	if l.virtual != nil || l.closed || next >= l.alarmAt && (next-l.alarmAt < slack || next == Never) {
 		return
 	}
@@ -111,8 +111,8 @@ func (l *Loop) endTurn() {
 func (l *Loop) ring() {
 	l.Do(func() {
 		l.alarmAt = Never
-		for !l.closed && l.timers.next() <= l.now {
-			l.timers.pop().fire()
+		for !l.closed && l.timers.Next() <= l.now {
+			l.timers.Pop().fire()
 		}
 	})
 }

@@ -27,9 +27,6 @@ func (c *Clock) Now() time.Duration {
 	return c.loop.now - c.behind
 }
 
-// Frozen reports whether the clock stands still.
-func (c *Clock) Frozen() bool { return c.frozen }
-
 // Freeze holds the clock and its timers until Thaw.
 func (c *Clock) Freeze() {
 	if !c.frozen {
@@ -64,12 +61,14 @@ type Timer struct {
 	clock    *Clock
 	f        func()
 	deadline time.Duration // By the timer's clock; Never if not set.
-	index    int           // In the heap, or -1.
+	slot     Slot[*Timer]
 }
 
 // NewTimer returns a timer that is not set.
 func (c *Clock) NewTimer(f func()) *Timer {
-	return &Timer{clock: c, f: f, deadline: Never, index: -1}
+	t := &Timer{clock: c, f: f, deadline: Never}
+	t.slot.Owner = t
+	return t
 }
 
 // Deadline returns when the timer fires, or Never.
@@ -95,15 +94,13 @@ func (t *Timer) At(at time.Duration) {
 	l := t.clock.loop
 	t.deadline = at
 	l.armed++
-	l.timers.push(heapEntry{max(at+t.clock.behind, l.now), l.armed, t})
+	l.timers.Set(&t.slot, max(at+t.clock.behind, l.now), l.armed)
 }
 
 // Stop unsets the timer.
 func (t *Timer) Stop() {
 	t.deadline = Never
-	if t.index >= 0 {
-		t.clock.loop.timers.remove(t.index)
-	}
+	t.clock.loop.timers.Remove(&t.slot)
 }
 
 func (t *Timer) fire() {

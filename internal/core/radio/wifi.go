@@ -56,7 +56,7 @@ func newWifi(m *Medium, p *phy) *wifi {
 	w := &wifi{Medium: m, phy: p}
 	w.timer = m.clock.NewTimer(func() {
 		w.catchUp()
-		w.setTimer()
+		w.timer.By(w.agenda.Next())
 	})
 	return w
 }
@@ -70,11 +70,11 @@ func (w *wifi) station(p *port) *station {
 
 func (w *wifi) newStation(p *port) *station {
 	s := &station{port: p}
-	s.access.run = func() { w.transmit(s) }
-	s.end.run = func() { w.transmitted(s) }
-	s.timeout.run = func() { w.conclude(s) }
-	s.ackStart.run = func() { w.acknowledge(s) }
-	s.ackEnd.run = func() { w.acknowledged(s) }
+	s.access.Owner = func() { w.transmit(s) }
+	s.end.Owner = func() { w.transmitted(s) }
+	s.timeout.Owner = func() { w.conclude(s) }
+	s.ackStart.Owner = func() { w.acknowledge(s) }
+	s.ackEnd.Owner = func() { w.acknowledged(s) }
 	return s
 }
 
@@ -84,19 +84,12 @@ func (w *wifi) catchUp() {
 		return
 	}
 	w.running = true
-	for w.agenda.Len() > 0 && w.agenda.events[0].at <= w.clock.Now() {
-		e := w.agenda.events[0]
-		w.agenda.cancel(e)
-		w.now = e.at
-		e.run()
+	for w.agenda.Next() <= w.clock.Now() {
+		w.now = w.agenda.Next()
+		run := w.agenda.Pop()
+		run()
 	}
 	w.now, w.running = w.clock.Now(), false
-}
-
-func (w *wifi) setTimer() {
-	if w.agenda.Len() > 0 {
-		w.timer.By(w.agenda.events[0].at)
-	}
 }
 
 func (w *wifi) send(f *frame) {
@@ -111,7 +104,7 @@ func (w *wifi) send(f *frame) {
 			w.contend(s)
 		}
 	}
-	w.setTimer()
+	w.timer.By(w.agenda.Next())
 }
 
 func (w *wifi) full(p *port, _ netip.AddrPort) bool {
@@ -131,17 +124,21 @@ func (w *wifi) contend(s *station) {
 }
 
 func (w *wifi) resume(s *station) {
-	if s.contending && s.signals == 0 && s.access.place == 0 {
+	if s.contending && s.signals == 0 && !s.access.Queued() {
 		s.countFrom = max(w.now, s.deferUntil) + w.difs()
-		w.agenda.set(&s.access, s.countFrom+time.Duration(s.slots)*w.slot, beginning)
+		w.agenda.set(&s.access, w.backoffEnd(s), beginning)
 	}
+}
+
+func (w *wifi) backoffEnd(s *station) time.Duration {
+	return s.countFrom + time.Duration(s.slots)*w.slot
 }
 
 // freeze stops the backoff. Sensing a frame takes a slot, so a station whose turn
 // comes sooner still sends.
 func (w *wifi) freeze(s *station) {
-	if s.access.place != 0 && s.access.at >= w.now+w.slot {
-		w.agenda.cancel(&s.access)
+	if s.access.Queued() && w.backoffEnd(s) >= w.now+w.slot {
+		w.agenda.Remove(&s.access)
 		s.slots -= int(max(0, w.now-s.countFrom+w.slot-1) / w.slot)
 	}
 }
