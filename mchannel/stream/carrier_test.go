@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -64,13 +65,14 @@ func FuzzSort(f *testing.F) {
 
 func FuzzRequest(f *testing.F) {
 	var seed bytes.Buffer
-	if err := (request{[]byte("web"), 4, 2e6}).write(&seed); err != nil {
+	if err := values.Write(&seed, request{[]byte("web"), 4, 2e6}); err != nil {
 		f.Fatal(err)
 	}
 	f.Add(seed.Bytes())
 	f.Add([]byte("\x00\x08\x81\xa1s\xc6\xff\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if r, err := readRequest(bytes.NewReader(data)); err == nil && len(r.Service) > len(data) {
+		var r request
+		if err := values.Read(bytes.NewReader(data), &r, maxRequest); err == nil && len(r.Service) > len(data) {
 			t.Errorf("%d bytes gave a name of %d", len(data), len(r.Service))
 		}
 	})

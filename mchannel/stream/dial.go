@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 
+	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/mchannel"
@@ -103,7 +104,7 @@ func (e *Endpoint) ask(f *flow, r request) (*Conn, error) {
 	var answer [1]byte
 	s, err := qc.OpenStream()
 	if err == nil {
-		err = r.write(s)
+		err = values.Write(s, r)
 	}
 	if err == nil {
 		_, err = io.ReadFull(s, answer[:])

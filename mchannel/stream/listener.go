@@ -7,6 +7,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/data/values"
 )
 
 // backlog is how many streams of one service wait for Accept.
@@ -71,7 +72,7 @@ func (e *Endpoint) answer(f *flow, qc *quic.Conn) {
 	var r request
 	s, err := qc.AcceptStream(f.ctx)
 	if err == nil {
-		r, err = readRequest(s)
+		err = values.Read(s, &r, maxRequest)
 	}
 	if err != nil {
 		e.carrier.end(f, err)

@@ -1,11 +1,8 @@
 package stream
 
 import (
-	"encoding/binary"
 	"fmt"
-	"io"
 
-	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -40,28 +37,4 @@ func refusal(answer byte) error {
 		return fmt.Errorf("%w: the node knows none back to this one", mchannel.ErrNoRoute)
 	}
 	return fmt.Errorf("the node refused, for a reason that this version does not know (%d)", answer)
-}
-
-func (r request) write(w io.Writer) error {
-	body, err := values.Marshal(r)
-	if err == nil {
-		_, err = w.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(body))), body...))
-	}
-	return err
-}
-
-func readRequest(from io.Reader) (r request, err error) {
-	var size uint16
-	if err := binary.Read(from, binary.BigEndian, &size); err != nil {
-		return r, err
-	}
-	if size > maxRequest {
-		return r, fmt.Errorf("the request has %d bytes; the limit is %d", size, maxRequest)
-	}
-	body := make([]byte, size)
-	if _, err := io.ReadFull(from, body); err != nil {
-		return r, err
-	}
-	err = values.Unmarshal(body, &r)
-	return r, err
 }

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/tunnel"
+	"github.com/mchannel-go/manet/internal/data/values"
 )
 
 // Receiver saves files in one folder. It takes any number at once.
@@ -71,7 +72,7 @@ func (r *Receiver) Receive(ctx context.Context, c net.Conn, progress Progress) (
 
 	var o offer
 	late := time.AfterFunc(offerTimeout, stop)
-	err := readMessage(c, &o)
+	err := values.Read(c, &o, values.MaxFramed)
 	late.Stop()
 	if err != nil {
 		return Result{}, fmt.Errorf("no offer came: %w", err)
@@ -90,7 +91,7 @@ func (r *Receiver) Receive(ctx context.Context, c net.Conn, progress Progress) (
 		last = reply{Refusal: publicText(err), Damaged: errors.Is(err, ErrDamaged)}
 	}
 	if !errors.Is(err, ErrBroken) {
-		_ = writeMessage(c, last) // A sender that misses it asks again, and finds the file there.
+		_ = values.Write(c, last) // A sender that misses it asks again, and finds the file there.
 	}
 	return result, err
 }
@@ -144,7 +145,7 @@ func fill(ctx context.Context, file *os.File, c net.Conn, o offer, result *Resul
 	if result.Had > o.Size {
 		return ErrDamaged
 	}
-	if err = writeMessage(c, reply{Offset: result.Had}); err == nil {
+	if err = values.Write(c, reply{Offset: result.Had}); err == nil {
 		err = copyRange(ctx, file, c, result.Had, o.Size, progress)
 	}
 	var sum []byte

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/tunnel"
+	"github.com/mchannel-go/manet/internal/data/values"
 )
 
 // Errors of Send.
@@ -87,9 +88,9 @@ func (f *File) Send(ctx context.Context, c net.Conn, progress Progress) (Result,
 	defer context.AfterFunc(ctx, func() { tunnel.Abort(c) })()
 	result := Result{Size: f.offer.Size, Sum: f.offer.Sum}
 	var r reply
-	err := writeMessage(c, f.offer)
+	err := values.Write(c, f.offer)
 	if err == nil {
-		err = readMessage(c, &r)
+		err = values.Read(c, &r, values.MaxFramed)
 	}
 	result.Had = r.Offset
 	if r.Offset < 0 || r.Offset > f.offer.Size {
@@ -103,7 +104,7 @@ func (f *File) Send(ctx context.Context, c net.Conn, progress Progress) (Result,
 		} else if errors.As(err, new(*os.PathError)) {
 			return result, err
 		}
-		err = readMessage(c, &r)
+		err = values.Read(c, &r, values.MaxFramed)
 	}
 	result.Name = r.Saved
 	switch {

@@ -16,6 +16,8 @@ import (
 	"testing/synctest"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/mchannel-go/manet/internal/data/values"
 )
 
 func must[T any](v T, err error) T {
@@ -236,12 +238,12 @@ func FuzzSafeName(f *testing.F) {
 
 func FuzzMessages(f *testing.F) {
 	var seed bytes.Buffer
-	check(writeMessage(&seed, offer{[]byte("a"), 1, make([]byte, sha256.Size)}))
+	check(values.Write(&seed, offer{[]byte("a"), 1, make([]byte, sha256.Size)}))
 	f.Add(seed.Bytes())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var o offer
 		var r reply
-		_, _ = readMessage(bytes.NewReader(data), &o), readMessage(bytes.NewReader(data), &r)
+		_, _ = values.Read(bytes.NewReader(data), &o, values.MaxFramed), values.Read(bytes.NewReader(data), &r, values.MaxFramed)
 		if held := max(len(o.Name)+len(o.Sum), len(r.Saved)+len(r.Refusal)); held > len(data) {
 			t.Errorf("%d bytes gave %d", len(data), held)
 		}

@@ -9,12 +9,7 @@ package transfer
 import (
 	"context"
 	"crypto/sha256"
-	"encoding/binary"
-	"fmt"
 	"io"
-	"math"
-
-	"github.com/mchannel-go/manet/internal/data/values"
 )
 
 // Service is the name under which receivers listen.
@@ -32,30 +27,6 @@ type reply struct {
 	Refusal string `msgpack:"refusal,omitempty"`
 	// Damaged says that the refusal is for a wrong checksum, and that nothing is kept.
 	Damaged bool `msgpack:"damaged,omitempty"`
-}
-
-func writeMessage(w io.Writer, message any) error {
-	body, err := values.Marshal(message)
-	if err != nil {
-		return err
-	}
-	if len(body) > math.MaxUint16 {
-		return fmt.Errorf("a message of %d bytes is too long", len(body))
-	}
-	_, err = w.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(body))), body...))
-	return err
-}
-
-func readMessage(r io.Reader, message any) error {
-	var size uint16
-	if err := binary.Read(r, binary.BigEndian, &size); err != nil {
-		return err
-	}
-	body := make([]byte, size)
-	if _, err := io.ReadFull(r, body); err != nil {
-		return err
-	}
-	return values.Unmarshal(body, message)
 }
 
 // Progress is told how many of a file's bytes are done.
