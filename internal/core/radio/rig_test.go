@@ -3,6 +3,7 @@ package radio
 import (
 	"math"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -154,4 +155,45 @@ func eachMedium(t *testing.T, test func(*testing.T, Config)) {
 	for _, medium := range media {
 		t.Run(medium, func(t *testing.T) { test(t, Config{Medium: medium, Seed: 1}) })
 	}
+}
+
+// OneWay returns, in order, the vertices that vertex hears and that are not among
+// its Neighbours.
+func (m *Medium) OneWay(vertex int) []int {
+	twoWay := m.Neighbours(vertex)
+	var found []int
+	for _, p := range m.vertex(vertex).ports {
+		for _, a := range p.inbound {
+			if _, both := slices.BinarySearch(twoWay, a.from.vertex.number); a.heard && !both {
+				found = append(found, a.from.vertex.number)
+			}
+		}
+	}
+	slices.Sort(found)
+	return slices.Compact(found)
+}
+
+// Components returns the sets of vertices that two-way links connect, each in order
+// and sorted by their first. Vertices that are absent or off are in none.
+func (m *Medium) Components() [][]int {
+	var components [][]int
+	seen := make([]bool, len(m.vertices)+1)
+	for first := 1; first <= len(m.vertices); first++ {
+		if seen[first] || !m.vertex(first).works() {
+			continue
+		}
+		seen[first] = true
+		component := []int{first}
+		for i := 0; i < len(component); i++ {
+			for _, n := range m.Neighbours(component[i]) {
+				if !seen[n] {
+					seen[n] = true
+					component = append(component, n)
+				}
+			}
+		}
+		slices.Sort(component)
+		components = append(components, component)
+	}
+	return components
 }

@@ -63,15 +63,6 @@ func (t *Tree) Forwarders() []int32 {
 	return slices.DeleteFunc(t.Below(t.Root), func(n int32) bool { return len(t.Children(n)) == 0 })
 }
 
-// Weight returns the cost of all edges.
-func (t *Tree) Weight() int {
-	sum := 0
-	for _, n := range t.children {
-		sum += int(t.Cost[n])
-	}
-	return sum
-}
-
 func filled(n int, value int32) []int32 { return slices.Repeat([]int32{value}, n) }
 
 func marked(n int, nodes []int32) []bool {

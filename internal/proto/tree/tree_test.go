@@ -44,16 +44,16 @@ func closureWeight(g *routing.Graph, root int32, receivers []int32) (weight int)
 func TestSpanningIsMinimal(t *testing.T) {
 	forRough(t, func(g *routing.Graph, root int32, receivers []int32) {
 		got := tree.Spanning(g, root, receivers)
-		if want := closureWeight(g, root, receivers); got.Weight() != want {
-			t.Errorf("weight %d, want %d", got.Weight(), want)
+		if want := closureWeight(g, root, receivers); weightOf(got) != want {
+			t.Errorf("weight %d, want %d", weightOf(got), want)
 		}
 		for _, n := range got.Below(root) {
 			if !slices.Contains(receivers, n) || got.Cost[n] != g.RoutesFrom(n).Cost[got.Parent[n]] {
 				t.Errorf("node %d is no member, or its edge is no cheapest path", n)
 			}
 		}
-		if steiner := tree.Steiner(g, root, receivers); steiner.Weight() > got.Weight() {
-			t.Errorf("the Steiner tree weighs %d, more than %d", steiner.Weight(), got.Weight())
+		if steiner := tree.Steiner(g, root, receivers); weightOf(steiner) > weightOf(got) {
+			t.Errorf("the Steiner tree weighs %d, more than %d", weightOf(steiner), weightOf(got))
 		}
 	})
 }
@@ -194,4 +194,12 @@ func BenchmarkPlan(b *testing.B) {
 			})
 		}
 	}
+}
+
+// weightOf returns the cost of all edges.
+func weightOf(t *tree.Tree) (sum int) {
+	for _, n := range t.Below(t.Root) {
+		sum += int(t.Cost[n])
+	}
+	return sum
 }
