@@ -27,7 +27,7 @@ func frames(ctx context.Context) error {
 	cases = cases[:min(len(cases), *caseLimit)]
 	columns := map[string]float64{}
 	for _, c := range cases {
-		for name, n := range c.frames {
+		for name, n := range c.Frames {
 			columns[name] += float64(n)
 		}
 	}

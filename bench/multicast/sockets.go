@@ -21,7 +21,7 @@ func sockets(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	first := slices.IndexFunc(cases, func(c groupCase) bool { return len(c.members) == 20 })
+	first := slices.IndexFunc(cases, func(c groupCase) bool { return len(c.Members) == 20 })
 	if first < 0 {
 		return errors.New("no case has 20 members")
 	}
@@ -33,7 +33,7 @@ func sockets(ctx context.Context) error {
 	defer lab.Close()
 	views := map[int]*rig.View{}
 	for node := 1; node <= len(c.graph.Vertices); node++ {
-		member := slices.Contains(c.members, node)
+		member := slices.Contains(c.Members, node)
 		p, err := rig.StartNode(lab, node, member)
 		if err != nil {
 			return err
@@ -43,7 +43,7 @@ func sockets(ctx context.Context) error {
 		}
 	}
 	if _, err := rig.Until(ctx, time.Minute, func() bool {
-		return !slices.ContainsFunc(c.members, func(node int) bool { return len(views[node].Members()) < len(c.members)-1 })
+		return !slices.ContainsFunc(c.Members, func(node int) bool { return len(views[node].Members()) < len(c.Members)-1 })
 	}); err != nil {
 		return fmt.Errorf("waiting for whole views: %w", err)
 	}
@@ -54,7 +54,7 @@ func sockets(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	each, minimum := float64(sent.Frames)/float64(*messages), float64(c.frames["minimum"])
+	each, minimum := float64(sent.Frames)/float64(*messages), float64(c.Frames["minimum"])
 	table := report.Table{
 		Title: "Frames on real sockets",
 		Method: fmt.Sprintf("The first case of 20 members, %v, in network namespaces with default settings. From %v after the views are whole, "+
@@ -77,13 +77,13 @@ func (c groupCase) typeLines(ctx context.Context, views map[int]*rig.View) error
 			return err
 		}
 		lines = append(lines, fmt.Sprintf("%0100d", i))
-		if _, err := fmt.Fprintln(views[c.sender].Pipe.Stdin, lines[i]); err != nil {
+		if _, err := fmt.Fprintln(views[c.Sender].Pipe.Stdin, lines[i]); err != nil {
 			return err
 		}
 	}
 	for node, view := range views {
 		if _, err := rig.Until(ctx, 30*time.Second, func() bool {
-			return node == c.sender || slices.EqualFunc(view.Pipe.Stdout.Lines(), lines, func(got rig.Line, want string) bool {
+			return node == c.Sender || slices.EqualFunc(view.Pipe.Stdout.Lines(), lines, func(got rig.Line, want string) bool {
 				return strings.HasSuffix(got.Text, want)
 			})
 		}); err != nil {

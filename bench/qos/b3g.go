@@ -66,6 +66,7 @@ func b3g(ctx context.Context) error {
 	}
 	for bridges := 10; bridges <= 50; bridges += 10 {
 		var cells [5][4]mean
+		decimals := [len(cells)]int{1, 0, 0, 0, 0}
 		random := rand.New(rand.NewPCG(uint64(bridges), 4))
 		for range graphs {
 			g := bridged(bridges, random)
@@ -97,10 +98,7 @@ func b3g(ctx context.Context) error {
 		for column, means := range cells {
 			var parts []string
 			for _, m := range means {
-				parts = append(parts, fmt.Sprintf("%.0f", m.value()))
-				if column == 0 {
-					parts[len(parts)-1] = fmt.Sprintf("%.1f", m.value())
-				}
+				parts = append(parts, fmt.Sprintf("%.*f", decimals[column], m.value()))
 			}
 			row = append(row, strings.Join(parts, " / "))
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -110,15 +111,11 @@ func (s *site) measure(ctx context.Context, o outcome) error {
 		return err
 	}
 
-	largest := 0
-	for _, p := range s.nodes {
-		size, err := p.Resident()
-		if err != nil {
-			return err
-		}
-		largest = max(largest, size)
+	largest, err := rig.LargestResident(maps.Values(s.nodes))
+	if err != nil {
+		return err
 	}
-	note(resident, float64(largest)/1e6)
+	note(resident, largest)
 
 	for _, end := range []struct {
 		measure string

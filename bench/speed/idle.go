@@ -56,13 +56,9 @@ func idle(ctx context.Context) error {
 	}
 	add("Median share of a core", report.Median(shares))
 	add("Busiest share of a core", slices.Max(shares))
-	var largest float64
-	for _, p := range nodes {
-		size, err := p.Resident()
-		if err != nil {
-			return err
-		}
-		largest = max(largest, float64(size)/1e6)
+	largest, err := rig.LargestResident(slices.Values(nodes))
+	if err != nil {
+		return err
 	}
 	table.Add("Largest resident memory", fmt.Sprintf("%.1f MB", largest), report.Target("at most 20 MB", largest <= 20))
 	table.Print()

@@ -36,20 +36,18 @@ func (v *View) Members() map[int]bool {
 	}
 	for _, line := range v.Pipe.Stderr.Lines()[v.read:] {
 		v.read++
-		switch match := viewNote.FindStringSubmatch(line.Text); {
-		case match == nil:
-		case match[2] == "joined" || match[2] == "is back":
-			v.members[number(match[1])] = true
-		default:
-			delete(v.members, number(match[1]))
+		match := viewNote.FindStringSubmatch(line.Text)
+		if match == nil {
+			continue
+		}
+		node, _ := strconv.Atoi(match[1]) // The pattern lets only digits through.
+		if match[2] == "joined" || match[2] == "is back" {
+			v.members[node] = true
+		} else {
+			delete(v.members, node)
 		}
 	}
 	return v.members
 }
 
 var viewNote = regexp.MustCompile(`\bn(\d+) (joined|is back|left|is out of reach)`)
-
-func number(digits string) int {
-	n, _ := strconv.Atoi(digits) // The pattern lets only digits through.
-	return n
-}

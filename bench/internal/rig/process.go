@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -124,15 +125,21 @@ func (p *Process) Stop() {
 	}
 }
 
-// Resident returns the process's resident memory in bytes, shared pages included.
-func (p *Process) Resident() (int, error) {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.Pid))
-	if err != nil {
-		return 0, err
+// LargestResident returns the resident memory, shared pages included, of the largest
+// of the processes, in MB.
+func LargestResident(processes iter.Seq[*Process]) (megabytes float64, err error) {
+	for p := range processes {
+		text, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.Pid))
+		if err != nil {
+			return 0, err
+		}
+		var size, resident int
+		if _, err := fmt.Sscan(string(text), &size, &resident); err != nil {
+			return 0, err
+		}
+		megabytes = max(megabytes, float64(resident*os.Getpagesize())/1e6)
 	}
-	var size, resident int
-	_, err = fmt.Sscan(string(text), &size, &resident)
-	return resident * os.Getpagesize(), err
+	return megabytes, nil
 }
 
 // CPU returns the processor time of the process's threads, in user and kernel mode.

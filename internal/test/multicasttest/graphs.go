@@ -2,10 +2,7 @@ package multicasttest
 
 import (
 	"math/rand/v2"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/mchannel-go/manet/internal/proto/routing"
@@ -106,35 +103,18 @@ type Case struct {
 }
 
 // Cases reads multicast/cases.tsv.
-func Cases(t testing.TB) []Case {
+func Cases(t testing.TB) (cases []Case) {
 	t.Helper()
-	text, err := os.ReadFile(sharedtest.Path(t, "multicast/cases.tsv"))
+	rows, err := sharedtest.ReadCases(sharedtest.Path(t, "multicast/cases.tsv"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	number := func(s string) int {
-		n, err := strconv.Atoi(s)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return n
-	}
-	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
-	names := strings.Fields(lines[0])
-	var cases []Case
-	for _, line := range lines[1:] {
-		fields := strings.Fields(line)
-		c := Case{Graph: Load(t, "multicast/"+fields[0]), Sender: int32(number(fields[1]) - 1), Frames: map[string]int{}}
-		for member := range strings.SplitSeq(fields[2], ",") {
-			c.Members = append(c.Members, int32(number(member)-1))
-		}
-		for i := 3; i < len(fields); i++ {
-			c.Frames[names[i]] = number(fields[i])
+	for _, row := range rows {
+		c := Case{Graph: Load(t, "multicast/"+row.File), Sender: int32(row.Sender - 1), Frames: row.Frames}
+		for _, member := range row.Members {
+			c.Members = append(c.Members, int32(member-1))
 		}
 		cases = append(cases, c)
-	}
-	if len(cases) == 0 {
-		t.Fatal("cases.tsv has no cases")
 	}
 	return cases
 }
