@@ -8,6 +8,7 @@ import (
 	"hash/fnv"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -115,12 +116,7 @@ func pace(members int) time.Duration { return max(time.Second, time.Duration(mem
 func (s *sample) paced(ch *mchannel.Channel, send func(others []mchannel.Member)) {
 	self, last := s.node.Self(), time.Time{}
 	s.repeat(s.share(time.Second), func() time.Duration {
-		var others []mchannel.Member
-		for _, m := range ch.View() {
-			if m != self {
-				others = append(others, m)
-			}
-		}
+		others := slices.DeleteFunc(slices.Clone(ch.View()), func(m mchannel.Member) bool { return m == self })
 		interval, now := pace(len(others)+1), s.node.Now()
 		switch {
 		case len(others) == 0:

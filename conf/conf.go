@@ -122,10 +122,10 @@ func Load(src Sources) (*Properties, error) {
 	settings = append(settings, fromEnv(src.Env)...)
 	for _, pair := range src.Set {
 		name, value, ok := strings.Cut(pair, "=")
-		if !ok || trim(name) == "" {
+		if !ok || textfile.Trim(name) == "" {
 			return nil, fmt.Errorf("--set %q: write KEY=VALUE, such as EMULATED=FALSE", pair)
 		}
-		settings = append(settings, setting{trim(name), trim(value), "--set"})
+		settings = append(settings, setting{textfile.Trim(name), textfile.Trim(value), "--set"})
 	}
 	if err := p.apply(settings); err != nil {
 		return nil, err
@@ -182,11 +182,11 @@ func fromEnv(env []string) []setting {
 	for _, pair := range env {
 		name, value, _ := strings.Cut(pair, "=")
 		key, ok := strings.CutPrefix(strings.ToUpper(name), envPrefix)
-		if !ok || trim(value) == "" {
+		if !ok || textfile.Trim(value) == "" {
 			continue
 		}
 		if _, edits := nearest(key); edits <= 2 || known(key) {
-			settings = append(settings, setting{key, trim(value), plaintext.Line(name)})
+			settings = append(settings, setting{key, textfile.Trim(value), plaintext.Line(name)})
 		}
 	}
 	return settings

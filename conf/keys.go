@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 const maxName = 255
@@ -171,7 +173,7 @@ func lastPart(class string) string { return class[strings.LastIndexByte(class, '
 func list(v string) []string {
 	var items []string
 	for item := range strings.FieldsFuncSeq(v, func(r rune) bool { return r == ',' || r == ';' }) {
-		item = trim(item)
+		item = textfile.Trim(item)
 		if item != "" {
 			items = append(items, item)
 		}

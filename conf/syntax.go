@@ -5,8 +5,9 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf16"
+
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 // A setting is one key and value, not yet checked, and where it was written.
@@ -27,7 +28,7 @@ func parse(name, text string) ([]setting, error) {
 	var settings []setting
 	lines := strings.Split(text, "\n")
 	for i := 0; i < len(lines); i++ {
-		line := trim(lines[i])
+		line := textfile.Trim(lines[i])
 		if line == "" || isComment(line) || heading.MatchString(line) {
 			continue
 		}
@@ -38,7 +39,7 @@ func parse(name, text string) ([]setting, error) {
 			line = ""
 			i++
 			if i < len(lines) {
-				line = trim(lines[i])
+				line = textfile.Trim(lines[i])
 			}
 			if m := assignment.FindStringSubmatch(line); m != nil && m[2] == "=" && known(canonical(m[1])) {
 				return nil, fmt.Errorf("%s:%d: the backslash at the end would make the next line, which sets %s, part of this value; remove it",
@@ -49,7 +50,7 @@ func parse(name, text string) ([]setting, error) {
 			}
 		}
 		whole.WriteString(line)
-		line = trim(whole.String())
+		line = textfile.Trim(whole.String())
 		if line == "" {
 			continue
 		}
@@ -67,21 +68,16 @@ func isComment(line string) bool { return line != "" && strings.ContainsAny(line
 // continues reports whether line ends in a backslash that is not itself escaped.
 func continues(line string) bool { return (len(line)-len(strings.TrimRight(line, `\`)))%2 == 1 }
 
-// trim also drops the invisible characters that come with pasted text.
-func trim(s string) string {
-	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' })
-}
-
 // cleanValue drops spaces, quotes and a trailing comment. A comment needs a space
 // after its mark, so that "team #2" is a name. Nothing is substituted for ${...}.
 func cleanValue(v string) string {
-	if m := quoted.FindStringSubmatch(trim(v)); m != nil {
+	if m := quoted.FindStringSubmatch(textfile.Trim(v)); m != nil {
 		return unescape(m[1] + m[2] + m[3])
 	}
 	if at := comment.FindStringIndex(v); at != nil {
 		v = v[:at[0]]
 	}
-	return unescape(trim(v))
+	return unescape(textfile.Trim(v))
 }
 
 // unescape undoes Java's escapes only if every backslash in v starts one. Both

@@ -134,10 +134,7 @@ func (e *Experiment) pickGroup(vertices int) (err error) {
 	case e.GroupSize > 0 && e.GroupSize < len(e.Senders):
 		return invalid("a group size of %d has no room for %s", e.GroupSize, count(len(e.Senders), "sender"))
 	case len(e.Members) == 0:
-		size := e.GroupSize
-		if size == 0 {
-			size = min(defaultGroupSize, vertices)
-		}
+		size := cmp.Or(e.GroupSize, min(defaultGroupSize, vertices))
 		e.Members = slices.Clone(e.Senders)
 		for _, i := range randomOf(e.Network.Seed, groupStream).Perm(vertices) {
 			if _, sends := slices.BinarySearch(e.Senders, i+1); !sends && len(e.Members) < size {
@@ -204,10 +201,7 @@ func (t *trial) run() error {
 	t.wait("draining", t.lastSend+t.Drain-n.Now(), func() bool {
 		return t.flushing == 0 && t.ledger.Delivered == t.ledger.Expected
 	})
-	if t.err != nil {
-		return t.err
-	}
-	return t.ctx.Err()
+	return cmp.Or(t.err, t.ctx.Err())
 }
 
 // wait runs one phase of the experiment.

@@ -125,15 +125,14 @@ func (m *mailbox[T]) put(item T) (start bool) {
 // take returns all items, in exchange for the reader's last batch. A reader that
 // gets none ends.
 func (m *mailbox[T]) take(spent []T) []T {
+	clear(spent)
 	m.reading = len(m.items) > 0
 	if !m.reading {
 		if cap(spent) > cap(m.items) {
-			clear(spent)
 			m.items = spent[:0]
 		}
 		return nil
 	}
-	clear(spent)
 	batch := m.items
 	m.items = spent[:0]
 	return batch

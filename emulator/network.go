@@ -54,7 +54,7 @@ type Network struct {
 	alive    context.Context // Ends with Close.
 	end      context.CancelFunc
 	starting sync.Mutex // Held while a node is started or stopped, which takes several turns.
-	notes    notes
+	notes    sync.Map   // What nodes have logged while they started.
 	watch    watch
 
 	// The rest is used inside the loop.

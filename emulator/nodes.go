@@ -175,12 +175,9 @@ func (n *Network) SetRadio(vertex int, on bool) {
 	n.control(vertex, func(p *place) { p.radioOff = !on })
 }
 
-// notes holds what nodes have logged while they started.
-type notes struct{ seen sync.Map }
-
 // noteFilter drops what a starting node logs if another has logged it before.
 type noteFilter struct {
-	notes   *notes
+	notes   *sync.Map
 	started atomic.Bool
 }
 
@@ -188,7 +185,7 @@ func (f *noteFilter) Run(e *zerolog.Event, _ zerolog.Level, message string) {
 	if f.started.Load() {
 		return
 	}
-	if _, again := f.notes.seen.LoadOrStore(message, true); again {
+	if _, again := f.notes.LoadOrStore(message, true); again {
 		e.Discard()
 	}
 }

@@ -37,7 +37,7 @@ func Load(path string) (*Graph, error) {
 // 64 MiB, 100,000 vertices or 2,000,000 links.
 func Read(r io.Reader, name string) (*Graph, error) {
 	g, err := read(r)
-	if at := (*lineError)(nil); errors.As(err, &at) {
+	if at, ok := errors.AsType[*lineError](err); ok {
 		return nil, fmt.Errorf("%s:%d: %w", name, at.line, at.err)
 	}
 	if err != nil {
@@ -120,7 +120,7 @@ func replaceFile(path string, content []byte) error {
 	}
 	temp := filepath.Join(filepath.Dir(path), ".graph-"+rand.Text())
 	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return pathErr.Err // the temporary name would only confuse
 	}
 	if statErr == nil {

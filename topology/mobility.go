@@ -207,10 +207,7 @@ func (f field) record(kind string, walkers []walker, duration, step time.Duratio
 		before, now = now, before
 	}
 	g.Links = set.links
-	for up := range g.times {
-		*up = tidy(*up)
-	}
-	return g, nil
+	return g.mapTimes(tidy), nil
 }
 
 // noteChanges starts and ends links at time t, given two sorted lists of pairs.

@@ -45,20 +45,16 @@ type jsonReader struct {
 
 func readNetJSON(text string) (*Graph, error) {
 	// Checked first, because a Decoder's offsets of syntax errors are not the file's.
-	var syntax *json.SyntaxError
-	if err := json.Unmarshal([]byte(text), &struct{}{}); errors.As(err, &syntax) {
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), &struct{}{})); ok {
 		line := 1 + strings.Count(text[:max(syntax.Offset-1, 0)], "\n")
-		return nil, &lineError{line, fmt.Errorf("bad JSON: %w", err)}
+		return nil, &lineError{line, fmt.Errorf("bad JSON: %w", syntax)}
 	}
 	r := &jsonReader{text: text, numbers: map[jsonText]int{}}
 	if err := r.document(); err != nil {
 		return nil, &lineError{1 + strings.Count(text[:r.at], "\n"), err}
 	}
 	r.graph.Links = r.links
-	for up := range r.graph.times {
-		*up = tidy(*up)
-	}
-	return &r.graph, nil
+	return r.graph.mapTimes(tidy), nil
 }
 
 // each calls read, with r.at set, for each value in the object or
@@ -161,7 +157,7 @@ func (r *jsonReader) items(start int, read func(jsonItem, []Interval) error) err
 		}
 		var item jsonItem
 		if err := json.Unmarshal(value, &item); err != nil {
-			if wrong := (*json.UnmarshalTypeError)(nil); errors.As(err, &wrong) {
+			if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 				return fmt.Errorf("%s should be an object, not a JSON %s", strings.ToLower(cmp.Or(wrong.Field, "a node or link")), wrong.Value)
 			}
 			return err

@@ -266,11 +266,6 @@ func (p *pajekReader) finish() *Graph {
 			break
 		}
 	}
-	for i := range p.vertices {
-		p.vertices[i].Up = p.settle(p.vertices[i].Up)
-	}
-	for i := range p.links {
-		p.links[i].Up = p.settle(p.links[i].Up)
-	}
-	return &Graph{Name: p.name, Vertices: p.vertices, Links: p.links}
+	g := &Graph{Name: p.name, Vertices: p.vertices, Links: p.links}
+	return g.mapTimes(p.settle)
 }

@@ -127,38 +127,37 @@ func (g *Graph) normal() (*Graph, error) {
 		}
 	}
 	normal := &Graph{Name: g.Name, Vertices: slices.Clone(g.Vertices), Links: set.links}
-	for up := range normal.times {
-		*up = tidy(*up)
-	}
-	return normal, nil
+	return normal.mapTimes(tidy), nil
 }
 
-// times yields the intervals of every vertex and link.
-func (g *Graph) times(yield func(*[]Interval) bool) {
+// mapTimes replaces the intervals of every vertex and link, and returns g.
+func (g *Graph) mapTimes(change func([]Interval) []Interval) *Graph {
 	for i := range g.Vertices {
-		if !yield(&g.Vertices[i].Up) {
-			return
-		}
+		g.Vertices[i].Up = change(g.Vertices[i].Up)
 	}
 	for i := range g.Links {
-		if !yield(&g.Links[i].Up) {
-			return
-		}
+		g.Links[i].Up = change(g.Links[i].Up)
 	}
+	return g
 }
 
 // origin returns the time to write for the start: 1, as is Pajek's custom,
 // unless something changes by then. timed is false if all is always up.
 func (g *Graph) origin() (origin time.Duration, timed bool) {
-	for up := range g.times {
-		timed = timed || *up != nil
-		for _, in := range *up {
-			if in.Start > 0 && in.Start <= time.Second || in.End <= time.Second {
-				return 0, true
-			}
+	origin = time.Second
+	note := func(up []Interval) {
+		timed = timed || up != nil
+		if slices.ContainsFunc(up, func(in Interval) bool { return in.Start > 0 && in.Start <= time.Second || in.End <= time.Second }) {
+			origin = 0
 		}
 	}
-	return time.Second, timed
+	for _, v := range g.Vertices {
+		note(v.Up)
+	}
+	for _, l := range g.Links {
+		note(l.Up)
+	}
+	return origin, timed
 }
 
 func (g *Graph) writeHeader(out *bufio.Writer) {

@@ -41,17 +41,15 @@ type layer struct {
 }
 
 func newLayer(base *stack.Base) (stack.Layer, error) {
-	l := &layer{tag: multicast.TagFloodMPR}
+	tag := multicast.TagFloodMPR
 	if base.Params.Choice("relays", "mpr", "all") == "all" {
-		l.tag = multicast.TagFloodAll
+		tag = multicast.TagFloodAll
 	}
-	l.Layer = multicast.New(base, "flood", history)
-	var err error
-	l.neighbourhood, err = stack.Need[routing.Neighbourhood](base, "a layer that senses links (JOLSR)")
+	neighbourhood, err := stack.Need[routing.Neighbourhood](base, "a layer that senses links (JOLSR)")
 	if err != nil {
 		return nil, err
 	}
-	return l, nil
+	return &layer{Layer: multicast.New(base, "flood", history), tag: tag, neighbourhood: neighbourhood}, nil
 }
 
 func (l *layer) Down(p *stack.Packet) {

@@ -105,9 +105,6 @@ func (l *layer) keep(h dataHeader, b branch, m mode, payload []byte, kept *[]byt
 	}
 	p := &parcel{handover: d, header: h, payload: *kept, way: &e.way, mode: m, sentAt: l.Now()}
 	p.due = l.Now() + p.timeout()
-	if l.unconfirmed == nil {
-		l.unconfirmed = map[handover]*parcel{}
-	}
 	l.unconfirmed[d] = p
 	l.parcelBytes += p.size()
 	heap.Push(&l.byTime, p)

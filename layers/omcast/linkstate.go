@@ -257,9 +257,8 @@ func (g *group) takeSummary(h greeting, held map[key]uint32, from path) {
 	if len(lacking) > 0 {
 		g.sendState(n.path, g.greeting(n), lacking)
 	}
-	n.digest, n.differs = h.digest, false
-	if len(lacking) == 0 && h.digest != g.digest {
-		n.differs = true
+	n.digest, n.differs = h.digest, len(lacking) == 0 && h.digest != g.digest
+	if n.differs {
 		g.soon()
 	}
 }

@@ -90,6 +90,7 @@ func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	// Random starts keep a restarted node's packets from looking like old ones.
 	l.counter, l.splits = uint16(l.Rand.Uint32()), uint16(l.Rand.Uint32())
 	l.doubt = doubt{nodeDoubt, nodeDoubt}
+	l.unconfirmed, l.lanes = map[handover]*parcel{}, map[path]*lane{}
 	l.relayTimer, l.pieceTimer = l.NewTimer(l.repeatJoins), l.NewTimer(l.expirePieces)
 	l.resendTimer, l.confirmTimer = l.NewTimer(l.resend), l.NewTimer(l.sendConfirmations)
 

@@ -65,9 +65,6 @@ func (l *layer) hold(p *stack.Packet) {
 		p.Release()
 		return
 	case q == nil:
-		if l.lanes == nil {
-			l.lanes = map[path]*lane{}
-		}
 		q = &lane{path: to}
 		l.lanes[to] = q
 		l.turns.Push(q)

@@ -43,14 +43,11 @@ func readMessageID(r *wire.Reader) messageID {
 }
 
 func (h dataHeader) append(b []byte) []byte {
-	kind := byte(typeData)
 	if h.to != 0 {
-		kind = typePrivate
-	}
-	b = h.messageID.append(append(b, version, kind, byte(h.class)|h.flags))
-	if h.to != 0 {
+		b = h.messageID.append(append(b, version, typePrivate, byte(h.class)|h.flags))
 		return be.AppendUint32(b, uint32(h.to))
 	}
+	b = h.messageID.append(append(b, version, typeData, byte(h.class)|h.flags))
 	b = be.AppendUint64(b, uint64(h.group))
 	return append(binary.AppendUvarint(b, uint64(len(h.shares))), h.shares...)
 }

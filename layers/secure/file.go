@@ -48,7 +48,7 @@ func parseFile(data []byte) ([]Key, error) {
 	}
 	var keys []Key
 	for i, line := range strings.Split(text, "\n") {
-		line = trim(line)
+		line = textfile.Trim(line)
 		if line == "" || line[0] == '#' {
 			continue
 		}

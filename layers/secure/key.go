@@ -15,6 +15,8 @@ import (
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 // Key is the shared secret of a network or a channel. However it is printed,
@@ -59,7 +61,7 @@ func NewKey() Key {
 // the text do not matter. A generated key that is mistyped is an error, not a
 // passphrase. No error quotes the text.
 func ParseKey(text string) (Key, error) {
-	text = trim(text)
+	text = textfile.Trim(text)
 	lower := strings.ToLower(text)
 	if letters, generated := strings.CutPrefix(lower, keyPrefix); generated {
 		if secret, ok := decodeKey(letters); ok {
@@ -81,11 +83,6 @@ func ParseKey(text string) (Key, error) {
 	key := keyOf([keySize]byte(argon2.IDKey([]byte(text), []byte(argonSalt), argonPasses, argonKiB, 1, keySize)))
 	key.short = utf8.RuneCountInString(text) < shortPhrase
 	return key, nil
-}
-
-// trim also takes off the invisible marks that come with copied text.
-func trim(text string) string {
-	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' || r == '\u200B' })
 }
 
 func checksum(secret []byte) []byte {

@@ -156,31 +156,28 @@ func (l *layer) seatFor(a attachment) (index int, ok bool) {
 	if a.addr().Is6() {
 		key += "/6"
 	}
-	free := func(match func(seat) bool) (int, bool) {
-		for i, s := range l.seats {
-			if match(s) && l.link(i) == nil {
-				return i, true
-			}
+	same, spare := -1, -1
+	for i, s := range l.seats {
+		switch {
+		case l.link(i) != nil:
+		case s.key == key && s.addr.Addr() == a.addr():
+			return i, true
+		case s.key == key && same < 0:
+			same = i
+		case spare < 0:
+			spare = i
 		}
-		return 0, false
 	}
-	index, ok = free(func(s seat) bool { return s.key == key && s.addr.Addr() == a.addr() })
-	if ok {
-		return index, true
-	}
-	index, ok = free(func(s seat) bool { return s.key == key })
-	if ok {
-		return index, true
-	}
-	if len(l.seats) < maxInterfaces {
+	switch {
+	case same >= 0:
+		return same, true
+	case len(l.seats) < maxInterfaces:
 		l.seats = append(l.seats, seat{key: key})
 		return len(l.seats) - 1, true
+	case spare >= 0:
+		l.seats[spare] = seat{key: key}
 	}
-	index, ok = free(func(seat) bool { return true })
-	if ok {
-		l.seats[index] = seat{key: key}
-	}
-	return index, ok
+	return spare, spare >= 0
 }
 
 func (l *layer) link(index int) *link {

@@ -191,10 +191,7 @@ func (w wish) assume() (device, bool) {
 		w.bits = 64
 	}
 	d.addrs = []netip.Prefix{netip.PrefixFrom(w.addr, w.bits)}
-	if w.bits < 0 {
-		return d, false
-	}
-	return d, true
+	return d, w.bits >= 0
 }
 
 // plansFor returns a plan for each IPv4 subnet of d, and one for IPv6.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -93,10 +94,8 @@ func parseWishes(list string) ([]wish, error) {
 				return nil, fmt.Errorf("%s: %w", w.text, err)
 			}
 		}
-		for _, earlier := range wishes {
-			if strings.EqualFold(earlier.text, w.text) {
-				return nil, fmt.Errorf("%s is listed twice", w.text)
-			}
+		if slices.ContainsFunc(wishes, func(earlier wish) bool { return strings.EqualFold(earlier.text, w.text) }) {
+			return nil, fmt.Errorf("%s is listed twice", w.text)
 		}
 		wishes = append(wishes, w)
 	}

@@ -104,8 +104,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 // the node runs, and joins when one comes.
 func (l *layer) Start() error {
 	l.watcher = newWatcher(l) // Before the first look, so that no change is missed.
-	found := l.watcher.look()
-	err := l.apply(found)
+	err := l.apply(l.watcher.survey(l.list()))
 	if err != nil && len(l.links) == 0 {
 		l.watcher.events.close()
 		l.watcher.home.close()

@@ -94,8 +94,6 @@ func (w *watcher) update() (retry bool) {
 	return retry
 }
 
-func (w *watcher) look() survey { return w.survey(w.layer.list()) }
-
 func (w *watcher) survey(devices []device, err error) survey {
 	w.listed = err == nil
 	found := w.layer.choose(devices, err, isLocal)

@@ -1,6 +1,7 @@
 package wan
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -118,10 +119,9 @@ func (g *gossip) join(addr netip.AddrPort) error {
 	// The first connection shows that the peer is there, and by which address of this
 	// machine, which memberlist must know before it starts.
 	conn, err := g.dial(g.ctx, addr.String(), callTimeout)
-	if err != nil {
-		if op, ok := errors.AsType[*net.OpError](err); ok {
-			return op.Err // The caller names the address.
-		}
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Err // The caller names the address.
+	} else if err != nil {
 		return err
 	}
 	local := addrOf(conn.LocalAddr()).Addr()
@@ -135,8 +135,5 @@ func (g *gossip) join(addr netip.AddrPort) error {
 		g.noteOtherKey(addr.Addr())
 		return errOtherKey
 	}
-	if inner := errors.Unwrap(err); inner != nil {
-		return inner // Without the list that memberlist draws around it.
-	}
-	return err
+	return cmp.Or(errors.Unwrap(err), err) // Without the list that memberlist draws around it.
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
@@ -79,13 +80,13 @@ type flow struct {
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
 	opening *time.Timer // Ends a flow that does not become a stream.
+	claimed atomic.Bool // A connection has it.
 	// The carrier guards these.
 	grown int  // What its window has taken from the budget.
 	held  bool // A Conn that is not closed has it.
 
 	mu      sync.Mutex
 	options *delivery.SendOptions
-	claimed bool // A connection has it.
 	heardAt time.Time
 	last    []byte // The packet last sent,
 	probe   []byte // and the last one that was sent into silence.
@@ -101,13 +102,7 @@ func (f *flow) Network() string { return network }
 func (f *flow) String() string  { return fmt.Sprintf("%s#%d", f.peer, f.number) }
 
 // claim reports true once, so that a flow's bounds are those of one connection.
-func (f *flow) claim() bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	free := !f.claimed
-	f.claimed = true
-	return free
-}
+func (f *flow) claim() bool { return !f.claimed.Swap(true) }
 
 func (f *flow) steer(options *delivery.SendOptions) {
 	f.mu.Lock()

@@ -15,6 +15,7 @@
 package radio
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -174,11 +175,8 @@ func (m *Medium) describe(p *port) stack.Interface {
 		}
 	}
 	i := stack.Interface{
-		Index: p.index, Name: p.net, Addr: p.addr(), MTU: p.vertex.mtu,
+		Index: p.index, Name: cmp.Or(p.net, "radio"), Addr: p.addr(), MTU: p.vertex.mtu,
 		Bandwidth: m.limit(best.Bandwidth), Delay: best.Delay, Cost: best.Cost,
-	}
-	if i.Name == "" {
-		i.Name = "radio"
 	}
 	i.Unicast, i.Broadcast = m.model.costs(i.Bandwidth)
 	return i

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 
@@ -193,4 +194,9 @@ func binaryAt(text string) int {
 		return first
 	}
 	return -1
+}
+
+// Trim drops, from both ends, spaces and the invisible marks that come with pasted text.
+func Trim(text string) string {
+	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' || r == '\u200B' })
 }

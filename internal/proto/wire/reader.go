@@ -38,37 +38,27 @@ func (r *Reader) Bytes(n int) []byte {
 	return b
 }
 
-// U8 takes a byte.
-func (r *Reader) U8() uint8 {
-	if b := r.Bytes(1); b != nil {
-		return b[0]
+// number takes the n bytes of a number, or returns zeros.
+func (r *Reader) number(n int) []byte {
+	if b := r.Bytes(n); b != nil {
+		return b
 	}
-	return 0
+	return zeros[:]
 }
+
+var zeros [8]byte
+
+// U8 takes a byte.
+func (r *Reader) U8() uint8 { return r.number(1)[0] }
 
 // U16 takes a 16-bit number.
-func (r *Reader) U16() uint16 {
-	if b := r.Bytes(2); b != nil {
-		return binary.BigEndian.Uint16(b)
-	}
-	return 0
-}
+func (r *Reader) U16() uint16 { return binary.BigEndian.Uint16(r.number(2)) }
 
 // U32 takes a 32-bit number.
-func (r *Reader) U32() uint32 {
-	if b := r.Bytes(4); b != nil {
-		return binary.BigEndian.Uint32(b)
-	}
-	return 0
-}
+func (r *Reader) U32() uint32 { return binary.BigEndian.Uint32(r.number(4)) }
 
 // U64 takes a 64-bit number.
-func (r *Reader) U64() uint64 {
-	if b := r.Bytes(8); b != nil {
-		return binary.BigEndian.Uint64(b)
-	}
-	return 0
-}
+func (r *Reader) U64() uint64 { return binary.BigEndian.Uint64(r.number(8)) }
 
 // Uvarint takes a number written by binary.AppendUvarint.
 func (r *Reader) Uvarint() uint64 {

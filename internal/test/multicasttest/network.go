@@ -4,6 +4,7 @@ package multicasttest
 
 import (
 	"bytes"
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -90,10 +91,7 @@ func New(t testing.TB, c Config) *Network {
 
 // Build is New for a layer that may be refused.
 func Build(t testing.TB, c Config) (*Network, error) {
-	if c.Medium == (stack.Interface{}) {
-		c.Medium = Ideal
-	}
-	n := &Network{t: t, medium: []stack.Interface{c.Medium}, infos: make([]*routing.NodeInfo, len(c.Graph.IDs))}
+	n := &Network{t: t, medium: []stack.Interface{cmp.Or(c.Medium, Ideal)}, infos: make([]*routing.NodeInfo, len(c.Graph.IDs))}
 	specs, err := stack.Parse("ROUTER:" + c.Layer)
 	if err != nil {
 		return nil, err

@@ -6,6 +6,7 @@
 package stacktest
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -102,10 +103,7 @@ func (n *Net) start(vertex int) {
 			Rand:   rand.New(rand.NewPCG(seed, uint64(n.starts))),
 			Log:    zerolog.Nop(),
 		},
-		Vertex: vertex, StackString: n.config.Stack, Clock: n.Loop.NewClock(),
-	}
-	if node.StackString == "" {
-		node.StackString = "UDP"
+		Vertex: vertex, StackString: cmp.Or(n.config.Stack, "UDP"), Clock: n.Loop.NewClock(),
 	}
 	if n.config.Setup != nil {
 		n.config.Setup(node)

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -52,16 +53,15 @@ func (e *Env) serveMetrics(listener net.Listener, stats func() map[string]uint64
 		ErrorLog: log.New(io.Discard, "", 0),
 	}
 	e.Notef("metrics are at http://%s/metrics", listener.Addr())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
+	var serving sync.WaitGroup
+	serving.Go(func() {
 		if err := server.Serve(netutil.LimitListener(listener, connections)); !errors.Is(err, http.ErrServerClosed) {
 			e.Warnf("metrics are no longer served: %v", err)
 		}
-	}()
+	})
 	return func() {
 		_ = server.Close() // Serve reports what matters.
-		<-done
+		serving.Wait()
 	}
 }
 

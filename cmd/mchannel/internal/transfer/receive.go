@@ -98,7 +98,7 @@ func (r *Receiver) Receive(ctx context.Context, c net.Conn, progress Progress) (
 
 // publicText leaves out the receiver's paths.
 func publicText(err error) string {
-	if path := new(os.PathError); errors.As(err, &path) {
+	if path, ok := errors.AsType[*os.PathError](err); ok {
 		err = path.Err
 	}
 	return err.Error()

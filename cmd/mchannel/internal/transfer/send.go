@@ -30,29 +30,29 @@ type File struct {
 
 // Check reports why the file at path cannot be sent.
 func Check(path string) error {
-	// Opening a named pipe would wait for its writer.
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return err
-	case info.IsDir():
-		return fmt.Errorf("%s is a folder; pack it into a file first", path)
-	case !info.Mode().IsRegular():
-		return fmt.Errorf("%s is not a regular file", path)
-	}
-	file, err := os.Open(path)
+	file, err := openFile(path)
 	if err != nil {
 		return err
 	}
 	return file.Close()
 }
 
+func openFile(path string) (*os.File, error) {
+	// Opening a named pipe would wait for its writer.
+	switch info, err := os.Stat(path); {
+	case err != nil:
+		return nil, err
+	case info.IsDir():
+		return nil, fmt.Errorf("%s is a folder; pack it into a file first", path)
+	case !info.Mode().IsRegular():
+		return nil, fmt.Errorf("%s is not a regular file", path)
+	}
+	return os.Open(path)
+}
+
 // Open opens a file and reads it once, for its checksum.
 func Open(ctx context.Context, path string, progress Progress) (*File, error) {
-	if err := Check(path); err != nil {
-		return nil, err
-	}
-	file, err := os.Open(path)
+	file, err := openFile(path)
 	if err != nil {
 		return nil, err
 	}
