@@ -68,15 +68,15 @@ func (s *sample) join(group string) (*mchannel.Channel, error) {
 		return nil, err
 	}
 	s.say("joined %s as %s", group, s.node.Self())
-	const patience = 5 * time.Second
+	const checkEvery = 5 * time.Second
 	told := false
-	s.repeat(patience, func() time.Duration {
+	s.repeat(checkEvery, func() time.Duration {
 		alone := len(ch.View()) == 1
 		if alone && !told {
 			s.explainSilence(group)
 		}
 		told = alone
-		return patience
+		return checkEvery
 	})
 	return ch, nil
 }

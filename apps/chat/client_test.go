@@ -67,7 +67,7 @@ type news struct {
 // await reads the feed, which starts with all that there is, until something fits.
 func (c *client) await(query, what string, fits func(news) bool) {
 	c.t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), testTimeout)
 	defer cancel()
 	conn, _, err := websocket.Dial(ctx, c.root+"events"+query, &websocket.DialOptions{HTTPClient: c.http}) //nolint:bodyclose // Dial does.
 	if err != nil {

@@ -27,8 +27,8 @@ import (
 	"github.com/mchannel-go/manet/topology"
 )
 
-// patience is generous, since the machine may be busy. Nothing waits for it to pass.
-const patience = 90 * time.Second
+// testTimeout is generous, since the machine may be busy. Nothing waits for it to pass.
+const testTimeout = 90 * time.Second
 
 var shots = flag.String("shots", "", "save screenshots in this `folder`")
 
@@ -89,7 +89,7 @@ func newBrowser(t *testing.T) context.Context {
 		}
 		// chromedp adds --no-sandbox for root alone, for whom Chromium does not start otherwise.
 		ctx, stop := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
-			chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(patience),
+			chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(testTimeout),
 			chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))...)
 		t.Cleanup(stop)
 		ctx, stop = chromedp.NewContext(ctx)
@@ -135,7 +135,7 @@ func openTab(t *testing.T, browser context.Context, url string) *tab {
 
 func run[T any](p *tab, action chromedp.Action[T]) T {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	ctx, cancel := context.WithTimeout(p.ctx, testTimeout)
 	defer cancel()
 	result, err := chromedp.Run(ctx, action)
 	if err != nil {
@@ -159,7 +159,7 @@ func quote(s string) string { return string(must(json.Marshal(s))) }
 // until waits for an expression to be true.
 func (p *tab) until(expression string) {
 	p.t.Helper()
-	for deadline := time.Now().Add(patience); !eval[bool](p, "(async () => Boolean("+expression+"))()"); time.Sleep(30 * time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout); !eval[bool](p, "(async () => Boolean("+expression+"))()"); time.Sleep(30 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			p.shoot("failed")
 			p.t.Fatalf("never true: %s\nthe page shows:\n%.3000s", expression, eval[string](p, "document.body.innerText"))

@@ -25,7 +25,7 @@ func TestTwoProcessesAndARelay(t *testing.T) {
 		return netlab.Spawn(t, lab.UserCommand(node, append([]string{binary}, strings.Fields(args)...)...))
 	}
 	visit := func(node int, p *netlab.Process) *client {
-		return newClient(t, p.Stdout.WaitFor("http://", patience), func(_ context.Context, network, address string) (conn net.Conn, err error) {
+		return newClient(t, p.Stdout.WaitFor("http://", testTimeout), func(_ context.Context, network, address string) (conn net.Conn, err error) {
 			entering := lab.Do(node, func() { conn, err = net.Dial(network, address) })
 			return conn, errors.Join(entering, err)
 		})
@@ -56,7 +56,7 @@ func TestTwoProcessesAndARelay(t *testing.T) {
 	ana.awaitEntry("", "the pipe's line", func(e session.Entry) bool { return e.Text == "from a pipe" })
 
 	second.Signal(os.Interrupt)
-	if code := second.Wait(patience); code != 0 {
+	if code := second.Wait(testTimeout); code != 0 {
 		t.Errorf("the chat exited with %d", code)
 	}
 	ana.awaitEntry("", "ben's goodbye", func(e session.Entry) bool { return e.Kind == "left" && slices.Contains(e.Names, "ben") })
@@ -83,8 +83,8 @@ func TestWaysToStart(t *testing.T) {
 	} {
 		t.Run(args, func(t *testing.T) {
 			p, opened := command(t, args)
-			page := p.Stdout.WaitFor("http://", patience)
-			for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+			page := p.Stdout.WaitFor("http://", testTimeout)
+			for deadline := time.Now().Add(testTimeout); ; time.Sleep(20 * time.Millisecond) {
 				if got, _ := os.ReadFile(opened); string(got) == page+"\n" {
 					break
 				} else if time.Now().After(deadline) {
@@ -93,7 +93,7 @@ func TestWaysToStart(t *testing.T) {
 			}
 			newClient(t, page, nil).await("", "the network", func(n news) bool { return len(n.Network.Peers) == nodes })
 			p.Signal(os.Interrupt)
-			if code := p.Wait(patience); code != 0 {
+			if code := p.Wait(testTimeout); code != 0 {
 				t.Errorf("it exited with %d", code)
 			}
 		})
@@ -111,12 +111,12 @@ func TestWrongCalls(t *testing.T) {
 		t.Run(args, func(t *testing.T) {
 			p, _ := command(t, args+" --no-browser")
 			if args == "chat --set STACK=NOPE" { // The node starts only once it has a name.
-				c := newClient(t, p.Stdout.WaitFor("http://", patience), nil)
+				c := newClient(t, p.Stdout.WaitFor("http://", testTimeout), nil)
 				if a := c.request("POST", c.root+"do/start", `{"name":"ana"}`); !strings.Contains(a.body, want) {
 					t.Errorf("the page is told %q", a.body)
 				}
 			}
-			if code := p.Wait(patience); code != 2 || !strings.Contains(p.Stderr.String(), want) {
+			if code := p.Wait(testTimeout); code != 2 || !strings.Contains(p.Stderr.String(), want) {
 				t.Errorf("it exited with %d: %s", code, p.Stderr)
 			}
 		})

@@ -50,7 +50,7 @@ func jgroups(bundling bool) func(context.Context, measure) (float64, error) {
 		if err != nil {
 			return 0, err
 		}
-		err = java.Scan(ctx, time.Duration(*rounds+3)**roundTime+2*patience, "result", &figure)
+		err = java.Scan(ctx, time.Duration(*rounds+3)**roundTime+2*stallTimeout, "result", &figure)
 		return figure, err
 	}
 }

@@ -144,7 +144,7 @@ func inProcess(open opener) func(context.Context, measure) (float64, error) {
 	return func(ctx context.Context, what measure) (float64, error) {
 		runtime.GC() // No system pays for the one before it.
 		// The deadline frees a sender that is stuck.
-		ctx, cancel := context.WithTimeout(ctx, time.Duration(*rounds+2)**roundTime+2*patience)
+		ctx, cancel := context.WithTimeout(ctx, time.Duration(*rounds+2)**roundTime+2*stallTimeout)
 		defer cancel()
 		m, err := newMeter(ctx, open, what.size)
 		if err != nil {

@@ -18,7 +18,7 @@ const (
 	// sendsPerLook keeps the cost of reading the clock out of the rate.
 	sendsPerLook = 64
 	idlePause    = 5 * time.Millisecond
-	patience     = 30 * time.Second
+	stallTimeout = 30 * time.Second
 )
 
 // sink checks one receiver's messages, each of which starts with its number.
@@ -75,7 +75,7 @@ func (m *meter) next(last bool) error {
 // burst sends for d and then one message more, and returns how long after its
 // start each receiver had them all.
 func (m *meter) burst(ctx context.Context, d time.Duration) (took []time.Duration, err error) {
-	timeout := time.After(d + patience)
+	timeout := time.After(d + stallTimeout)
 	start := time.Now()
 	for d > 0 && time.Since(start) < d {
 		for range sendsPerLook {

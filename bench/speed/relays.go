@@ -71,7 +71,7 @@ func measureLine(ctx context.Context, length int) (result lineResult, err error)
 		nodes = append(nodes, p)
 	}
 	for _, p := range nodes {
-		if err := p.Scan(ctx, patience, "ready"); err != nil {
+		if err := p.Scan(ctx, stallTimeout, "ready"); err != nil {
 			return result, err
 		}
 	}
@@ -117,5 +117,5 @@ func ask(ctx context.Context, p *rig.Process, word string, values ...any) error 
 	if _, err := fmt.Fprintln(p.Stdin); err != nil {
 		return cmp.Or(p.Err(), err)
 	}
-	return p.Scan(ctx, *roundTime+patience, word, values...)
+	return p.Scan(ctx, *roundTime+stallTimeout, word, values...)
 }

@@ -100,7 +100,7 @@ func openNATS(_ context.Context, sinks []*sink) (_ sender, err error) {
 	defer s.closeOn(&err)
 	broker.Start()
 	s.add(broker.Shutdown)
-	if !broker.ReadyForConnections(patience) {
+	if !broker.ReadyForConnections(stallTimeout) {
 		return nil, errors.New("the broker did not start")
 	}
 	for _, sink := range sinks {

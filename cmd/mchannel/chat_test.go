@@ -30,7 +30,7 @@ func TestChatAndPipeShareAGroup(t *testing.T) {
 	raw := m.start(nil, "pipe", "g", "--name", "raw", "--raw").notes("ana joined")
 	ben := m.start(strings.NewReader("from the pipe\n"), "pipe", "g", "--name", "ben", "--wait", "3", "--count", "2", "--quit")
 
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	defer cancel()
 	page, _, err := websocket.Dial(ctx, site+"/events", nil) //nolint:bodyclose // The connection owns the body.
 	if err != nil {

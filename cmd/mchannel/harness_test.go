@@ -13,7 +13,7 @@ import (
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
-const patience = 30 * time.Second
+const testTimeout = 30 * time.Second
 
 // machine runs commands in this process. Their nodes use loopback alone, and a port
 // and state folder that no other machine has.
@@ -92,7 +92,7 @@ func (c *call) exits(code int) *call {
 	c.t.Helper()
 	select {
 	case <-c.ended:
-	case <-time.After(patience):
+	case <-time.After(testTimeout):
 		c.fatalf("still runs")
 	}
 	if c.code != code {
@@ -103,7 +103,7 @@ func (c *call) exits(code int) *call {
 
 func (c *call) await(s *stream, texts []string) *call {
 	c.t.Helper()
-	late := time.After(patience)
+	late := time.After(testTimeout)
 	for _, text := range texts {
 		for ended := false; !strings.Contains(s.String(), text); {
 			if ended {

@@ -53,7 +53,7 @@ func TestForwardAndExpose(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer c.Close()
-		_ = c.SetDeadline(time.Now().Add(patience))
+		_ = c.SetDeadline(time.Now().Add(testTimeout))
 		_, _ = io.WriteString(c, "ping")
 		_ = c.(*net.TCPConn).CloseWrite()
 		answer, err = io.ReadAll(c)

@@ -29,6 +29,13 @@ const (
 // relays=all every node does.
 func Kind() stack.Kind { return multicast.Kind("FLOOD", newLayer, "SMOLSR") }
 
+// layer repeats others' messages, and delivers those of its groups.
+//
+// Invariants:
+//   - The first copy of a message decides whether this node repeats it. While the
+//     duplicate cache holds it, no later copy is repeated or delivered.
+//   - Every repeat lowers the hop limit, so a flood ends even if nodes have forgotten it.
+//   - A node never repeats or delivers its own message.
 type layer struct {
 	*multicast.Layer
 	tag           multicast.Tag

@@ -109,6 +109,12 @@ func (g *group) multicast(p *stack.Packet) {
 }
 
 // forward gets a payload to each child in the tree of receivers.
+//
+// Invariants:
+//   - Each receiver is a child, or in the share of exactly one.
+//   - A share holds neither its child nor this member. It is therefore shorter at every
+//     hop, and a message cannot loop even if members know different graphs.
+//   - A member forwards and delivers a message once, while its duplicate cache holds it.
 func (g *group) forward(h dataHeader, receivers, payload []byte) {
 	branches := g.plan(receivers)
 	var kept []byte
@@ -215,9 +221,10 @@ func (l *layer) takeData(h dataHeader, p *stack.Packet, from path) {
 	l.Above.Up(p)
 }
 
-// delayMeter tells when a member's packets have waited in queues. IP routers do not
-// say so, but the packets then take longer than the quickest of late. The clocks need
-// not agree, since their difference is in every sample.
+// delayMeter stands in for ECN: it tells when a member's packets have waited in queues,
+// so that they can be marked Congested. IP routers do not say so, but the packets then
+// take longer than the quickest of late. The clocks need not agree, since their
+// difference is in every sample.
 type delayMeter struct {
 	least, earlier uint16 // In this window and the last.
 	until          time.Duration

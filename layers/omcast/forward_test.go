@@ -70,7 +70,7 @@ func TestReceiverMissingFromTheMeshGetsADirectCopy(t *testing.T) {
 	r.Do(func() {
 		g := r.layer(2).groups[rescue]
 		g.byID[stacktest.ID(4)].links = nil
-		g.survey()
+		g.rebuild()
 	})
 	equal(t, "frames", r.send(1, stack.Envelope{Group: rescue}, nil), "1>2 2>3 2>3 3>4")
 	equal(t, "receivers", r.receivers(), "2 3 4")

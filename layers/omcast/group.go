@@ -32,12 +32,12 @@ func newGroup(l *layer, name string, incarnation uint32) *group {
 	g.neighbours, g.entries = map[key]*neighbour{}, map[key]*entry{g.self.key: g.self}
 	g.joinWait, g.broadcastAt = firstJoinWait, l.Now()+l.Jitter(period)
 	g.publish()
-	g.survey()
+	g.rebuild()
 	g.soon()
 	return g
 }
 
-// soon has tick run after a wait that gathers news, and keeps neighbours out of step.
+// soon has tick run after a wait that gathers updates, and keeps neighbours out of step.
 func (g *group) soon() {
 	const gather = 15 * time.Millisecond
 	if now := g.Now(); g.timer.Deadline() > now+3*gather {
@@ -67,12 +67,12 @@ func (g *group) tick() {
 	if g.unpublished && g.due(g.publishAt) {
 		g.publish()
 	}
-	if g.unsurveyed {
-		g.survey()
+	if g.tableChanged {
+		g.rebuild()
 	}
 	g.chooseNeighbours()
-	g.spread()
-	g.greetNeighbours()
+	g.floodUpdates()
+	g.sendHellos()
 	g.pull()
 	g.sendJoin()
 	g.expireEntries()
@@ -87,11 +87,11 @@ func (g *group) close() {
 	// The goodbye cannot be repeated later, so those in range get it both ways. It
 	// queues behind the member's last messages.
 	for _, iface := range g.transport.Interfaces() {
-		g.enqueue(path{iface: iface.Index}, stack.Control, g.greeting(nil).append(nil, typeState), g.self.raw)
+		g.enqueue(path{iface: iface.Index}, stack.Control, g.helloHeader(nil).append(nil, typeState), g.self.raw)
 	}
 	for _, n := range g.sorted {
 		if n.linked {
-			g.enqueue(n.path, stack.Control, greeting{group: g.id, from: g.self.key}.append(nil, typeState), g.self.raw)
+			g.enqueue(n.path, stack.Control, helloHeader{group: g.id, from: g.self.key}.append(nil, typeState), g.self.raw)
 		}
 	}
 	for _, e := range g.entries {

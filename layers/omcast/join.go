@@ -47,7 +47,7 @@ func routable(a netip.AddrPort) bool { return a.Addr().Is4() || !a.Addr().IsLink
 
 // relay repeats the JOINs of groups that the node is not in.
 type relay struct {
-	fewestHops recent[joinID, uint8]
+	fewestHops duplicateCache[joinID, uint8]
 	repeats    []repeat // By time.
 	relayTimer *stack.Timer
 }

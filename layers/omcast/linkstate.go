@@ -12,13 +12,20 @@ import (
 // linkState is the paper's link state table. A record that changes is passed from
 // neighbour to neighbour at once. The periodic packets carry only a digest of the
 // table, and a member that finds a difference fetches what it lacks.
+//
+// Invariants:
+//   - Only its own member writes a record. Others replace it only by one with a later
+//     seq, and never once it says that the member has left.
+//   - After rebuild, digest covers exactly the connected records, so members that hold
+//     the same ones have the same digest.
+//   - Other members' records stay within maxMembers a group and maxRecordBytes a node.
 type linkState struct {
 	entries map[key]*entry // This member's too.
 	learned uint64         // Entries ever made.
-	news    []*entry
+	updates []*entry
 
-	unpublished bool // This member's record is out of date.
-	unsurveyed  bool // The table has changed since survey.
+	unpublished  bool // This member's record is out of date.
+	tableChanged bool // The table has changed since rebuild.
 
 	digest uint32
 	// A neighbour with one of these earlier digests is only behind.
@@ -34,16 +41,16 @@ type linkState struct {
 // entry is a member's latest record, and what this node makes of it.
 type entry struct {
 	record
-	order  uint64 // Greater for one that was learned later.
-	isNews bool
-	source key // The neighbour that it came from.
+	order    uint64 // Greater for one that was learned later.
+	isUpdate bool
+	source   key // The neighbour that it came from.
 
 	connected bool          // Links lead to it.
 	lostAt    time.Duration // When that last ended, or when it was learned.
 	learnedAt time.Duration
 	departed  bool // The layers above have been told.
 	delay     delayMeter
-	way       way
+	pathState pathState
 }
 
 const (
@@ -81,13 +88,13 @@ func (g *group) publish() {
 }
 
 func (g *group) changed(e *entry, source key) {
-	if !e.isNews {
-		g.news = append(g.news, e)
+	if !e.isUpdate {
+		g.updates = append(g.updates, e)
 	}
-	e.isNews, e.source, g.unsurveyed = true, source, true
+	e.isUpdate, e.source, g.tableChanged = true, source, true
 }
 
-func (g *group) takeState(h greeting, records []record, from path) {
+func (g *group) takeState(h helloHeader, records []record, from path) {
 	for _, rec := range records {
 		g.learn(rec, h.from)
 	}
@@ -132,29 +139,29 @@ func (g *group) learn(rec record, source key) {
 	e.record = rec
 	g.recordBytes += growth
 	if n := g.neighbours[rec.key]; n != nil && rec.left {
-		g.part(n)
+		g.dropNeighbour(n)
 	}
 	g.changed(e, source)
 	g.soon()
 }
 
-// spread passes new records on, and makes the periodic broadcast.
-func (g *group) spread() {
+// floodUpdates passes new records on, and makes the periodic broadcast.
+func (g *group) floodUpdates() {
 	periodic := g.due(g.broadcastAt)
-	if !periodic && len(g.news) == 0 {
+	if !periodic && len(g.updates) == 0 {
 		return
 	}
 	if periodic {
 		g.broadcastAt = g.after(period)
 	}
 	for _, iface := range g.transport.Interfaces() {
-		news := slices.DeleteFunc(slices.Clone(g.news), func(e *entry) bool {
+		updates := slices.DeleteFunc(slices.Clone(g.updates), func(e *entry) bool {
 			return !slices.ContainsFunc(g.sorted, func(n *neighbour) bool {
 				return n.near && n.nearOn == iface.Index && g.owes(n, e)
 			})
 		})
-		if periodic || len(news) > 0 {
-			g.sendState(path{iface: iface.Index}, g.greeting(nil), news)
+		if periodic || len(updates) > 0 {
+			g.sendState(path{iface: iface.Index}, g.helloHeader(nil), updates)
 		}
 	}
 	for _, n := range g.sorted {
@@ -162,14 +169,14 @@ func (g *group) spread() {
 		if !n.linked || g.inRange(n) || n.near && g.Now() < n.linkedAt+period {
 			continue
 		}
-		if news := slices.DeleteFunc(slices.Clone(g.news), func(e *entry) bool { return !g.owes(n, e) }); len(news) > 0 {
-			g.sendState(n.path, g.greeting(n), news)
+		if updates := slices.DeleteFunc(slices.Clone(g.updates), func(e *entry) bool { return !g.owes(n, e) }); len(updates) > 0 {
+			g.sendState(n.path, g.helloHeader(n), updates)
 		}
 	}
-	for _, e := range g.news {
-		e.isNews = false
+	for _, e := range g.updates {
+		e.isUpdate = false
 	}
-	g.news = nil
+	g.updates = nil
 }
 
 // owes reports whether it falls to this member to tell n of e. It does not if n is
@@ -187,7 +194,7 @@ func (g *group) owes(n *neighbour, e *entry) bool {
 }
 
 // sendState sends at least one packet, and as many as keep each within a datagram.
-func (g *group) sendState(to path, h greeting, entries []*entry) {
+func (g *group) sendState(to path, h helloHeader, entries []*entry) {
 	mtu := g.mtu(to.iface)
 	for first := true; first || len(entries) > 0; first = false {
 		b := h.append(g.scratch[:0], typeState)
@@ -228,7 +235,7 @@ func (g *group) pull() {
 			return
 		}
 		n.differs, g.pulled, g.pullAt = false, at, g.after(pullEvery)
-		b := g.greeting(n).append(nil, typeSummary)
+		b := g.helloHeader(n).append(nil, typeSummary)
 		for _, e := range g.sortedEntries() {
 			b = be.AppendUint32(e.append(b), e.seq)
 		}
@@ -239,13 +246,13 @@ func (g *group) pull() {
 }
 
 // takeSummary answers with what the neighbour lacks.
-func (g *group) takeSummary(h greeting, held map[key]uint32, from path) {
+func (g *group) takeSummary(h helloHeader, held map[key]uint32, from path) {
 	n := g.hearUnicast(h, from)
 	if n == nil || !n.linked {
 		return
 	}
-	if g.unsurveyed {
-		g.survey()
+	if g.tableChanged {
+		g.rebuild()
 	}
 	var lacking []*entry
 	for _, e := range g.sortedEntries() {
@@ -255,7 +262,7 @@ func (g *group) takeSummary(h greeting, held map[key]uint32, from path) {
 		}
 	}
 	if len(lacking) > 0 {
-		g.sendState(n.path, g.greeting(n), lacking)
+		g.sendState(n.path, g.helloHeader(n), lacking)
 	}
 	n.digest, n.differs = h.digest, len(lacking) == 0 && h.digest != g.digest
 	if n.differs {
@@ -283,9 +290,9 @@ func (g *group) expireEntries() {
 		if !e.connected && now-e.lostAt >= hold {
 			delete(g.entries, k)
 			g.recordBytes -= e.size()
-			g.unsurveyed = true
+			g.tableChanged = true
 		} else if e.connected && k.id == g.ID && e != g.self && now-e.learnedAt > 2*linkHold {
-			g.noteTwin()
+			g.warnDuplicateID()
 		}
 	}
 }

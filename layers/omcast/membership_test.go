@@ -26,7 +26,7 @@ func TestMembersMeetAcrossOtherNodes(t *testing.T) {
 	equal(t, "view of 7", r.view(7), "1:6 3:4 4:3")
 	far := r.layer(1).Members(rescue)[2]
 	equal(t, "name and tags", fmt.Sprint(far.Name, far.Tags), "n7[medic]")
-	equal(t, "token", far.Incarnation, stacktest.Events[mesh.GroupJoined](r.Node(7))[0].Incarnation)
+	equal(t, "incarnation", far.Incarnation, stacktest.Events[mesh.GroupJoined](r.Node(7))[0].Incarnation)
 	equal(t, "virtual neighbours", fmt.Sprint(r.layer(3).Tables()[0].Rows),
 		"[[rescue 10.0.0.1 10.0.0.1:5034 2 false] [rescue 10.0.0.4 10.0.0.4:5034 1 true]]")
 	equal(t, "link state", fmt.Sprint(r.layer(1).Tables()[1].Rows[3]), "[rescue 10.0.0.7 n7 reachable 10.0.0.7:5034 10.0.0.4 (3)]")

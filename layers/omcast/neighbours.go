@@ -9,9 +9,9 @@ import (
 // neighbourhood holds the members that this one has heard of at first hand, and
 // keeps virtual links with some of them.
 type neighbourhood struct {
-	neighbours map[key]*neighbour
-	sorted     []*neighbour // By key.
-	twinNoted  bool
+	neighbours      map[key]*neighbour
+	sorted          []*neighbour // By key.
+	duplicateWarned bool
 }
 
 // neighbour is a member whose JOIN or link state has come.
@@ -37,7 +37,7 @@ type neighbour struct {
 	wantsUs     bool
 	tries       int // Asks since its last packet.
 	askAt       time.Duration
-	greetAt     time.Duration
+	helloAt     time.Duration
 
 	digest  uint32
 	differs bool // Its table may have something that ours lacks.
@@ -90,14 +90,14 @@ func (g *group) measure(n *neighbour, hops length) {
 
 func (g *group) lengthChanged(n *neighbour, before length) {
 	if n.length() != before {
-		g.unviewed, g.unpublished = true, g.unpublished || n.linked
+		g.viewStale, g.unpublished = true, g.unpublished || n.linked
 		g.soon()
 	}
 }
 
 func (g *group) hearBroadcast(k key, from path) *neighbour {
 	if k.id == g.ID && k != g.self.key {
-		g.noteTwin()
+		g.warnDuplicateID()
 	}
 	n := g.neighbour(k)
 	if n == nil {
@@ -114,14 +114,14 @@ func (g *group) hearBroadcast(k key, from path) *neighbour {
 }
 
 // hearUnicast opens or closes the link as the two wish, and answers an ask.
-func (g *group) hearUnicast(h greeting, from path) *neighbour {
+func (g *group) hearUnicast(h helloHeader, from path) *neighbour {
 	n, wantsUs := g.neighbours[h.from], h.flags&flagWant != 0
 	if n == nil && wantsUs {
 		n = g.neighbour(h.from)
 	}
 	if n == nil {
 		if h.flags&flagAsk != 0 {
-			g.sendState(from, greeting{group: g.id, from: g.self.key, digest: g.digest}, nil)
+			g.sendState(from, helloHeader{group: g.id, from: g.self.key, digest: g.digest}, nil)
 		}
 		return nil
 	}
@@ -137,7 +137,7 @@ func (g *group) hearUnicast(h greeting, from path) *neighbour {
 		g.setLinked(n, linked)
 	}
 	if h.flags&flagAsk != 0 {
-		g.greet(n, 0)
+		g.sendHello(n, 0)
 	}
 	return n
 }
@@ -156,8 +156,8 @@ func (g *group) setLinked(n *neighbour, linked bool) {
 	}
 }
 
-// part forgets a neighbour that has left or fallen silent. Others may be behind it.
-func (g *group) part(n *neighbour) {
+// dropNeighbour forgets a neighbour that has left or fallen silent. Others may be behind it.
+func (g *group) dropNeighbour(n *neighbour) {
 	if n.linked {
 		g.selfChanged()
 		g.searchAgain(firstJoinWait)
@@ -181,7 +181,7 @@ func (g *group) watchNeighbours() {
 		g.lengthChanged(n, before)
 		if n.linked && now >= n.heardAt+linkHold {
 			g.count.linksLost.Add(1)
-			g.part(n)
+			g.dropNeighbour(n)
 		}
 		forgotten := !n.linked && n.length() >= unsure
 		if forgotten {
@@ -220,9 +220,9 @@ func (g *group) chooseNeighbours() {
 	}
 }
 
-// greetNeighbours answers JOINs, keeps links out of range alive, and asks after
+// sendHellos answers JOINs, keeps links out of range alive, and asks after
 // neighbours that are silent.
-func (g *group) greetNeighbours() {
+func (g *group) sendHellos() {
 	now := g.Now()
 	for _, n := range g.sorted {
 		wanted := now < n.wantedUntil
@@ -230,7 +230,7 @@ func (g *group) greetNeighbours() {
 		case !n.linked && (!wanted || !n.near && n.tries >= maxTries):
 		case !wanted && !n.wantsUs:
 			g.setLinked(n, false)
-			g.greet(n, 0)
+			g.sendHello(n, 0)
 		case !n.linked || now >= n.heardAt+suspectAfter:
 			if g.due(n.askAt) {
 				wait := askEvery
@@ -238,17 +238,17 @@ func (g *group) greetNeighbours() {
 					wait <<= min(n.tries/maxTries, 4) // It may be in range one way only.
 				}
 				n.tries, n.askAt = n.tries+1, g.after(wait)
-				g.greet(n, flagAsk)
+				g.sendHello(n, flagAsk)
 			}
-		case !g.inRange(n) && g.due(n.greetAt):
-			g.greet(n, 0)
+		case !g.inRange(n) && g.due(n.helloAt):
+			g.sendHello(n, 0)
 		}
 	}
 }
 
-// greeting returns the header of a packet for n, or of a broadcast if n is nil.
-func (g *group) greeting(n *neighbour) greeting {
-	h := greeting{group: g.id, from: g.self.key, digest: g.digest}
+// helloHeader returns the header of a packet for n, or of a broadcast if n is nil.
+func (g *group) helloHeader(n *neighbour) helloHeader {
+	h := helloHeader{group: g.id, from: g.self.key, digest: g.digest}
 	if n == nil {
 		h.flags = flagLocal
 		return h
@@ -262,16 +262,16 @@ func (g *group) greeting(n *neighbour) greeting {
 	return h
 }
 
-// greet sends n a link state packet, with this member's record until they are linked.
-func (g *group) greet(n *neighbour, flags uint8) {
-	h := g.greeting(n)
+// sendHello sends n a link state packet, with this member's record until they are linked.
+func (g *group) sendHello(n *neighbour, flags uint8) {
+	h := g.helloHeader(n)
 	h.flags |= flags
 	var entries []*entry
 	if _, listed := g.self.linkTo(n.key); !listed && h.flags&flagWant != 0 {
 		entries = append(entries, g.self)
 	}
 	g.sendState(n.path, h, entries)
-	n.greetAt = g.Now() + 2*period - g.Jitter(period/2)
+	n.helloAt = g.Now() + 2*period - g.Jitter(period/2)
 }
 
 // inRange reports whether n and this member hear each other's broadcasts.
@@ -284,9 +284,9 @@ func (g *group) inRange(n *neighbour) bool {
 	return back == 1
 }
 
-func (g *group) noteTwin() {
-	if !g.twinNoted {
-		g.twinNoted = true
+func (g *group) warnDuplicateID() {
+	if !g.duplicateWarned {
+		g.duplicateWarned = true
 		g.Log.Warn().Msgf("Another node uses this node's id, %v, so members see only one of the two. Give one a different NODE_ID.", g.ID)
 	}
 }

@@ -45,12 +45,12 @@ type layer struct {
 	recordBytes int      // Of other members, in all groups.
 
 	counter  uint16
-	messages recent[messageID, struct{}]
+	messages duplicateCache[messageID, struct{}]
 	scratch  []byte // Room for a header that is about to be sent.
 
 	relay
 	outbox
-	confirmer
+	arq
 	reassembly
 
 	count struct {
@@ -89,8 +89,8 @@ func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	}
 	// Random starts keep a restarted node's packets from looking like old ones.
 	l.counter, l.splits = uint16(l.Rand.Uint32()), uint16(l.Rand.Uint32())
-	l.doubt = doubt{nodeDoubt, nodeDoubt}
-	l.unconfirmed, l.lanes = map[handover]*parcel{}, map[path]*lane{}
+	l.probation = probation{nodeProbation, nodeProbation}
+	l.unconfirmed, l.queues = map[hopID]*retransmission{}, map[path]*destinationQueue{}
 	l.relayTimer, l.pieceTimer = l.NewTimer(l.repeatJoins), l.NewTimer(l.expirePieces)
 	l.resendTimer, l.confirmTimer = l.NewTimer(l.resend), l.NewTimer(l.sendConfirmations)
 
@@ -197,7 +197,7 @@ func (l *layer) Up(p *stack.Packet) {
 }
 
 func (l *layer) takeControl(kind byte, r *wire.Reader, from path) {
-	h := readGreeting(r)
+	h := readHelloHeader(r)
 	g := l.groups[h.group]
 	if g == nil {
 		return

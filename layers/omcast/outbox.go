@@ -8,21 +8,26 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// outbox holds datagrams while the transport is full. Destinations take turns, so
-// that a slow one holds no other up.
+// outbox holds datagrams while the transport is full, and passes the backpressure up
+// through Full. It serves destinations round-robin, so that a slow one holds no other up.
+//
+// Invariants:
+//   - A destination has a queue exactly while something waits for it.
+//   - What is enqueued for one destination leaves in order.
+//   - waiting is the length of all queues, and at most maxWaiting.
 type outbox struct {
-	lanes   map[path]*lane
-	turns   ring.Queue[*lane] // The same.
-	waiting int
-	probe   stack.Envelope // For asking below, without an allocation.
+	queues     map[path]*destinationQueue
+	roundRobin ring.Queue[*destinationQueue] // The same.
+	waiting    int
+	probe      stack.Envelope // For asking below, without an allocation.
 }
 
-type lane struct {
+type destinationQueue struct {
 	path
-	queue ring.Queue[waiter]
+	queue ring.Queue[queuedPacket]
 }
 
-type waiter struct {
+type queuedPacket struct {
 	packet *stack.Packet
 	since  time.Duration
 }
@@ -40,7 +45,7 @@ func (l *layer) Full(e *stack.Envelope) bool {
 		return l.waiting >= fullAt
 	}
 	to, found := l.route(e.To, e.Group)
-	return found && l.lanes[to] != nil
+	return found && l.queues[to] != nil
 }
 
 // send passes a packet down ahead of all that waits.
@@ -55,7 +60,7 @@ func (l *layer) enqueue(to path, class stack.Class, header, payload []byte) {
 
 func (l *layer) hold(p *stack.Packet) {
 	to := path{p.Interface, p.Addr}
-	q := l.lanes[to]
+	q := l.queues[to]
 	switch {
 	case q == nil && !l.belowFull(to):
 		l.Below.Down(p)
@@ -65,11 +70,11 @@ func (l *layer) hold(p *stack.Packet) {
 		p.Release()
 		return
 	case q == nil:
-		q = &lane{path: to}
-		l.lanes[to] = q
-		l.turns.Push(q)
+		q = &destinationQueue{path: to}
+		l.queues[to] = q
+		l.roundRobin.Push(q)
 	}
-	q.queue.Push(waiter{p, l.Now()})
+	q.queue.Push(queuedPacket{p, l.Now()})
 	l.waiting++
 }
 
@@ -80,19 +85,19 @@ func (l *layer) belowFull(to path) bool {
 
 // drain passes down what there is room for, or with force everything.
 func (l *layer) drain(force bool) {
-	for refused := 0; refused < l.turns.Len(); {
-		q := l.turns.Pop()
+	for refused := 0; refused < l.roundRobin.Len(); {
+		q := l.roundRobin.Pop()
 		if !force && l.belowFull(q.path) {
-			l.turns.Push(q)
+			l.roundRobin.Push(q)
 			refused++
 			continue
 		}
 		w := q.queue.Pop()
 		l.waiting, refused = l.waiting-1, 0
 		if q.queue.Len() > 0 {
-			l.turns.Push(q)
+			l.roundRobin.Push(q)
 		} else {
-			delete(l.lanes, q.path)
+			delete(l.queues, q.path)
 		}
 		if l.Now()-w.since > maxWait {
 			l.count.overflow.Add(1)

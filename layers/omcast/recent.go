@@ -2,8 +2,8 @@ package omcast
 
 import "time"
 
-// recent remembers what was put in it lately, in two generations of bounded size.
-type recent[K comparable, V any] struct {
+// duplicateCache remembers what was put in it lately, in two generations of bounded size.
+type duplicateCache[K comparable, V any] struct {
 	young, old map[K]V
 	turnedAt   time.Duration
 }
@@ -13,7 +13,7 @@ const (
 	generationAge  = 15 * time.Second
 )
 
-func (r *recent[K, V]) get(k K, now time.Duration) (V, bool) {
+func (r *duplicateCache[K, V]) get(k K, now time.Duration) (V, bool) {
 	// Generations turn only as things are put in, and keys come round again.
 	if now-r.turnedAt >= 2*generationAge {
 		r.young, r.old = nil, nil
@@ -25,7 +25,7 @@ func (r *recent[K, V]) get(k K, now time.Duration) (V, bool) {
 	return v, found
 }
 
-func (r *recent[K, V]) put(k K, v V, now time.Duration) {
+func (r *duplicateCache[K, V]) put(k K, v V, now time.Duration) {
 	if len(r.young) >= generationSize || now-r.turnedAt >= generationAge {
 		clear(r.old)
 		r.young, r.old, r.turnedAt = r.old, r.young, now

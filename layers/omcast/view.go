@@ -12,6 +12,11 @@ import (
 )
 
 // view is what follows from the link state table: the virtual mesh and the members.
+//
+// Invariants:
+//   - A link is in the graph only if both its ends list it.
+//   - A node is in the view with one incarnation at most, and never with one that has
+//     left.
 type view struct {
 	// graph has the members that are connected to this one. A link costs its hops,
 	// and unsureCost more if they are unsure.
@@ -19,9 +24,9 @@ type view struct {
 	byID        map[stack.NodeID]*entry // The likeliest joining of each node.
 	bottlenecks []int32                 // By node of graph; nil until needed.
 
-	members  []mesh.Member
-	missing  bool // Some member that has not left is out of reach.
-	unviewed bool // members may be out of date.
+	members   []mesh.Member
+	missing   bool // Some member that has not left is out of reach.
+	viewStale bool // members may be out of date.
 }
 
 const (
@@ -42,9 +47,9 @@ func between(a, b *entry) (length, bool) {
 	return min(there, back), listed && answered
 }
 
-// survey rebuilds the graph and the digest.
-func (g *group) survey() {
-	g.unsurveyed, g.unviewed = false, true
+// rebuild works out the graph and the digest from the table.
+func (g *group) rebuild() {
+	g.tableChanged, g.viewStale = false, true
 	for _, e := range g.entries {
 		if e.connected {
 			e.connected, e.lostAt = false, g.Now()
@@ -54,7 +59,7 @@ func (g *group) survey() {
 	var digest uint32
 	for open := []*entry{g.self}; len(open) > 0; open = open[1:] {
 		e := open[0]
-		digest += scramble(uint64(e.id)<<32 | uint64(e.incarnation^scramble(uint64(e.seq))))
+		digest += mix(uint64(e.id)<<32 | uint64(e.incarnation^mix(uint64(e.seq))))
 		for _, l := range e.links {
 			if next := g.entries[l.key]; next != nil && !next.connected && !next.left {
 				_, next.connected = next.linkTo(e.key)
@@ -96,8 +101,8 @@ func (g *group) buildGraph() {
 	g.graph, g.bottlenecks, g.planner = graph, nil, planner{}
 }
 
-// scramble is the finalizer of SplitMix64.
-func scramble(x uint64) uint32 {
+// mix is the finalizer of SplitMix64.
+func mix(x uint64) uint32 {
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
 	return uint32(x ^ x>>31)
@@ -106,7 +111,7 @@ func scramble(x uint64) uint32 {
 // rank orders links by length. All members break ties alike, and so that no member
 // is everyone's first choice.
 func rank(a, b stack.NodeID, n length) int32 {
-	return int32(n)<<23 | int32(scramble(uint64(min(a, b))<<32|uint64(max(a, b)))>>9)
+	return int32(n)<<23 | int32(mix(uint64(min(a, b))<<32|uint64(max(a, b)))>>9)
 }
 
 func (g *group) rankOf(n *neighbour) int32 {
@@ -150,10 +155,10 @@ func (g *group) bottleneck(k key) int32 {
 
 // updateView tells the layers above what has changed for them.
 func (g *group) updateView() {
-	if !g.unviewed {
+	if !g.viewStale {
 		return
 	}
-	g.unviewed, g.missing = false, false
+	g.viewStale, g.missing = false, false
 	var members []mesh.Member
 	var events []stack.Event
 	for _, e := range g.sortedEntries() {
@@ -174,7 +179,7 @@ func (g *group) updateView() {
 		if hops, reached := g.hopsTo(e); reached {
 			members = append(members, mesh.Member{ID: e.id, Incarnation: e.incarnation, Name: e.name, Tags: e.tags, Hops: hops})
 		} else if listed && old.Incarnation == e.incarnation && (e.connected || !g.due(e.lostAt+grace)) {
-			members, g.unviewed = append(members, old), true
+			members, g.viewStale = append(members, old), true
 		} else {
 			g.missing = true
 		}

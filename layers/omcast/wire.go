@@ -95,8 +95,8 @@ func readJoin(r *wire.Reader) join {
 	return j
 }
 
-// greeting starts the packets between virtual neighbours.
-type greeting struct {
+// helloHeader starts the packets between virtual neighbours.
+type helloHeader struct {
 	group  stack.GroupID
 	from   key
 	flags  uint8
@@ -110,13 +110,13 @@ const (
 	flagAsk               // The sender asks for an answer.
 )
 
-func (h greeting) append(b []byte, kind byte) []byte {
+func (h helloHeader) append(b []byte, kind byte) []byte {
 	b = h.from.append(be.AppendUint64(append(b, version, kind), uint64(h.group)))
 	return be.AppendUint32(append(b, h.flags, h.hops), h.digest)
 }
 
-func readGreeting(r *wire.Reader) greeting {
-	h := greeting{stack.GroupID(r.U64()), readKey(r), r.U8(), r.U8(), r.U32()}
+func readHelloHeader(r *wire.Reader) helloHeader {
+	h := helloHeader{stack.GroupID(r.U64()), readKey(r), r.U8(), r.U8(), r.U32()}
 	if h.hops > maxHops {
 		r.Fail()
 	}

@@ -79,7 +79,7 @@ func TestStateIsBoundedAndExpires(t *testing.T) {
 			k := key{stack.NodeID(1000 + i), 1}
 			rec := record{key: k, name: string(make([]byte, 255))}
 			rec.encode()
-			r.take(2, append(greeting{group: rescue, from: k}.append(nil, typeState), rec.raw...))
+			r.take(2, append(helloHeader{group: rescue, from: k}.append(nil, typeState), rec.raw...))
 			r.take(2, join{joinID{rescue, k, 1}, 2, addr}.append(nil))
 			r.take(2, join{joinID{rescue + 1, k, 1}, 2, addr}.append(nil))
 			r.take(2, piece{k.id, 1, 0, maxPieces, make([]byte, 1400)}.append(nil))

@@ -52,7 +52,7 @@ func TestLargeGroups(t *testing.T) {
 	const size = 100
 	for _, name := range []string{"leipzig", "altdorf", "aachen"} {
 		g := mt.Load(t, "topologies/"+name+".net")
-		// Real ids are random, and so fold into bytes that collide at random.
+		// Real ids are random, so their Bloom hashes collide at random.
 		random := rand.New(rand.NewPCG(3, 4))
 		for i := range g.IDs {
 			g.IDs[i] = stack.NodeID(random.Uint32())

@@ -11,12 +11,12 @@ import (
 
 // A forest lists a transmitter's child forwarders, by ascending id, each with all
 // that lies below it. The transmitter's own leaves need no mention: a member
-// delivers whatever it hears. A leaf is a folded id, which its forwarder only has to
-// tell from its other neighbours.
+// delivers whatever it hears. A forwarder's leaves are a one-hash Bloom filter, since it
+// only has to tell them from its other neighbours.
 //
 //	header    = length(uvarint) forest
 //	forest    = { id(4) length(uvarint) leaves forest }
-//	leaves    = count(1) count*fold(1)  |  0xff bitmap(32)
+//	leaves    = count(1) count*hash(1)  |  0xff bitmap(32)
 
 const bitmapMark = 0xff
 

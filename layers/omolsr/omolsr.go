@@ -34,6 +34,15 @@ const (
 // has no graph to plan from, and routes a copy to each member.
 func Kind() stack.Kind { return multicast.Kind("OMOLSR", newLayer) }
 
+// layer plans the trees of this node's messages, and follows those in others' headers.
+//
+// Invariants:
+//   - Each receiver of a plan is in its tree, or gets a routed copy of its own.
+//   - What a header leaves to do shrinks at every forwarder, so a message cannot loop
+//     even if nodes know different graphs.
+//   - A node forwards a message once and delivers it once, while the duplicate cache
+//     holds it.
+//   - A cached plan is used only with the graph that it was made from.
 type layer struct {
 	*multicast.Layer
 	tag       multicast.Tag

@@ -135,7 +135,7 @@ func TestStaleSender(t *testing.T) {
 }
 
 func TestMovedLeafThatFoldsLikeOthers(t *testing.T) {
-	// Nodes 1, 3 and 4 fold alike: the forwarder's parent, its child forwarder and its leaf.
+	// Nodes 1, 3 and 4 hash alike: the forwarder's parent, its child forwarder and its leaf.
 	ids := []stack.NodeID{0x01, 0x07, 0x08, 0x0106, 0x0205, 0x0300}
 	before, after := mt.Pairs(6, 0, 1, 1, 2, 2, 3, 2, 4, 3, 5), mt.Pairs(6, 0, 1, 1, 2, 2, 3, 5, 4, 3, 5)
 	before.IDs, after.IDs = ids, ids

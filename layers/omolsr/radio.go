@@ -91,7 +91,7 @@ func (l *layer) forwardForest(h multicast.Header, p *stack.Packet) bool {
 	return true
 }
 
-// leafSearch turns a forwarder's folded leaves back into members.
+// leafSearch turns the Bloom filter of a forwarder's leaves back into members.
 type leafSearch struct {
 	graph      *routing.Graph
 	header     multicast.Header
@@ -100,7 +100,7 @@ type leafSearch struct {
 }
 
 // matches reports whether node n can be one of leaves. The nodes above and the
-// forwarders below cannot, and must not hide a leaf that folds like them.
+// forwarders below cannot, and must not hide a leaf that hashes like them.
 func (s *leafSearch) matches(leaves *bloom.Filter, n int32) bool {
 	id := s.graph.IDs[n]
 	if !leaves.Has(bloom.Hash(id)) || id == s.from || id == s.header.Origin || s.graph.Nodes[n].Incarnation(s.header.Group) == 0 {

@@ -29,7 +29,7 @@ const (
 	lastPause   = 30 * time.Second
 )
 
-type asking struct {
+type challengeState struct {
 	nonce     seal.Salt // Zero while there is no challenge.
 	tries     int       // Left in this burst.
 	nextBurst time.Duration
@@ -94,10 +94,10 @@ func (l *layer) handshake(p *peer, h *header, text []byte) {
 }
 
 func (l *layer) accept(p *peer) {
-	if earlier := l.live[p.place]; earlier != nil {
+	if earlier := l.live[p.linkAddr]; earlier != nil {
 		// What is still on its way from that run is not worth a challenge.
 		earlier.proven, earlier.nextBurst = false, l.Now()+firstPause
 	}
-	l.live[p.place], p.proven, p.asking = p, true, asking{}
+	l.live[p.linkAddr], p.proven, p.challengeState = p, true, challengeState{}
 	l.count.proofs.Add(1)
 }

@@ -16,41 +16,41 @@ const (
 	proofLife = 45 * time.Second
 )
 
-// place is a neighbour's end of a link.
-type place struct {
+// linkAddr is a neighbour's end of a link.
+type linkAddr struct {
 	iface int
 	addr  netip.AddrPort
 }
 
 type peerID struct {
-	place
+	linkAddr
 	run runID
 }
 
 // peer is a run from which an authentic datagram has come, live or recorded.
 type peer struct {
-	place
+	linkAddr
 	run
 	windows [2]seal.Window // By stream.
 	proven  bool
 	heardAt time.Duration
 	timer   *stack.Timer
-	asking
+	challengeState
 }
 
 type peerTable struct {
 	peers map[peerID]*peer
-	order []*peer         // Oldest first.
-	live  map[place]*peer // Those that are proven.
+	order []*peer            // Oldest first.
+	live  map[linkAddr]*peer // Those that are proven.
 }
 
-func (l *layer) meet(id peerID, r run) *peer {
+func (l *layer) addPeer(id peerID, r run) *peer {
 	if len(l.order) >= maxPeers {
 		// Recordings push out each other, and never a neighbour that is live.
 		l.count.evicted.Add(1)
 		l.forget(l.order[max(0, slices.IndexFunc(l.order, func(p *peer) bool { return !p.proven }))])
 	}
-	p := &peer{place: id.place, run: r}
+	p := &peer{linkAddr: id.linkAddr, run: r}
 	p.timer = l.NewTimer(func() { l.tick(p) })
 	p.timer.After(proofLife)
 	l.peers[id], l.order = p, append(l.order, p)
@@ -59,9 +59,9 @@ func (l *layer) meet(id peerID, r run) *peer {
 
 func (l *layer) forget(p *peer) {
 	p.timer.Stop()
-	delete(l.peers, peerID{p.place, p.id})
+	delete(l.peers, peerID{p.linkAddr, p.id})
 	if p.proven {
-		delete(l.live, p.place)
+		delete(l.live, p.linkAddr)
 	}
 	i := slices.Index(l.order, p)
 	l.order = slices.Delete(l.order, i, i+1)

@@ -26,6 +26,16 @@ import (
 // node, and takes its keys from mchannel.Config.Keys.
 func Kind() stack.Kind { return stack.Kind{Name: "SECURE", New: newLayer} }
 
+// layer seals all that goes down, and opens all that comes up.
+//
+// Invariants:
+//   - No subkey seals twice with one nonce: a counter only grows, and a new run starts
+//     before it would wrap.
+//   - A datagram goes up only if it is authentic, its counter is new, and its run has
+//     answered this node's challenge from that address.
+//   - A proof raises the replay windows, so nothing that was sealed before it goes up.
+//   - Only an authentic datagram makes a peer. There are at most maxPeers, and at most
+//     one proven for each linkAddr.
 type layer struct {
 	*stack.Base
 	transport  stack.Transport
@@ -37,7 +47,7 @@ type layer struct {
 	sent [2]uint64 // The next counter of each stream.
 	peerTable
 	scratch
-	strangers
+	mismatches
 	count counters
 }
 
@@ -66,7 +76,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		challenges: counter("challenges_sent"), proofs: counter("proofs_accepted"), evicted: counter("table_full"),
 	}}
 	l.otherKey.count, l.noKey.count = counter("dropped_other_key"), counter("dropped_clear")
-	l.peers, l.live = map[peerID]*peer{}, map[place]*peer{}
+	l.peers, l.live = map[peerID]*peer{}, map[linkAddr]*peer{}
 	return l, nil
 }
 
@@ -162,9 +172,9 @@ func (l *layer) Up(p *stack.Packet) {
 
 // receive reports whether p is now a datagram for the layers above.
 func (l *layer) receive(p *stack.Packet) bool {
-	from := place{p.Interface, p.Addr}
+	from := linkAddr{p.Interface, p.Addr}
 	if !seal.IsSealed(p.Bytes()) {
-		l.notice(&l.noKey, from, noKeyText)
+		l.reportMismatch(&l.noKey, from, noKeyText)
 		return false
 	}
 	h := header(p.Pull(seal.DatagramHeader))
@@ -173,11 +183,11 @@ func (l *layer) receive(p *stack.Packet) bool {
 	if sender == nil {
 		r, known := l.runOf(id.run)
 		if !known {
-			l.notice(&l.otherKey, from, otherKeyText)
+			l.reportMismatch(&l.otherKey, from, otherKeyText)
 			return false
 		}
 		if l.open(&r, &h, p) {
-			sender = l.meet(id, r)
+			sender = l.addPeer(id, r)
 		}
 	} else if !l.open(&sender.run, &h, p) {
 		sender = nil

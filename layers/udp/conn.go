@@ -67,17 +67,17 @@ func (c *portableConn) send(packets []*stack.Packet, wait bool) (int, error) {
 	}
 	for i, p := range packets {
 		to := netip.AddrPortFrom(p.Addr.Addr().WithZone(c.zone), p.Addr.Port())
-		if err := c.writePatiently(p.Bytes(), to); err != nil {
+		if err := c.writeWithBackoff(p.Bytes(), to); err != nil {
 			return i, err
 		}
 	}
 	return len(packets), nil
 }
 
-// writePatiently waits out ENOBUFS, which macOS returns for a full interface queue
+// writeWithBackoff waits out ENOBUFS, which macOS returns for a full interface queue
 // where Linux would block. Otherwise the tail of each burst would be lost. A queue
 // that does not drain is waited for once, so that its error is soon reported.
-func (c *portableConn) writePatiently(data []byte, to netip.AddrPort) error {
+func (c *portableConn) writeWithBackoff(data []byte, to netip.AddrPort) error {
 	const longestPause = 64 * time.Millisecond
 	for pause := time.Millisecond; ; pause *= 2 {
 		_, err := c.write(data, to)

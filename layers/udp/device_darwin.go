@@ -11,7 +11,7 @@ func inspect(*device, *net.Interface) {}
 
 // hearOnlyDevice is only a wish: XNU may hand the socket other devices' broadcasts
 // all the same, and the sender's subnet then tells them apart.
-func hearOnlyDevice(fd handle, a attachment) {
+func hearOnlyDevice(fd handle, a binding) {
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_BOUND_IF, a.device)
 }
 

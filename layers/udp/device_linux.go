@@ -70,7 +70,7 @@ func driver(name string) string {
 
 // hearOnlyDevice needs no privilege from Linux 5.7. Where it fails, the sender's
 // subnet tells the devices apart.
-func hearOnlyDevice(fd handle, a attachment) {
+func hearOnlyDevice(fd handle, a binding) {
 	err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, a.device)
 	if errors.Is(err, unix.ENOPROTOOPT) && a.device != 0 { // Before 5.0, as on many routers.
 		_ = unix.BindToDevice(fd, a.name)

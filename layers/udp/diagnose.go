@@ -26,8 +26,8 @@ func (l *layer) Diagnose() []string {
 			say("Another node or program had port %d on %s, so unicasts come to port %d, which a firewall must let in too.",
 				l.port, k.name, k.self.Port())
 		}
-		if k.stranger.IsValid() {
-			say("%s was heard on %s and ignored: it is outside the subnet %s.", k.stranger, k.name, k.prefix.Masked())
+		if k.foreignSender.IsValid() {
+			say("%s was heard on %s and ignored: it is outside the subnet %s.", k.foreignSender, k.name, k.prefix.Masked())
 		}
 		for _, text := range []string{k.sendFault.text, k.readFault.text} {
 			if text != "" {

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	patience = 10 * time.Second
+	testTimeout = 10 * time.Second
 	// childMode makes the test binary a node that echoes, for tests across users.
 	childMode = "UDP_TEST_ECHO_STACK"
 )
@@ -187,7 +187,7 @@ func (n *node) send(iface int, to netip.AddrPort, text string) {
 // await polls done inside the loop.
 func (n *node) await(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(testTimeout)
 	for ok := false; ; time.Sleep(time.Millisecond) {
 		n.do(func() { ok = done() })
 		if ok {

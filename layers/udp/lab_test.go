@@ -60,7 +60,7 @@ func (n *node) awaitInterfaces(t *testing.T, want ...string) {
 // up drops frames, and answers it by unicast. It returns the broadcast.
 func converse(t *testing.T, from *node, iface int, to *node, text string) received {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !slices.Contains(to.texts(), text) && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(testTimeout); !slices.Contains(to.texts(), text) && time.Now().Before(deadline); {
 		from.send(iface, everyone, text)
 		time.Sleep(20 * time.Millisecond)
 	}
@@ -110,14 +110,14 @@ func TestUsersShareARadio(t *testing.T) {
 		return netlab.Spawn(t, cmd)
 	}
 	root, far := l.run(1, "UDP"), l.run(2, "UDP")
-	user := netip.MustParseAddrPort(strings.TrimPrefix(spawn("UDP").Stdout.WaitFor("at ", patience), "at "))
+	user := netip.MustParseAddrPort(strings.TrimPrefix(spawn("UDP").Stdout.WaitFor("at ", testTimeout), "at "))
 	far.send(0, everyone, "all")
 	far.send(0, root.addr(), "for root")
 	far.send(0, user, "for the user")
 	far.expectOnly(t, "echo all", "echo for the user")
 	root.expectOnly(t, "all", "for root")
 
-	spawn("UDP(bind_port=698)").Stderr.WaitFor("ports below 1024 need root", patience)
+	spawn("UDP(bind_port=698)").Stderr.WaitFor("ports below 1024 need root", testTimeout)
 }
 
 func TestInterfaceComesGoesAndReturns(t *testing.T) {
@@ -246,7 +246,7 @@ func TestOnlySomeNodesHaveIPv4(t *testing.T) {
 	converse(t, b, 1, six, "to six")
 
 	// Their own broadcasts must not keep the two on IPv6.
-	for deadline := time.Now().Add(patience); len(a.interfaces())+len(b.interfaces()) > 2; time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout); len(a.interfaces())+len(b.interfaces()) > 2; time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("IPv6 stays in use with nobody to need it")
 		}

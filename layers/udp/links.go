@@ -17,9 +17,9 @@ const (
 )
 
 // A link is one stack.Interface and its sockets. What its goroutines read
-// outside the loop (the attachment, self, own and the channels) never changes.
+// outside the loop (the binding, self, own and the channels) never changes.
 type link struct {
-	attachment
+	binding
 	iface     stack.Interface
 	self      netip.AddrPort
 	broadcast netip.AddrPort
@@ -33,13 +33,13 @@ type link struct {
 	spare   []*stack.Packet // The writer's while blocked.
 	backlog chan []*stack.Packet
 	blocked bool
-	rush    rush
+	burst   burstDetector
 
-	heard     bool
-	heardAt   time.Duration
-	stranger  netip.Addr // The last sender from another subnet.
-	sendFault fault
-	readFault fault
+	heard         bool
+	heardAt       time.Duration
+	foreignSender netip.Addr // The last sender from another subnet.
+	sendFault     fault
+	readFault     fault
 }
 
 // apply opens and closes links to match v. It returns an error for a link that
@@ -49,7 +49,7 @@ func (l *layer) apply(v survey) (lasting error) {
 	l.links = nil
 	// Links close first, so that their successors get their ports and indexes.
 	for _, k := range old {
-		if slices.ContainsFunc(slices.Concat(v.plans, v.fallback), func(p plan) bool { return p.attachment == k.attachment }) {
+		if slices.ContainsFunc(slices.Concat(v.plans, v.fallback), func(p plan) bool { return p.binding == k.binding }) {
 			l.links = append(l.links, k)
 		} else {
 			l.drop(k)
@@ -74,7 +74,7 @@ func (l *layer) apply(v survey) (lasting error) {
 	}
 	if attach(v.plans) {
 		l.links = slices.DeleteFunc(l.links, func(k *link) bool {
-			spare := len(v.fallback) > 0 && k.attachment == v.fallback[0].attachment
+			spare := len(v.fallback) > 0 && k.binding == v.fallback[0].binding
 			if spare {
 				l.drop(k)
 			}
@@ -102,34 +102,34 @@ func (l *layer) report(notes []note) {
 // attach makes sure that p has a link. old are the links before this change.
 func (l *layer) attach(p plan, old []*link) error {
 	for _, k := range l.links {
-		if k.attachment == p.attachment {
+		if k.binding == p.binding {
 			p.iface.Index, p.iface.Addr = k.iface.Index, k.self
 			k.iface = p.iface
 			return nil
 		}
 	}
-	index, ok := l.seatFor(p.attachment)
+	index, ok := l.indexFor(p.binding)
 	if !ok {
 		return fmt.Errorf("a node has %d interfaces at most", maxInterfaces)
 	}
 	// A node that comes back to an address asks for the port that it had there.
 	// Otherwise two nodes of one machine could swap ports, and so unicasts.
 	port := l.port
-	if last := l.seats[index].addr; last.Addr() == p.addr() {
+	if last := l.reservations[index].addr; last.Addr() == p.addr() {
 		port = last.Port()
 	}
-	own, shared, err := openSockets(p.attachment, port, l.port)
+	own, shared, err := openSockets(p.binding, port, l.port)
 	if err != nil {
 		return err
 	}
 	k := &link{
-		attachment: p.attachment, iface: p.iface, self: own.local,
+		binding: p.binding, iface: p.iface, self: own.local,
 		broadcast: netip.AddrPortFrom(p.everyone(), l.port),
 		own:       l.wrap(own),
 		gone:      make(chan struct{}),
 		backlog:   make(chan []*stack.Packet, 2), // One being written, and the goodbye.
 	}
-	k.iface.Index, k.iface.Addr, l.seats[index].addr = index, k.self, k.self
+	k.iface.Index, k.iface.Addr, l.reservations[index].addr = index, k.self, k.self
 	for _, before := range old {
 		if before.iface.Index == index { // IPv6 stays in use when IPv4 arrives.
 			k.heard, k.heardAt = before.heard, before.heardAt
@@ -150,14 +150,14 @@ func (l *layer) attach(p plan, old []*link) error {
 	return nil
 }
 
-// seatFor returns the index that the interface had before, or else a new one.
-func (l *layer) seatFor(a attachment) (index int, ok bool) {
+// indexFor returns the index that the interface had before, or else a new one.
+func (l *layer) indexFor(a binding) (index int, ok bool) {
 	key := a.name
 	if a.addr().Is6() {
 		key += "/6"
 	}
 	same, spare := -1, -1
-	for i, s := range l.seats {
+	for i, s := range l.reservations {
 		switch {
 		case l.link(i) != nil:
 		case s.key == key && s.addr.Addr() == a.addr():
@@ -171,11 +171,11 @@ func (l *layer) seatFor(a attachment) (index int, ok bool) {
 	switch {
 	case same >= 0:
 		return same, true
-	case len(l.seats) < maxInterfaces:
-		l.seats = append(l.seats, seat{key: key})
-		return len(l.seats) - 1, true
+	case len(l.reservations) < maxInterfaces:
+		l.reservations = append(l.reservations, reservation{key: key})
+		return len(l.reservations) - 1, true
 	case spare >= 0:
-		l.seats[spare] = seat{key: key}
+		l.reservations[spare] = reservation{key: key}
 	}
 	return spare, spare >= 0
 }

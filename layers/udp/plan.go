@@ -39,9 +39,9 @@ var (
 	wifiBroadcast = stack.Airtime{Overhead: 200 * time.Microsecond, Rate: 6_000_000}
 )
 
-// An attachment is what a link's sockets depend on: when it changes they are
+// A binding is what a link's sockets depend on: when it changes they are
 // opened anew.
-type attachment struct {
+type binding struct {
 	name   string
 	device int
 	prefix netip.Prefix // The node's address, with the length of its subnet.
@@ -53,7 +53,7 @@ type attachment struct {
 
 // A plan is a link that the layer should have.
 type plan struct {
-	attachment
+	binding
 	iface stack.Interface // Without Index and Addr.
 }
 
@@ -71,13 +71,13 @@ type survey struct {
 	notes    []note
 }
 
-func (a attachment) addr() netip.Addr { return a.prefix.Addr() }
+func (a binding) addr() netip.Addr { return a.prefix.Addr() }
 
 // hasSubnet is false for the /32 that mesh routers often have, and for IPv6.
-func (a attachment) hasSubnet() bool { return a.addr().Is4() && a.prefix.Bits() < 31 }
+func (a binding) hasSubnet() bool { return a.addr().Is4() && a.prefix.Bits() < 31 }
 
 // everyone returns where broadcasts are sent.
-func (a attachment) everyone() netip.Addr {
+func (a binding) everyone() netip.Addr {
 	switch {
 	case a.standby:
 		return routers6
@@ -97,7 +97,7 @@ func (a attachment) everyone() netip.Addr {
 
 // groups returns the addresses at which broadcasts are heard. The link cannot
 // work without the first.
-func (a attachment) groups() []netip.Addr {
+func (a binding) groups() []netip.Addr {
 	switch {
 	case a.standby:
 		return []netip.Addr{allNodes}
@@ -114,11 +114,11 @@ func (a attachment) groups() []netip.Addr {
 func (s *settings) choose(devices []device, listErr error, isLocal func(netip.Addr) bool) survey {
 	var v survey
 	if listErr != nil {
-		v.note(len(s.wishes) == 0, "The system does not let this program list its interfaces (%v); "+
+		v.note(len(s.selectors) == 0, "The system does not let this program list its interfaces (%v); "+
 			"give each as an address with its prefix length, as in interfaces=10.77.0.1/16.", listErr)
 	}
-	plain := wish{delay: defaultDelay, cost: defaultCost}
-	for _, w := range s.wishes {
+	plain := selector{delay: defaultDelay, cost: defaultCost}
+	for _, w := range s.selectors {
 		d, found := w.find(devices)
 		if !found && (w.addr.IsLoopback() || listErr != nil && w.addr.IsValid() && isLocal(w.addr)) {
 			d, found = w.assume()
@@ -129,7 +129,7 @@ func (s *settings) choose(devices []device, listErr error, isLocal func(netip.Ad
 			v.note(true, "Waiting for %s: this machine has no such interface or address now.", w.text)
 		}
 	}
-	if len(s.wishes) > 0 {
+	if len(s.selectors) > 0 {
 		return v
 	}
 	for _, d := range devices {
@@ -156,7 +156,7 @@ func (v *survey) note(warn bool, format string, args ...any) {
 }
 
 // find returns the device that w means, with only the address that w gives.
-func (w wish) find(devices []device) (device, bool) {
+func (w selector) find(devices []device) (device, bool) {
 	for _, d := range devices {
 		zone := w.addr.Zone()
 		switch {
@@ -181,7 +181,7 @@ func (w wish) find(devices []device) (device, bool) {
 }
 
 // assume makes up the device of an address that cannot be looked up.
-func (w wish) assume() (device, bool) {
+func (w selector) assume() (device, bool) {
 	d := device{name: w.addr.String(), flags: net.FlagUp | net.FlagRunning}
 	switch {
 	case w.addr.IsLoopback():
@@ -195,14 +195,14 @@ func (w wish) assume() (device, bool) {
 }
 
 // plansFor returns a plan for each IPv4 subnet of d, and one for IPv6.
-func (s *settings) plansFor(v *survey, d device, w wish, named bool) []plan {
+func (s *settings) plansFor(v *survey, d device, w selector, named bool) []plan {
 	var plans []plan
 	add := func(prefix netip.Prefix, standby bool) {
-		// An earlier wish may have named the same network in another way.
+		// An earlier selector may have named the same network in another way.
 		if !slices.ContainsFunc(slices.Concat(v.plans, plans), func(p plan) bool {
 			return p.name == d.name && p.prefix.Masked() == prefix.Masked()
 		}) {
-			plans = append(plans, plan{attachment{name: d.name, device: d.index, prefix: prefix, standby: standby}, s.describe(d, w, prefix.Addr())})
+			plans = append(plans, plan{binding{name: d.name, device: d.index, prefix: prefix, standby: standby}, s.describe(d, w, prefix.Addr())})
 		}
 	}
 	why := d.unusable()
@@ -211,7 +211,7 @@ func (s *settings) plansFor(v *survey, d device, w wish, named bool) []plan {
 		for _, prefix := range d.addrs {
 			switch {
 			case !prefix.Addr().Is4() || prefix.Addr().IsLoopback() != d.isLoopback():
-			case s.needsSubnet && !(attachment{prefix: prefix}).hasSubnet():
+			case s.needsSubnet && !(binding{prefix: prefix}).hasSubnet():
 				v.note(true, "%s on %s is left out: this system hears broadcasts only in a subnet, so give it a prefix length of 30 or less.",
 					prefix, d.name)
 			default:
@@ -235,7 +235,7 @@ func (s *settings) plansFor(v *survey, d device, w wish, named bool) []plan {
 	return plans
 }
 
-func (s *settings) describe(d device, w wish, addr netip.Addr) stack.Interface {
+func (s *settings) describe(d device, w selector, addr netip.Addr) stack.Interface {
 	iface := stack.Interface{
 		Name: d.name, MTU: s.mtu, Unicast: wifiUnicast, Broadcast: wifiBroadcast,
 		Bandwidth: cmp.Or(w.bandwidth, d.speed, defaultBandwidth), Delay: w.delay, Cost: w.cost,

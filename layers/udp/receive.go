@@ -53,7 +53,7 @@ func (l *layer) deliver(k *link, arrivals []arrival, shared bool) {
 		}
 		// A shared socket may hear other subnets, and on some systems other devices.
 		if shared && k.hasSubnet() && !k.prefix.Contains(a.from.Addr()) {
-			l.noteStranger(k, a.from.Addr())
+			l.noteForeign(k, a.from.Addr())
 			continue
 		}
 		asleep := !l.inUse(k)
@@ -77,9 +77,9 @@ func (l *layer) isSelf(from netip.AddrPort) bool {
 	return slices.ContainsFunc(l.links, func(k *link) bool { return k.self == from })
 }
 
-func (l *layer) noteStranger(k *link, from netip.Addr) {
+func (l *layer) noteForeign(k *link, from netip.Addr) {
 	if !slices.ContainsFunc(l.links, func(other *link) bool { return other.prefix.Contains(from) }) {
-		k.stranger = from
+		k.foreignSender = from
 		l.count.foreign.Add(1)
 	}
 }

@@ -48,8 +48,8 @@ func (k *link) reaches(p *stack.Packet) bool {
 	return !to.IsValid() || to.Is4() == k.addr().Is4() && to.IsLoopback() == k.addr().IsLoopback()
 }
 
-// Full lets the first packet of a turn through, and holds the rest back until
-// the turn ends, so that the layer above can bundle them.
+// Full is the layer's backpressure. It lets the first packet of a turn through, and holds
+// the rest back until the turn ends, so that the layer above can bundle them.
 func (l *layer) Full(e *stack.Envelope) bool {
 	k := l.link(e.Interface)
 	full := k != nil && (k.blocked || len(k.batch) >= batchSize || len(k.batch) > 0 && !l.flushing)
@@ -79,20 +79,20 @@ func (l *layer) endTurn() {
 	l.scheduled = false
 }
 
-// rush notices a sender that comes back as soon as each write returns. Its next
+// burstDetector notices a sender that comes back as soon as each write returns. Its next
 // packet goes to the writer, so that more gather meanwhile and share a system call.
-type rush struct {
+type burstDetector struct {
 	wroteAt time.Time
 	streak  int
 }
 
-func (r *rush) next() bool {
+func (d *burstDetector) detect() bool {
 	const gap, enough = 10 * time.Microsecond, 3
-	r.streak++
-	if time.Since(r.wroteAt) > gap {
-		r.streak = 0
+	d.streak++
+	if time.Since(d.wroteAt) > gap {
+		d.streak = 0
 	}
-	return r.streak >= enough
+	return d.streak >= enough
 }
 
 // write sends k's batch, and leaves to the writer what would have to wait.
@@ -101,14 +101,14 @@ func (l *layer) write(k *link) {
 		return
 	}
 	rest := k.batch
-	if !k.rush.next() || !l.open {
+	if !k.burst.detect() || !l.open {
 		var result outcome
 		rest, result = transmit(k.own, k.batch, false)
 		if len(rest) > 0 {
 			l.count.blocked.Add(1)
 		}
 		l.record(k, result)
-		k.rush.wroteAt = time.Now()
+		k.burst.wroteAt = time.Now()
 	}
 	if len(rest) > 0 {
 		k.blocked, k.spare = true, append(k.spare[:0], rest...)

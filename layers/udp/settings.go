@@ -23,11 +23,11 @@ const (
 )
 
 type settings struct {
-	port   uint16
-	wishes []wish // Empty when the layer chooses.
-	medium string
-	mtu    int
-	routed bool // Set by UseIPRouting.
+	port      uint16
+	selectors []selector // Empty when the layer chooses.
+	medium    string
+	mtu       int
+	routed    bool // Set by UseIPRouting.
 	// needsSubnet is set where no socket can be bound to 255.255.255.255.
 	needsSubnet bool
 	// standbyHold is how long IPv6 stays in use beside IPv4 after a node that
@@ -35,8 +35,8 @@ type settings struct {
 	standbyHold time.Duration
 }
 
-// A wish is one item of the interfaces parameter: a name or an address.
-type wish struct {
+// A selector is one item of the interfaces parameter: a name or an address.
+type selector struct {
 	text string     // As written, without the metrics.
 	addr netip.Addr // Invalid for a name.
 	bits int        // The address's prefix length, or -1.
@@ -58,34 +58,34 @@ func readSettings(p *stack.Params) (settings, error) {
 	p.Ignore(jgroups.UDP...)
 
 	var err error
-	s.wishes, err = parseWishes(list)
+	s.selectors, err = parseSelectors(list)
 	if err != nil {
 		return s, fmt.Errorf("interfaces=%q: %w", list, err)
 	}
 	if bind == "" || bind == "0.0.0.0" || bind == "::" {
 		return s, nil
 	}
-	if len(s.wishes) > 0 {
+	if len(s.selectors) > 0 {
 		return s, errors.New("give bind_addr or interfaces, not both; interfaces takes addresses too")
 	}
-	s.wishes, err = parseWishes(bind)
+	s.selectors, err = parseSelectors(bind)
 	if err != nil {
 		return s, fmt.Errorf("bind_addr=%q: %w", bind, err)
 	}
-	if len(s.wishes) != 1 || !s.wishes[0].addr.IsValid() {
+	if len(s.selectors) != 1 || !s.selectors[0].addr.IsValid() {
 		return s, fmt.Errorf("bind_addr=%q: want one IP address of this machine; names and lists go in interfaces", bind)
 	}
 	return s, nil
 }
 
-func parseWishes(list string) ([]wish, error) {
-	var wishes []wish
+func parseSelectors(list string) ([]selector, error) {
+	var selectors []selector
 	for item := range strings.SplitSeq(list, ",") {
 		if strings.TrimSpace(item) == "" {
 			continue
 		}
 		parts := strings.Split(item, "@")
-		w := wish{text: strings.TrimSpace(parts[0]), bits: -1, delay: defaultDelay, cost: defaultCost}
+		w := selector{text: strings.TrimSpace(parts[0]), bits: -1, delay: defaultDelay, cost: defaultCost}
 		if err := w.parseTarget(); err != nil {
 			return nil, err
 		}
@@ -94,15 +94,15 @@ func parseWishes(list string) ([]wish, error) {
 				return nil, fmt.Errorf("%s: %w", w.text, err)
 			}
 		}
-		if slices.ContainsFunc(wishes, func(earlier wish) bool { return strings.EqualFold(earlier.text, w.text) }) {
+		if slices.ContainsFunc(selectors, func(earlier selector) bool { return strings.EqualFold(earlier.text, w.text) }) {
 			return nil, fmt.Errorf("%s is listed twice", w.text)
 		}
-		wishes = append(wishes, w)
+		selectors = append(selectors, w)
 	}
-	return wishes, nil
+	return selectors, nil
 }
 
-func (w *wish) parseTarget() error {
+func (w *selector) parseTarget() error {
 	if w.text == "" || strings.ContainsFunc(w.text, func(r rune) bool { return !unicode.IsGraphic(r) }) {
 		return fmt.Errorf("%q is no interface; write a name such as wlan0 or an address such as 10.77.0.1/16", w.text)
 	}
@@ -133,7 +133,7 @@ func (w *wish) parseTarget() error {
 	return nil
 }
 
-func (w *wish) parseMetric(text string) (err error) {
+func (w *selector) parseMetric(text string) (err error) {
 	key, value, _ := strings.Cut(text, ":")
 	value = strings.TrimSpace(value)
 	switch strings.ToLower(strings.TrimSpace(key)) {

@@ -138,9 +138,9 @@ func TestLeftOutByName(t *testing.T) {
 }
 
 func TestIndexesStayBelowThatOfWAN(t *testing.T) {
-	l := &layer{links: []*link{{}}, seats: []seat{{key: "wlan0"}}}
+	l := &layer{links: []*link{{}}, reservations: []reservation{{key: "wlan0"}}}
 	for i := range 2 * maxInterfaces {
-		if index, ok := l.seatFor(attachment{name: fmt.Sprint("usb", i)}); !ok || index == 0 || index >= 255 {
+		if index, ok := l.indexFor(binding{name: fmt.Sprint("usb", i)}); !ok || index == 0 || index >= 255 {
 			t.Fatalf("interface %d got the index %d, %v", i, index, ok)
 		}
 	}
@@ -151,11 +151,11 @@ func FuzzInterfaces(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, list string) {
-		wishes, err := parseWishes(list)
+		selectors, err := parseSelectors(list)
 		if err != nil {
 			return
 		}
-		s := settings{wishes: wishes, mtu: maxLinkMTU}
+		s := settings{selectors: selectors, mtu: maxLinkMTU}
 		blind := s.choose(nil, os.ErrPermission, func(netip.Addr) bool { return true })
 		for _, p := range append(s.choose(laptop, nil, nil).plans, blind.plans...) {
 			if !p.prefix.IsValid() || p.everyone().Is4() != p.addr().Is4() || p.iface.Bandwidth <= 0 {

@@ -16,7 +16,7 @@ const socketBuffer = 4 << 20
 type socket struct {
 	udp   *net.UDPConn
 	local netip.AddrPort // Without a zone.
-	on    attachment
+	on    binding
 }
 
 // openSockets opens a link's own socket, on ownPort if that is free, and those
@@ -24,7 +24,7 @@ type socket struct {
 //
 // The own socket shares its address and port with nobody, and the shared ones are
 // bound to broadcast addresses, so a unicast can reach only the node that it is for.
-func openSockets(a attachment, ownPort, port uint16) (own *socket, shared []*socket, err error) {
+func openSockets(a binding, ownPort, port uint16) (own *socket, shared []*socket, err error) {
 	own, err = listen(a, netip.AddrPortFrom(a.addr(), ownPort), false)
 	if isPortRefused(err) { // If the port is forbidden, the shared socket will say so.
 		own, err = listen(a, netip.AddrPortFrom(a.addr(), 0), false)
@@ -42,7 +42,7 @@ func openSockets(a attachment, ownPort, port uint16) (own *socket, shared []*soc
 	return own, shared, nil
 }
 
-func newSocket(c net.PacketConn, a attachment) (*socket, error) {
+func newSocket(c net.PacketConn, a binding) (*socket, error) {
 	udp, isUDP := c.(*net.UDPConn)
 	local, isAddr := c.LocalAddr().(*net.UDPAddr)
 	if !isUDP || !isAddr {
@@ -75,7 +75,7 @@ func (s *socket) control(f func(handle) error) error {
 }
 
 // steer makes what a socket sends leave by the link's device.
-func (a attachment) steer(fd handle) error {
+func (a binding) steer(fd handle) error {
 	switch {
 	case a.addr().Is6():
 		// Each destination names the device too, so a system may lack the option.

@@ -26,7 +26,7 @@ const (
 
 // listen makes the socket itself, because package net would bind one for a
 // multicast address to every address, where it would get unicasts too.
-func listen(a attachment, local netip.AddrPort, shared bool) (*socket, error) {
+func listen(a binding, local netip.AddrPort, shared bool) (*socket, error) {
 	family := unix.AF_INET6
 	var address unix.Sockaddr = &unix.SockaddrInet6{Addr: local.Addr().As16(), Port: int(local.Port()), ZoneId: uint32(a.device)}
 	if local.Addr().Is4() {

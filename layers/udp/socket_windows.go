@@ -24,7 +24,7 @@ const (
 	errTooLong         = windows.WSAEMSGSIZE
 )
 
-func listen(a attachment, local netip.AddrPort, shared bool) (*socket, error) {
+func listen(a binding, local netip.AddrPort, shared bool) (*socket, error) {
 	network := "udp4"
 	if local.Addr().Is6() {
 		network = "udp6"

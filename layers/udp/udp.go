@@ -28,6 +28,14 @@ func Kind() stack.Kind { return stack.Kind{Name: "UDP", New: newLayer} }
 //	a reader for each socket   hands up what one system call brought
 //	a writer for each link     sends what the socket would not take at once
 //	the watcher                lists the interfaces when they may have changed
+//
+// Invariants:
+//   - The loop never waits for a socket.
+//   - A link's packets leave in order: while its writer has some, the link is blocked,
+//     and later ones wait in its batch.
+//   - A batch holds at most twice maxWaiting packets, and Down drops the rest.
+//   - An interface keeps its index while it is away, unless the indexes run out.
+//   - The node's own datagrams never go up.
 type layer struct {
 	*stack.Base
 	settings
@@ -37,12 +45,12 @@ type layer struct {
 	list func() ([]device, error)
 	wrap func(*socket) conn
 
-	links     []*link // Sorted by index.
-	announced []stack.Interface
-	seats     []seat // By index.
-	notes     []note // About the interfaces that are not in use.
-	open      bool   // Between Start and Stop.
-	standby   *stack.Timer
+	links        []*link // Sorted by index.
+	announced    []stack.Interface
+	reservations []reservation // By index.
+	notes        []note        // About the interfaces that are not in use.
+	open         bool          // Between Start and Stop.
+	standby      *stack.Timer
 
 	flush     func() // endTurn, bound once so that deferring it does not allocate.
 	scheduled bool   // flush will run in this turn.
@@ -53,8 +61,8 @@ type layer struct {
 	running sync.WaitGroup
 }
 
-// A seat keeps an interface's index, and its port, while it is away.
-type seat struct {
+// A reservation keeps an interface's index, and its port, while it is away.
+type reservation struct {
 	key  string
 	addr netip.AddrPort
 }

@@ -22,10 +22,16 @@ const (
 	tick       = 500 * time.Millisecond
 	maxCallers = 32 // Connections from others that are served at once.
 	// A session keeps its address for this long, even if it has found nobody.
-	youngSession = 2 * time.Second
+	minSessionAge = 2 * time.Second
 )
 
 // gossip finds the peers. It lives outside the node's loop.
+//
+// Invariants:
+//   - There is at most one session, and only its callbacks change members.
+//   - members and lost each hold at most maxPeers.
+//   - A seed is called again for as long as the layer runs, and a lost peer for lostLife,
+//     so a split heals from either side.
 type gossip struct {
 	settings
 	log     zerolog.Logger
@@ -38,9 +44,9 @@ type gossip struct {
 	changed chan struct{}
 	workers sync.WaitGroup
 
-	settling sync.Mutex // Held while sessions change. Memberlist's callbacks never take it.
-	mu       sync.Mutex // Guards the rest, and is never held in a call to memberlist.
-	session  *session   // Nil until the node has an address.
+	switching sync.Mutex // Held while sessions change. Memberlist's callbacks never take it.
+	mu        sync.Mutex // Guards the rest, and is never held in a call to memberlist.
+	session   *session   // Nil until the node has an address.
 	directory
 }
 
@@ -82,7 +88,7 @@ func (g *gossip) setKeys(keys []secure.Key) error {
 func (g *gossip) run(s *sockets) {
 	g.sockets = s
 	if g.advertise.IsValid() {
-		g.settle(g.advertise.Addr())
+		g.sessionFor(g.advertise.Addr())
 	}
 	g.workers.Go(g.accept)
 	ticker := time.NewTicker(tick)
@@ -101,12 +107,12 @@ func (g *gossip) run(s *sockets) {
 		}
 	}
 	_ = s.tcp.Close() // It only ends accept.
-	g.settling.Lock()
+	g.switching.Lock()
 	if last := g.current(); last != nil {
 		_ = last.list.Leave(leaveWait) // Those who miss it find out by probing.
 	}
 	g.replace(nil)
-	g.settling.Unlock()
+	g.switching.Unlock()
 	g.workers.Wait()
 }
 
@@ -123,13 +129,13 @@ func (g *gossip) current() *session {
 	return g.session
 }
 
-// settle returns the session for talking to a peer that reaches this node at local,
+// sessionFor returns the session for talking to a peer that reaches this node at local,
 // or nil if there is none for now. Nothing else tells a machine with several
 // addresses which of them its peers can use. The address changes only while no peer
 // depends on it, or from loopback to a real one.
-func (g *gossip) settle(local netip.Addr) *session {
-	g.settling.Lock()
-	defer g.settling.Unlock()
+func (g *gossip) sessionFor(local netip.Addr) *session {
+	g.switching.Lock()
+	defer g.switching.Unlock()
 	g.mu.Lock()
 	s, alone := g.session, len(g.members) == 0
 	g.mu.Unlock()
@@ -145,7 +151,7 @@ func (g *gossip) settle(local netip.Addr) *session {
 	case s.self.Addr().IsLoopback():
 	case !alone:
 		return s
-	case time.Since(s.started) < youngSession:
+	case time.Since(s.started) < minSessionAge:
 		return nil
 	}
 	s = newSession(g, netip.AddrPortFrom(local, cmp.Or(g.advertise.Port(), g.sockets.port)))
@@ -153,7 +159,7 @@ func (g *gossip) settle(local netip.Addr) *session {
 	return g.current()
 }
 
-// replace ends the session, and starts next unless it is nil. The caller holds settling.
+// replace ends the session, and starts next unless it is nil. The caller holds switching.
 func (g *gossip) replace(next *session) {
 	g.mu.Lock()
 	old := g.session
@@ -188,14 +194,14 @@ func (g *gossip) reviewAddress() {
 	case s.self.Addr().IsLoopback():
 		for _, peer := range g.snapshot().alive {
 			if !peer.Addr().IsLoopback() {
-				g.settle(sourceFor(peer))
+				g.sessionFor(sourceFor(peer))
 				return
 			}
 		}
 	case !isLocal(s.self.Addr()):
-		g.settling.Lock()
+		g.switching.Lock()
 		g.replace(nil)
-		g.settling.Unlock()
+		g.switching.Unlock()
 	}
 }
 
@@ -215,7 +221,7 @@ func (g *gossip) accept() {
 			}
 			continue
 		}
-		s := g.settle(addrOf(conn.LocalAddr()).Addr())
+		s := g.sessionFor(addrOf(conn.LocalAddr()).Addr())
 		if s == nil {
 			<-callers
 			_ = conn.Close() // The caller tries again.

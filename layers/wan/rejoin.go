@@ -73,8 +73,8 @@ func (g *gossip) finish(t *target, err error) {
 		t.since, t.warned = now, false
 	}
 	t.due = now.Add(t.pause(now))
-	worrying := err != nil && !errors.Is(err, errOtherKey) && g.ctx.Err() == nil && len(g.members) == 0
-	if t.seed && worrying && !t.warned && now.Sub(t.since) >= warnAfter {
+	isolated := err != nil && !errors.Is(err, errOtherKey) && g.ctx.Err() == nil && len(g.members) == 0
+	if t.seed && isolated && !t.warned && now.Sub(t.since) >= warnAfter {
 		t.warned = true
 		g.log.Warn().Msgf("cannot reach the peer %v: %v; still trying", t.endpoint, err)
 	}
@@ -126,7 +126,7 @@ func (g *gossip) join(addr netip.AddrPort) error {
 	}
 	local := addrOf(conn.LocalAddr()).Addr()
 	_ = conn.Close() // Nothing was written.
-	s := g.settle(local)
+	s := g.sessionFor(local)
 	if s == nil {
 		return errBusy
 	}

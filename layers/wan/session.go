@@ -50,7 +50,7 @@ func (s *session) start() (err error) {
 	c.Name, c.Keyring, c.Logger = s.name, s.gossip.keyring, log.New(sessionLog{s.gossip}, "", 0)
 	c.Transport, c.Events, c.Alive = s, s, s
 	c.TCPTimeout, c.UDPBufferSize = callTimeout, 1200
-	// The routing layer watches its own links, so the gossip can be patient.
+	// The routing layer watches its own links, so the gossip can probe slowly.
 	c.ProbeInterval, c.ProbeTimeout = 2*time.Second, time.Second
 	c.EnableCompression = false // Its tables cost more memory than the packets are worth.
 	s.list, err = memberlist.Create(c)

@@ -36,6 +36,13 @@ const index = 255
 //	the reader    hands up datagrams, and gives the gossip its packets
 //	the writer    sends what Down has queued
 //	the gossip    runs memberlist, calls seeds and lost peers, and publishes a roster
+//
+// Invariants:
+//   - The loop never waits for the network. Only Down adds to queue, and drops a packet
+//     that would not fit; Full applies backpressure well before that.
+//   - The loop knows the peers by a roster, which is replaced whole and never changed.
+//   - A datagram goes up only if its handle is in the roster, and then as from the
+//     address that its sender advertises.
 type layer struct {
 	*stack.Base
 	settings
@@ -82,7 +89,7 @@ func newLayer(base *stack.Base, config Config) (stack.Layer, error) {
 		receivedBytes: counter("received_bytes"), sendErrors: counter("send_errors"),
 		overflow: counter("dropped_overflow"), unknown: counter("dropped_unknown_peer"),
 	}}
-	l.gossip = newGossip(s, base.Log, func(r *roster) { l.Do(func() { l.adopt(r) }) })
+	l.gossip = newGossip(s, base.Log, func(r *roster) { l.Do(func() { l.setRoster(r) }) })
 	return l, nil
 }
 
@@ -141,9 +148,9 @@ func (l *layer) Notify(e stack.Event) {
 	l.Above.Notify(e)
 }
 
-// adopt takes a new roster. A new peer counts as a change of the interface, which
+// setRoster takes a new roster. A new peer counts as a change of the interface, which
 // has the routing layer greet it at once.
-func (l *layer) adopt(r *roster) {
+func (l *layer) setRoster(r *roster) {
 	old := l.roster
 	l.roster = r
 	isNew := func(peer netip.AddrPort) bool {

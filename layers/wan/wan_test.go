@@ -21,7 +21,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-const patience = 60 * time.Second
+const testTimeout = 60 * time.Second
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
@@ -62,7 +62,7 @@ func member(t *testing.T, c Config, keys ...secure.Key) *mchannel.Channel {
 
 func exchange(t *testing.T, from, to *mchannel.Channel, size int) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	defer cancel()
 	data := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data) // It never fails.

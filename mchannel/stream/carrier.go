@@ -70,7 +70,7 @@ func (c *carrier) ReadFrom(b []byte) (int, net.Addr, error) {
 	for ctx := c.reading.context(); ; {
 		select {
 		case a := <-c.arrivals:
-			f := c.sort(a)
+			f := c.demultiplex(a)
 			n := copy(b, a.packet.Bytes())
 			a.packet.Release()
 			if f != nil {
@@ -87,8 +87,8 @@ var (
 	errNoEndpoint = fmt.Errorf("%w, nor any other", ErrNotOffered)
 )
 
-// sort takes the header off a datagram, and returns its flow if the rest is for QUIC.
-func (c *carrier) sort(a arrival) *flow {
+// demultiplex takes the header off a datagram, and returns its flow if the rest is for QUIC.
+func (c *carrier) demultiplex(a arrival) *flow {
 	p := a.packet
 	header := p.Pull(flowHeader)
 	if header == nil {
@@ -111,11 +111,11 @@ func (c *carrier) sort(a arrival) *flow {
 		c.end(f, ErrBusy)
 	case kind > kindBusy: // Of a later version.
 	case f == nil && (kind != kindOpen || key.dialled()):
-		c.tell(key, kindReset)
+		c.sendControl(key, kindReset)
 	case f == nil:
 		f = c.admit(key)
 		if f == nil {
-			c.tell(key, kindBusy)
+			c.sendControl(key, kindBusy)
 			break
 		}
 		fallthrough
@@ -130,7 +130,7 @@ func (c *carrier) sort(a arrival) *flow {
 	return nil
 }
 
-func (c *carrier) tell(key flowKey, kind byte) {
+func (c *carrier) sendControl(key flowKey, kind byte) {
 	header := key.header(kind)
 	_, _ = c.socket.Send(key.peer, nil, header[:], nil) // A closed node has nothing to say.
 }
@@ -162,7 +162,7 @@ var errNoAnswer = fmt.Errorf("%w: it did not answer within %v", ErrUnreachable, 
 func (c *carrier) add(key flowKey) *flow {
 	f := &flow{flowKey: key, carrier: c}
 	f.ctx, f.cancel = context.WithCancelCause(context.Background())
-	f.nudge = time.AfterFunc(stack.Never, f.nudged)
+	f.probeTimer = time.AfterFunc(stack.Never, f.probeTimeout)
 	f.opening = time.AfterFunc(openTimeout, func() { c.end(f, errNoAnswer) })
 	c.flows[key] = f
 	return f
@@ -176,7 +176,7 @@ func (c *carrier) end(f *flow, cause error) {
 		return
 	}
 	f.cancel(cause)
-	f.nudge.Stop()
+	f.probeTimer.Stop()
 	f.opening.Stop()
 	delete(c.flows, f.flowKey)
 	c.refund(f)
@@ -250,7 +250,7 @@ func (c *carrier) Close() error {
 	c.mu.Unlock()
 	for _, f := range flows {
 		c.end(f, net.ErrClosed)
-		c.tell(f.flowKey, kindReset)
+		c.sendControl(f.flowKey, kindReset)
 	}
 	return nil
 }

@@ -55,7 +55,7 @@ func FuzzSort(f *testing.F) {
 		c := deafCarrier(t)
 		for datagram := range bytes.SplitSeq(datagrams, []byte("|")) {
 			p := stack.NewPacket(datagram)
-			if flow := c.sort(arrival{p, unserved}); flow != nil && (flow.dialled() || c.flows[flow.flowKey] != flow) {
+			if flow := c.demultiplex(arrival{p, unserved}); flow != nil && (flow.dialled() || c.flows[flow.flowKey] != flow) {
 				t.Errorf("%x was given to a flow that its sender did not open", datagram)
 			}
 			p.Release()

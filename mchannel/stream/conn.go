@@ -88,7 +88,7 @@ func (c *Conn) pump() {
 			c.settle()
 			return
 		}
-		for c.brimming() {
+		for c.bufferFull() {
 			select {
 			case <-c.taken:
 			case <-c.quic.Context().Done():
@@ -97,7 +97,7 @@ func (c *Conn) pump() {
 	}
 }
 
-func (c *Conn) brimming() bool {
+func (c *Conn) bufferFull() bool {
 	window := c.flow.carrier.window(c.flow)
 	c.mu.Lock()
 	defer c.mu.Unlock()

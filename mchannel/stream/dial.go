@@ -62,7 +62,7 @@ func (e *Endpoint) dial(ctx context.Context, member mchannel.Member, r request) 
 	}
 
 	f := e.carrier.open(id)
-	f.steer(options)
+	f.setRoute(options)
 	stop := context.AfterFunc(ctx, func() { e.carrier.end(f, ctx.Err()) })
 	c, err := e.ask(f, r)
 	if !stop() && err == nil {

@@ -47,10 +47,10 @@ func (k flowKey) dialled() bool { return k.number&dialledBit != 0 }
 const (
 	// A packet sent longer than this after the last one heard is no mere acknowledgement.
 	ackDelay = 200 * time.Millisecond
-	// nudgeEvery is how often a flow that waits for an answer repeats itself.
-	nudgeEvery = time.Second
-	// roomPatience is how long a flow waits for room on the first hop.
-	roomPatience = 100 * time.Millisecond
+	// probeInterval is how often a flow that waits for an answer repeats itself.
+	probeInterval = time.Second
+	// roomTimeout is how long a flow waits for room on the first hop.
+	roomTimeout = 100 * time.Millisecond
 	// Packets from this size up are bulk. Smaller ones are acknowledgements, or someone
 	// typing; they neither wait nor are dropped.
 	bulkSize = 1000
@@ -85,17 +85,17 @@ type flow struct {
 	grown int  // What its window has taken from the budget.
 	held  bool // A Conn that is not closed has it.
 
-	mu      sync.Mutex
-	options *delivery.SendOptions
-	heardAt time.Time
-	last    []byte // The packet last sent,
-	probe   []byte // and the last one that was sent into silence.
-	nudge   *time.Timer
-	awaits  awaited
-	crowded bool // Others keep the first hop's queue long.
-	dropAt  time.Time
-	owed    int // Drops still to come.
-	passed  int // Packets since the last drop.
+	mu         sync.Mutex
+	options    *delivery.SendOptions
+	heardAt    time.Time
+	last       []byte // The packet last sent,
+	probe      []byte // and the last one that was sent into silence.
+	probeTimer *time.Timer
+	awaits     awaited
+	contended  bool // Others keep the first hop's queue long.
+	dropAt     time.Time
+	dropsLeft  int // Drops still to come.
+	passed     int // Packets since the last drop.
 }
 
 func (f *flow) Network() string { return network }
@@ -104,7 +104,7 @@ func (f *flow) String() string  { return fmt.Sprintf("%s#%d", f.peer, f.number) 
 // claim reports true once, so that a flow's bounds are those of one connection.
 func (f *flow) claim() bool { return !f.claimed.Swap(true) }
 
-func (f *flow) steer(options *delivery.SendOptions) {
+func (f *flow) setRoute(options *delivery.SendOptions) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.options = options
@@ -118,27 +118,27 @@ func (f *flow) write(b []byte) {
 		f.probe = append(f.probe[:0], b...)
 		if f.awaits == nothing {
 			f.awaits = anything
-			f.nudge.Reset(nudgeEvery)
+			f.probeTimer.Reset(probeInterval)
 		}
 	}
-	header, options, crowded := f.header(f.kind(kindData)), f.options, f.crowded
+	header, options, contended := f.header(f.kind(kindData)), f.options, f.contended
 	f.mu.Unlock()
 
 	socket := f.carrier.socket
 	full, _ := socket.Send(f.peer, options, header[:], b)
-	if full == crowded || len(b) < bulkSize {
+	if full == contended || len(b) < bulkSize {
 		return
 	}
-	// Waiting keeps the queue short for everyone. But senders that heed only congestion
+	// Backpressure keeps the queue short for everyone. But senders that heed only ECN
 	// marks would starve a flow that waited for ever, so among them it does as they do.
 	if full {
-		ctx, cancel := context.WithTimeout(f.ctx, roomPatience)
+		ctx, cancel := context.WithTimeout(f.ctx, roomTimeout)
 		defer cancel()
 		full = socket.AwaitRoom(ctx, f.peer, options) != nil
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.crowded = full
+	f.contended = full
 }
 
 func (f *flow) kind(usual byte) byte {
@@ -148,42 +148,43 @@ func (f *flow) kind(usual byte) byte {
 	return usual
 }
 
-// hear notes a packet from the peer, and reports whether QUIC should get it. Hops
-// repair their own losses, so QUIC would never slow down for a relay's queue, and
-// would starve group senders, which do. A drop is the only signal that it takes. It
-// yields less to one than they do to a mark, and regrows faster, so a mark costs several.
+// hear notes a packet from the peer, and reports whether QUIC should get it. It turns the
+// mesh's ECN marks into drops. Hops repair their own losses, so QUIC would never slow
+// down for a relay's queue, and would starve group senders, whose AIMD heeds the marks. A
+// drop is the only signal that QUIC takes. It yields less to one than they do to a mark,
+// and regrows faster, so a mark costs several.
 func (f *flow) hear(kind byte, size int, congested bool) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.heardAt = time.Now()
 	if f.awaits == anything || kind == kindEcho {
 		f.awaits = nothing
-		f.nudge.Stop()
+		f.probeTimer.Stop()
 	}
-	if congested && f.owed == 0 && !f.heardAt.Before(f.dropAt) {
-		f.owed = dropsPerMark
+	if congested && f.dropsLeft == 0 && !f.heardAt.Before(f.dropAt) {
+		f.dropsLeft = dropsPerMark
 	}
 	f.passed++
-	if f.owed == 0 || size < bulkSize || f.passed < dropOneIn || f.heardAt.Before(f.dropAt) {
+	if f.dropsLeft == 0 || size < bulkSize || f.passed < dropOneIn || f.heardAt.Before(f.dropAt) {
 		return true
 	}
 	f.dropAt, f.passed = f.heardAt.Add(dropEvery), 0
-	f.owed--
+	f.dropsLeft--
 	return false
 }
 
-// nudged runs while the peer owes an answer. QUIC doubles its pause after each probe,
+// probeTimeout runs while the peer owes an answer. QUIC doubles its pause after each probe,
 // so it would sleep for up to a minute after a partition has healed; an answer to
 // its last probe wakes it.
-func (f *flow) nudged() {
+func (f *flow) probeTimeout() {
 	f.mu.Lock()
-	nudging := f.awaits != nothing && f.ctx.Err() == nil
-	if nudging {
+	probing := f.awaits != nothing && f.ctx.Err() == nil
+	if probing {
 		f.awaits = echo
-		f.nudge.Reset(nudgeEvery)
+		f.probeTimer.Reset(probeInterval)
 	}
 	f.mu.Unlock()
-	if nudging && f.carrier.socket.Reach(f.peer) == nil {
+	if probing && f.carrier.socket.Reach(f.peer) == nil {
 		f.repeat(kindAgain)
 	}
 }

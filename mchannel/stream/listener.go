@@ -109,7 +109,7 @@ func (e *Endpoint) reserve(f *flow, r request) (*listener, byte) {
 	if err != nil {
 		return nil, refusedNoRoute
 	}
-	f.steer(options)
+	f.setRoute(options)
 	select {
 	case l.places <- struct{}{}:
 		return l, granted

@@ -20,6 +20,14 @@ const (
 )
 
 // Channel seals and opens the whole messages of one joining of a group.
+//
+// Invariants:
+//   - Each joining seals with a subkey of its own and a counter that only grows, so no
+//     nonce is used twice.
+//   - A message opens only for the group, the sender and the receiver or scope that it
+//     was sealed for.
+//   - Only an authentic message changes senders. That holds the run last heard from each
+//     of at most maxSenders, and replays are refused only within those runs.
 type Channel struct {
 	key     Deriver
 	group   string

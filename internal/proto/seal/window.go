@@ -3,7 +3,13 @@ package seal
 // WindowSize is how far behind the newest a counter may arrive.
 const WindowSize = 1024
 
-// Window remembers which counters have been seen. The zero Window has seen none.
+// Window is an anti-replay window: it remembers which counters have been seen. The zero
+// Window has seen none.
+//
+// Invariants:
+//   - A counter is admitted at most once.
+//   - floor never falls, and is never more than WindowSize below next, so seen has a bit
+//     for every counter between the two.
 type Window struct {
 	floor, next uint64 // Counters below floor are refused, and none from next on was seen.
 	seen        [WindowSize / 64]uint64

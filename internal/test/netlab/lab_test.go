@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	port     = 4000
-	patience = 10 * time.Second
+	port        = 4000
+	testTimeout = 10 * time.Second
 )
 
 var broadcast = netip.MustParseAddr("10.77.255.255")
@@ -146,7 +146,7 @@ func TestTCPIsCountedInFrames(t *testing.T) {
 		check(t, err)
 		defer listener.Close()
 		check(t, l.Do(1, func() {
-			sender, err = net.DialTimeout("tcp4", netip.AddrPortFrom(l.Addr(2), port).String(), patience)
+			sender, err = net.DialTimeout("tcp4", netip.AddrPortFrom(l.Addr(2), port).String(), testTimeout)
 			check(t, err)
 		}))
 		receiver, err = listener.Accept()
@@ -156,7 +156,7 @@ func TestTCPIsCountedInFrames(t *testing.T) {
 	defer receiver.Close()
 	const size = 300_000
 	go func() { _, _ = sender.Write(make([]byte, size)) }()
-	check(t, receiver.SetReadDeadline(time.Now().Add(patience)))
+	check(t, receiver.SetReadDeadline(time.Now().Add(testTimeout)))
 	_, err := io.ReadFull(receiver, make([]byte, size))
 	check(t, err)
 	stats, err := l.Stats()
@@ -213,11 +213,11 @@ func TestUserCommand(t *testing.T) {
 	l := Start(t, Config{Nodes: 2})
 	cmd := l.UserCommand(2, "sh", "-c", `touch "$HOME/x" && echo $$ $(id -u) $(cat /sys/class/net/wlan0/address); exec cat`)
 	p := Spawn(t, cmd)
-	p.Stdout.WaitFor(strconv.Itoa(cmd.Process.Pid)+" 65534 02:00:00:00:00:02", patience)
+	p.Stdout.WaitFor(strconv.Itoa(cmd.Process.Pid)+" 65534 02:00:00:00:00:02", testTimeout)
 	p.WriteLine("hello")
-	p.Stdout.WaitFor("hello", patience)
+	p.Stdout.WaitFor("hello", testTimeout)
 	p.Signal(os.Interrupt)
-	if code := p.Wait(patience); code != -1 {
+	if code := p.Wait(testTimeout); code != -1 {
 		t.Errorf("exit code %d", code)
 	}
 	_, err := os.Stat(filepath.Join(l.Home(2), "x"))
@@ -229,16 +229,16 @@ func TestCloseLeavesNothing(t *testing.T) {
 	l, other := Start(t, Config{Nodes: 1}), Start(t, Config{Nodes: 1})
 	p, survivor := Spawn(t, l.Command(1, "cat")), Spawn(t, other.Command(1, "cat"))
 	p.WriteLine("up")
-	p.Stdout.WaitFor("up", patience)
+	p.Stdout.WaitFor("up", testTimeout)
 	check(t, l.Close())
-	p.Wait(patience)
+	p.Wait(testTimeout)
 	for _, path := range []string{namespacePath(l.air()), namespacePath(l.Namespace(1)), l.homes} {
 		if _, err := os.Stat(path); err == nil {
 			t.Errorf("%s is left", path)
 		}
 	}
 	survivor.WriteLine("still up")
-	survivor.Stdout.WaitFor("still up", patience)
+	survivor.Stdout.WaitFor("still up", testTimeout)
 }
 
 func TestWrongCalls(t *testing.T) {

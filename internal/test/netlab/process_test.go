@@ -21,13 +21,13 @@ func TestProcess(t *testing.T) {
 	p := Spawn(t, shell(t, "cat; printf bye >&2; exit 3"))
 	p.WriteLine("a 1\nb\na 2")
 	for _, want := range []string{"a 1", "a 2"} {
-		if got := p.Stdout.WaitFor("a", patience); got != want {
+		if got := p.Stdout.WaitFor("a", testTimeout); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 	p.CloseInput()
-	p.Stderr.WaitFor("bye", patience)
-	if code, lines := p.Wait(patience), p.Stdout.Lines(); code != 3 || len(lines) != 3 {
+	p.Stderr.WaitFor("bye", testTimeout)
+	if code, lines := p.Wait(testTimeout), p.Stdout.Lines(); code != 3 || len(lines) != 3 {
 		t.Errorf("exit code %d, lines %q", code, lines)
 	}
 }
@@ -52,7 +52,7 @@ func TestFailureShowsOutput(t *testing.T) {
 	p := Spawn(f, shell(t, "echo clue$((6*7)) >&2; exec cat"))
 	go func() {
 		defer close(done)
-		p.Stderr.WaitFor("clue", patience)
+		p.Stderr.WaitFor("clue", testTimeout)
 		p.Stdout.WaitFor("never", time.Millisecond)
 	}()
 	<-done

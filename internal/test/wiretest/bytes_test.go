@@ -24,8 +24,8 @@ func groupID(name string) uint64 {
 	return max(be.Uint64(sum[:]), 1)
 }
 
-// fold is the byte that stands for an id in an audience or among leaves.
-func fold(id uint32) byte { return byte(id ^ id>>8 ^ id>>16 ^ id>>24) }
+// bloomHash is the one hash of the Bloom filters that name an audience or leaves.
+func bloomHash(id uint32) byte { return byte(id ^ id>>8 ^ id>>16 ^ id>>24) }
 
 // reader panics on a packet that is shorter than the docs say, which fails the test.
 type reader []byte

@@ -70,7 +70,7 @@ func (p *peer) send(tag, flags byte, content []byte) {
 		if tag == 1 {
 			p.route(1, id, head, data)
 		} else if id != p.neighbour {
-			ids, leaves = cat(ids, u32(id)), append(leaves, fold(id))
+			ids, leaves = cat(ids, u32(id)), append(leaves, bloomHash(id))
 		}
 	}
 	switch tag {
@@ -94,7 +94,7 @@ func (p *peer) onUnicast(from uint32, r reader) {
 		return
 	}
 	if r.u32() != p.incarnationOf(from) || r.u32() != p.incarnation {
-		p.t.Errorf("a UNICAST packet %#x from %x has the wrong tokens", first, from)
+		p.t.Errorf("a UNICAST packet %#x from %x has the wrong incarnations", first, from)
 	}
 	number, s := r.u32(), p.with(from)
 	if first&15 == 3 {

@@ -123,7 +123,7 @@ func (p *peer) onFrame(r reader) {
 				p.acked = body.u32()
 			}
 		case 3:
-			if b := fold(p.id); len(body) == 32 {
+			if b := bloomHash(p.id); len(body) == 32 {
 				named = body[b/8]>>(b%8)&1 != 0
 			} else {
 				named = slices.Contains(body, b)

@@ -140,20 +140,20 @@ func (n *Node) Advise() {
 	}
 }
 
-// Patience is how long a command that keeps running waits before it says that
+// AdviceDelay is how long a command that keeps running waits before it says that
 // nobody is there.
-const Patience = 5 * time.Second
+const AdviceDelay = 5 * time.Second
 
-// AdviseIfAlone waits for Patience, and then prints advice, unless another node was
+// AdviseIfAlone waits for AdviceDelay, and then prints advice, unless another node was
 // heard meanwhile or ctx ended.
 func (n *Node) AdviseIfAlone(ctx context.Context) {
 	const steps = 25
 	for range steps {
-		if !Sleep(ctx, Patience/steps) || !n.Alone() {
+		if !Sleep(ctx, AdviceDelay/steps) || !n.Alone() {
 			return
 		}
 	}
-	n.env.Notef("no other node heard after %v; still listening", Patience)
+	n.env.Notef("no other node heard after %v; still listening", AdviceDelay)
 	n.Advise()
 }
 

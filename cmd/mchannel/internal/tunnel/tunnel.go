@@ -66,11 +66,11 @@ func newSide(c net.Conn) side { return side{c, make(chan struct{}, 1)} }
 // awaitWrite lets a write finish that may have taken the error for which a read got a
 // clean end. One that only waits for a slow reader must not hold the end back.
 func (s side) awaitWrite() {
-	const patience = 250 * time.Millisecond
+	const timeout = 250 * time.Millisecond
 	select {
 	case s.writing <- struct{}{}:
 		<-s.writing
-	case <-time.After(patience):
+	case <-time.After(timeout):
 	}
 }
 

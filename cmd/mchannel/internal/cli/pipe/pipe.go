@@ -156,7 +156,7 @@ func (p *pipe) send(ctx context.Context) error {
 }
 
 func (p *pipe) waitForMembers(ctx context.Context) error {
-	short, cancel := context.WithTimeout(ctx, cli.Patience)
+	short, cancel := context.WithTimeout(ctx, cli.AdviceDelay)
 	defer cancel()
 	if err := p.channel.WaitFor(short, p.Wait); !errors.Is(err, context.DeadlineExceeded) {
 		return err

@@ -83,7 +83,7 @@ func (n *node) dial(ctx context.Context, name, service string, o DialOptions) (n
 			return c, err
 		case waited >= o.Wait:
 			return nil, fmt.Errorf("gave up after %v: %w", o.Wait, err)
-		case waited >= cli.Patience && !noted:
+		case waited >= cli.AdviceDelay && !noted:
 			n.env.Notef("waiting for %q to come within reach", name)
 			noted = true
 		}

@@ -13,16 +13,16 @@ const (
 	noKeyText    = "%v sends without a key, so this node ignores it; give both the same key file"
 )
 
-// strangers are the nodes that are heard and cannot be understood.
-type strangers struct{ otherKey, noKey stranger }
+// mismatches are the nodes that are heard and cannot be understood.
+type mismatches struct{ otherKey, noKey mismatch }
 
-type stranger struct {
+type mismatch struct {
 	from  netip.Addr // The first one, once it has been reported.
 	count *stack.Counter
 }
 
-// notice counts a stranger's datagram, and says so the first time.
-func (l *layer) notice(s *stranger, from place, text string) {
+// reportMismatch counts a datagram with another key or none, and says so the first time.
+func (l *layer) reportMismatch(s *mismatch, from linkAddr, text string) {
 	s.count.Add(1)
 	if s.from.IsValid() {
 		return
@@ -44,7 +44,7 @@ func (l *layer) Diagnose() []string {
 		lines = append(lines, fmt.Sprintf(noKeyText+".", l.noKey.from))
 	}
 	for _, p := range l.order {
-		if l.live[p.place] == nil && p.tries == 0 {
+		if l.live[p.linkAddr] == nil && p.tries == 0 {
 			return append(lines, fmt.Sprintf("%v has the key but does not answer: the link may be one-way, "+
 				"a firewall may block unicasts, or its datagrams may be recordings.", p.addr.Addr()))
 		}
