@@ -69,9 +69,11 @@ func TestMessagesOutliveTheirSender(t *testing.T) {
 		m.talk(10)
 		m.settle()
 		must(m.t, m.Cut(holder.node, last.node))
+		m.send(sender, "group", 10)
+		m.await("the last member to be lost", func() bool { return !sender.sees(last) && !holder.sees(last) })
+		// A relay may still pass on what was under way. These can only come as the holder's copies.
 		m.send(sender, "group", 10, 20_000, 10)
 		m.delivered(holder)
-		m.await("the holder to lose the last member", func() bool { return !holder.sees(last) })
 		m.kill(sender)
 		m.mend(last)
 		m.delivered(holder, last)
