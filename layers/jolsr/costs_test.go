@@ -1,7 +1,10 @@
 package jolsr
 
 import (
+	"encoding/binary"
+	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -11,6 +14,8 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/qos"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -22,18 +27,50 @@ func (n testNet) every(d time.Duration, f func()) {
 	}
 }
 
+// inUse names the maps that hold entries and the timers that are set, in a struct and
+// in the structs that it contains.
+func inUse(part reflect.Value) (names []string) {
+	for i := range part.NumField() {
+		f := part.Field(i)
+		if f.Kind() == reflect.Struct {
+			names = append(names, inUse(f)...)
+		} else if f.Kind() == reflect.Map && f.Len() > 0 ||
+			f.Type() == reflect.TypeFor[*stack.Timer]() && (*stack.Timer)(f.UnsafePointer()).Deadline() != stack.Never {
+			names = append(names, part.Type().Name()+"."+part.Type().Field(i).Name)
+		}
+	}
+	return names
+}
+
+// liveCosts returns what a vertex knows of the links of from: for each far end, the row
+// of its table, by column.
+func (n testNet) liveCosts(vertex, from int) map[string]map[string]string {
+	costs := map[string]map[string]string{}
+	n.Do(func() {
+		for _, table := range n.at(vertex).Tables() {
+			for _, row := range table.Rows {
+				if table.Name == "Live costs" && row[0] == stacktest.ID(from).String() {
+					costs[row[1]] = map[string]string{}
+					for i, column := range table.Columns {
+						costs[row[1]][column] = row[i]
+					}
+				}
+			}
+		}
+	})
+	return costs
+}
+
 // expectNoQoS checks that the vertices hold no state and no timer of live costs, and
 // then send nothing for them.
 func (n testNet) expectNoQoS(first, last int) {
 	n.t.Helper()
 	n.Do(func() {
 		for v := first; v <= last; v++ {
-			l := n.at(v)
-			if held := len(l.flows) + len(l.avoided) + len(l.watchers) + len(l.reports) + len(l.gauges); held > 0 {
-				n.t.Errorf("at %v node %d holds %d entries", n.Now(), v, held)
-			}
-			if min(l.flowTimer.Deadline(), l.probeTimer.Deadline(), l.relayTimer.Deadline()) != stack.Never {
-				n.t.Errorf("at %v node %d has a timer set", n.Now(), v)
+			for _, part := range []any{n.at(v).flows, n.at(v).relays} {
+				if busy := inUse(reflect.ValueOf(part).Elem()); len(busy) > 0 {
+					n.t.Errorf("at %v node %d still uses %v of its %T", n.Now(), v, busy, part)
+				}
 			}
 		}
 	})
@@ -59,19 +96,17 @@ func TestCostsAreReportedOnlyNearAFlowAndWhileItLasts(t *testing.T) {
 		}
 		for _, sourceDies := range []bool{false, true} {
 			n.every(15*time.Second, func() { n.sendVia(1, 3, routing.Route{By: routing.ByDelay}, []byte{0}) })
-			n.Do(func() {
-				for v := 2; v <= 9; v++ {
-					if got := n.at(1).reports[stacktest.ID(v)] != nil; got != (v <= 3+hops) {
-						t.Errorf("with cost_hops=%d, whether node %d reports: %v", hops, v, got)
-					}
+			for v := 2; v <= 9; v++ {
+				if got := len(n.liveCosts(1, v)) > 0; got != (v <= 3+hops) {
+					t.Errorf("with cost_hops=%d, whether node %d reports: %v", hops, v, got)
 				}
-			})
+			}
 			first := 1
 			if sourceDies {
 				n.Crash(1)
 				first = 2
 			}
-			n.Run(flowIdle + 4*probePeriod)
+			n.Run(9 * time.Second) // A flow ends after five, and four probes follow at most.
 			n.expectNoQoS(first, 9)
 		}
 	}
@@ -84,11 +119,16 @@ func TestProbesMeasureALink(t *testing.T) {
 	var mean qos.Cost
 	for second := range 50 {
 		n.every(time.Second, func() { n.sendVia(1, 3, routing.Route{By: routing.ByJitter}, make([]byte, 500)) })
-		n.Do(func() {
-			if c, _ := n.at(2).gaugedCost(n.at(2).linkTo(stacktest.ID(3))); second >= 10 {
-				mean.Delay, mean.Jitter, mean.Loss, mean.Free = mean.Delay+c.Delay/40, mean.Jitter+c.Jitter/40, mean.Loss+c.Loss/40, mean.Free+c.Free/40
+		if row := n.liveCosts(2, 2)[stacktest.ID(3).String()]; second >= 10 {
+			delay, err1 := time.ParseDuration(row["delay"])
+			jitter, err2 := time.ParseDuration(row["jitter"])
+			var loss, free float64
+			_, err3 := fmt.Sscanf(row["loss"]+row["free"], "%f%%%f%%", &loss, &free)
+			if err := errors.Join(err1, err2, err3); err != nil {
+				t.Fatalf("%v: %v", row, err)
 			}
-		})
+			mean.Delay, mean.Jitter, mean.Loss, mean.Free = mean.Delay+delay/40, mean.Jitter+jitter/40, mean.Loss+loss/100/40, mean.Free+free/100/40
+		}
 	}
 	// The mean delay is 25 ms and a little airtime, and the flow takes 43% of the link.
 	if ms := time.Millisecond; mean.Delay < 24*ms || mean.Delay > 31*ms || mean.Jitter < 6*ms || mean.Jitter > 15*ms ||
@@ -146,40 +186,19 @@ func TestFlowLeavesALossThatNobodyDeclared(t *testing.T) {
 	}
 }
 
-func TestStateForOthersIsBounded(t *testing.T) {
-	n := startEdges(t, 2, "1 2")
-	n.Run(2 * time.Second)
-	n.Do(func() {
-		l := n.at(1)
-		for id := range stack.NodeID(3 * maxFlows) {
-			l.flowFor(flowKey{to: id, route: routing.Route{By: routing.ByDelay}})
-			l.watch(id, 255, time.Hour, 0, 255, false)
-			l.avoid(arcKey{from: id})
-			p := stack.NewPacket([]byte{255})
-			p.From = id
-			l.handleCosts(p)
-		}
-		if len(l.flows) != maxFlows || len(l.watchers) != maxWatchers || len(l.avoided) != maxAvoided || len(l.reports) != maxReports {
-			t.Errorf("%d flows, %d watchers, %d avoided links, %d reports", len(l.flows), len(l.watchers), len(l.avoided), len(l.reports))
-		}
-	})
-	n.Run(flowIdle + 4*probePeriod)
-	n.expectNoQoS(1, 2)
-}
-
 // FuzzQoSPackets hands a relay what a neighbour might send, as a probe and over a link.
 func FuzzQoSPackets(f *testing.F) {
 	routed := func(kind byte, to byte, body []byte) []byte {
 		return append([]byte{kind, 9, 10, 0, 0, 1, 10, 0, 0, to}, body...)
 	}
-	s, steps := sourceRoute{route: routing.Route{By: routing.ByDelay}, period: 2, radius: 1}, []step{{to: stacktest.ID(2)}, {to: stacktest.ID(3)}}
-	f.Add(routed(kindSourced, 3, s.append(nil, steps)))
-	f.Add(routed(kindSourced, 3, s.append(nil, steps[:1])))
-	f.Add(routed(kindBroken, 2, steps[1].append(nil)))
-	f.Add(routed(kindCosts, 2, appendCosts([]byte{2}, []linkCost{{steps[0], qos.Cost{Delay: time.Second, Free: 0.5}}})))
-	links := encodeAdvert(nil, &routing.NodeInfo{Links: []routing.Link{{To: stacktest.ID(2), Cost: 8, Metrics: &routing.Metrics{}}}}, 0)
-	f.Add(slices.Concat([]byte{kindLinks, 0, 0, 9, 0, 3, byte(len(links))}, links, links))
-	f.Add([]byte{probeAsks, 1, 0, 0, 0, 0, 1, 10, 0, 0, 1, 1, 50, 2, 4, 10, 0, 0, 2, 0, 0, 0, 0, 1})
+	byDelay := []byte{0, byte(routing.ByDelay), 2, 1, 0}
+	f.Add(routed(packet.Sourced, 3, slices.Concat(byDelay, []byte{2}, stepTo(2), stepTo(3))))
+	f.Add(routed(packet.Sourced, 3, slices.Concat(byDelay, []byte{1}, stepTo(2))))
+	f.Add(routed(packet.Broken, 2, stepTo(3)))
+	f.Add(routed(packet.Costs, 2, slices.Concat([]byte{2}, stepTo(2), binary.AppendUvarint(nil, 1e6), []byte{0, 0, 0, 128, 0})))
+	links := advert.Encode(nil, &routing.NodeInfo{Links: []routing.Link{{To: stacktest.ID(2), Cost: 8, Metrics: &routing.Metrics{}}}}, 0)
+	f.Add(slices.Concat([]byte{packet.Links, 0, 0, 9, 0, 3, byte(len(links))}, links, links))
+	f.Add([]byte{1, 1, 0, 0, 0, 0, 1, 10, 0, 0, 1, 1, 50, 2, 4, 10, 0, 0, 2, 0, 0, 0, 0, 1})
 	f.Fuzz(func(t *testing.T, b []byte) {
 		n := startNet(t, stacktest.Graph(t, "*Vertices 3\n*Edges\n1 2\n2 3\n"), "JOLSR(relays=optimal)", radio.Config{Seed: 1})
 		n.Run(time.Second)
@@ -187,9 +206,9 @@ func FuzzQoSPackets(f *testing.F) {
 		n.sendVia(2, 3, route, []byte{1})
 		n.Do(func() {
 			l := n.at(2)
-			k := l.linkTo(stacktest.ID(1))
-			l.handleNote(k, noteProbe, b)
-			l.deliver(k, stack.NewPacket(b))
+			k := l.links.Neighbours[stacktest.ID(1)].Best()
+			(*wiring)(l).Note(k.Link, packet.NoteProbe, b)
+			(*wiring)(l).Deliver(k.Link, stack.NewPacket(b))
 		})
 		n.Run(3 * time.Second)
 		n.sendVia(2, 3, route, []byte{2})

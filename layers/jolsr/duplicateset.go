@@ -6,9 +6,10 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 )
 
-// duplicateSet is the duplicate set (RFC 3626 section 3.4) for the messages that
+// duplicateSet is the duplicate set (section 3.4) for the messages that
 // have no version to tell them by. It holds those that were forwarded, in two
-// generations that take turns.
+// generations that take turns. A message is held for duplicateHold at least, unless
+// maxDuplicates others follow it.
 type duplicateSet struct {
 	recent, older map[uint64]struct{}
 	rotateAt      time.Duration
@@ -19,11 +20,11 @@ const (
 	maxDuplicates = 1 << 14
 )
 
-// firstForward reports whether m has not been forwarded yet, and notes that it is.
-func (l *layer) firstForward(m olsr.Message) bool {
-	d := &l.duplicateSet
-	if now := l.Now(); now >= d.rotateAt || len(d.recent) >= maxDuplicates {
-		if d.older = d.recent; now >= d.rotateAt+duplicateHold {
+// add reports whether m is new.
+func (d *duplicateSet) add(m olsr.Message, now time.Duration) bool {
+	if now >= d.rotateAt || len(d.recent) >= maxDuplicates {
+		d.older = d.recent
+		if now >= d.rotateAt+duplicateHold {
 			d.older = nil
 		}
 		d.recent, d.rotateAt = map[uint64]struct{}{}, now+duplicateHold

@@ -4,106 +4,102 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 )
 
-// flooder forwards messages through MPRs (RFC 3626 section 3.4.1). They wait for a
+// flooder forwards messages through MPRs (section 3.4.1). They wait for a
 // short random time, which avoids collisions and lets them share datagrams.
 type flooder struct {
-	floods     []byte // Whole messages.
-	floodTimer *stack.Timer
-	duplicateSet
+	*env
+	links  *linkset.Set
+	routes *routingTable
+
+	waiting    []byte // Whole messages. The timer is set while there are any.
+	timer      *stack.Timer
+	duplicates duplicateSet
 }
 
 const (
-	floodJitter   = 8 * time.Millisecond
+	floodGap      = 8 * time.Millisecond
 	maxFloodBytes = 512 << 10
-	floodBurst    = 8 * controlRoom // What goes out at a time, to spare the radio's queue.
+	floodBurst    = 8 * packet.ControlRoom // What goes out at a time, to spare the radio's queue.
 )
 
-func (l *layer) initFlooder() {
-	l.floodTimer = l.NewTimer(func() { l.flushFloods(floodBurst) })
-}
-
-// mustRelay reports whether the neighbour counts on this node to pass its floods on.
-func (l *layer) mustRelay(k *link) bool { return l.selectedBy(k.neighbour) }
-
-// forwardAdvert forwards the newest advert of r once: the first time that it comes
-// from an MPR selector, or if no other neighbour can have heard it.
-func (l *layer) forwardAdvert(k *link, r *record, raw []byte, how arrival) {
-	if !r.forwarded && seconds(l.Now()) <= r.installedAt+2 && (how == synced || l.mustRelay(k)) {
-		r.forwarded = true
-		l.forward(raw)
+// forwardOnce forwards messages the first time that they come from an MPR selector.
+func (f *flooder) forwardOnce(k *linkset.Link, raw []byte) {
+	if k.Neighbour.Selector(f.Now()) && f.duplicates.add(raw, f.Now()) {
+		f.forward(raw)
 	}
 }
 
 // forward queues a copy of one message, or of a NODE message and its TC.
-func (l *layer) forward(raw []byte) {
-	if olsr.Message(raw).TTL() <= 1 || len(raw) > controlRoom || l.links < 2 {
+func (f *flooder) forward(raw []byte) {
+	if olsr.Message(raw).TTL() <= 1 || len(raw) > packet.ControlRoom || f.links.Len() < 2 {
 		return
 	}
-	start := len(l.floods)
-	l.queueFlood(raw)
-	for rest := l.floods[start:]; len(rest) > 0; {
+	start := len(f.waiting)
+	f.queue(raw)
+	for rest := f.waiting[start:]; len(rest) > 0; {
 		var m olsr.Message
 		m, rest, _ = olsr.NextMessage(rest) // They were parsed on arrival.
 		m.CountHop()
-		l.count.forwarded.Add(1)
+		f.count.forwarded.Add(1)
 	}
 }
 
-func (l *layer) queueFlood(messages []byte) {
-	if len(l.floods)+len(messages) > maxFloodBytes {
-		l.count.tableFull.Add(1)
+func (f *flooder) queue(messages []byte) {
+	if len(f.waiting)+len(messages) > maxFloodBytes {
+		f.count.tableFull.Add(1)
 		return
 	}
-	l.floods = append(l.floods, messages...)
-	if l.floodTimer.Deadline() != stack.Never {
-		return
-	}
-	if l.rfc {
-		l.floodTimer.After(l.Jitter(rfcMaxJitter))
-	} else {
-		l.floodTimer.After(l.Jitter(l.spaced(floodJitter)))
+	f.waiting = append(f.waiting, messages...)
+	if f.timer.Deadline() == stack.Never {
+		f.timer.After(f.Jitter(f.mode.floodDelay()))
 	}
 }
 
-// flushFloods sends about limit bytes of the queue.
-func (l *layer) flushFloods(limit int) {
-	rest := l.floods
-	for len(rest) > 0 && len(l.floods)-len(rest) < limit {
+// hurry ends the wait of what is queued.
+func (f *flooder) hurry() { f.timer.By(f.Now()) }
+
+// flush sends about limit bytes of the queue.
+func (f *flooder) flush(limit int) {
+	rest := f.waiting
+	for len(rest) > 0 && len(f.waiting)-len(rest) < limit {
 		n := datagramsWorth(rest)
-		for _, p := range l.ports {
-			l.floodOn(p, rest[:n])
+		for _, p := range f.links.Ports {
+			f.sendOn(p, rest[:n])
 		}
 		rest = rest[n:]
 	}
-	if l.floods = l.floods[:copy(l.floods, rest)]; len(l.floods) > 0 {
-		l.floodTimer.After(l.spaced(floodJitter))
-	} else if cap(l.floods) > floodBurst {
-		l.floods = nil
+	f.waiting = f.waiting[:copy(f.waiting, rest)]
+	if len(f.waiting) > 0 {
+		f.timer.After(f.links.Spaced(floodGap))
+	} else if cap(f.waiting) > floodBurst {
+		f.waiting = nil
 	}
 }
 
-func (l *layer) floodOn(p *port, messages []byte) {
-	if len(p.links) == 0 {
+func (f *flooder) sendOn(p *linkset.Port, messages []byte) {
+	if len(p.Links) == 0 {
 		return
 	}
 	p.Announce(nil, messages, false)
-	for _, k := range p.links {
-		if k.BroadcastPoor() && l.needsDirectFlood(k) && l.mayRepeatTo(k, len(messages)) {
-			l.sendControl(k, kindFlood, messages)
+	for _, k := range p.Links {
+		if k.BroadcastPoor() && f.needsDirectFlood(k) && f.links.MayRepeatTo(k, len(messages)) {
+			k.SendControl(packet.Flood, messages)
 		}
 	}
 }
 
 // needsDirectFlood reports whether a neighbour that misses broadcasts has no better
 // way to hear from this node.
-func (l *layer) needsDirectFlood(k *link) bool {
-	if k.cost <= goodCost {
+func (f *flooder) needsDirectFlood(k *linkset.Link) bool {
+	if k.Cost <= goodCost {
 		return true
 	}
-	next := l.nextHop(k.ID)
+	next := f.routes.nextHop(k.ID)
 	return next == nil || next == k
 }
 
@@ -114,7 +110,7 @@ func datagramsWorth(messages []byte) (n int) {
 		var m olsr.Message
 		m, rest, _ = olsr.NextMessage(rest)
 		end := len(messages) - len(rest)
-		if end > controlRoom {
+		if end > packet.ControlRoom {
 			break
 		}
 		if m.Type() != olsr.TypeNode || len(rest) == 0 || olsr.Message(rest).Type() != olsr.TypeTC {

@@ -72,7 +72,7 @@ func (n testNet) within(limit time.Duration, what string, done func() bool) {
 func (n testNet) path(from, to int) (path []int) {
 	n.Do(func() {
 		for path = []int{from}; from != to; path = append(path, from) {
-			k := n.at(from).nextHop(stacktest.ID(to))
+			k := n.at(from).routes.nextHop(stacktest.ID(to))
 			if k == nil || len(path) > len(n.Nodes()) {
 				path = nil
 				return

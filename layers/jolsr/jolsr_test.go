@@ -11,8 +11,8 @@ import (
 	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
-	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -36,8 +36,8 @@ func TestStartLeaveCrashAndRest(t *testing.T) {
 	n.Crash(nodes - 1)
 	n.within(15*time.Second, "a crash is in every view", func() bool { return n.viewsHave("g", nodes-2, nodes-3) })
 	n.Run(3 * time.Hour)
-	if !n.viewsHave("g", nodes-2, nodes-3) || len(n.at(1).records) != nodes-2 {
-		t.Errorf("hours later, node 1 has %d records and sees %d members", len(n.at(1).records), len(n.viewOf(1, "g")))
+	if !n.viewsHave("g", nodes-2, nodes-3) || len(n.at(1).topology.records) != nodes-2 {
+		t.Errorf("hours later, node 1 has %d records and sees %d members", len(n.at(1).topology.records), len(n.viewOf(1, "g")))
 	}
 }
 
@@ -133,7 +133,7 @@ func TestPoorBroadcastsFallBackToUnicast(t *testing.T) {
 		if len(got) != 20 || len(n.viewOf(2, "g")) != 2 {
 			t.Errorf("%s: %v after sending, %d of 20 packets have arrived and the view is %v", fault, n.Now()-sentAt, len(got), n.viewOf(2, "g"))
 		}
-		if n.at(1).linkTo(stacktest.ID(3)).BroadcastPoor() {
+		if n.at(1).links.Neighbours[stacktest.ID(3)].Best().BroadcastPoor() {
 			t.Errorf("%s: a good link counts as poor", fault)
 		}
 	}
@@ -157,7 +157,7 @@ func TestHubAndManyGroupsStayWithinTheMTU(t *testing.T) {
 	if view := n.viewOf(3, name(255)); len(view) != 1 || len(n.path(leaves, 2)) != 3 || n.Medium.Stats().Oversize != 0 {
 		t.Errorf("view %v, route %v, %d frames too large", view, n.path(leaves, 2), n.Medium.Stats().Oversize)
 	}
-	if got := len(n.at(2).neighbours[stacktest.ID(1)].twoHop); got != leaves {
+	if got := len(n.at(2).links.Neighbours[stacktest.ID(1)].TwoHop); got != leaves {
 		t.Errorf("the hub's split HELLO gave %d of its %d neighbours", got, leaves)
 	}
 }
@@ -247,7 +247,7 @@ func TestUnknownMessagesAreForwardedOnceByMPRs(t *testing.T) {
 	})
 	n.Do(func() {
 		l := n.at(1)
-		l.queueFlood(olsr.FinishMessage(append(l.nextHeader(240, time.Minute, 9).Append(nil), "news"...), 0))
+		l.flooder.queue(olsr.FinishMessage(append(l.nextHeader(240, time.Minute, 9).Append(nil), "news"...), 0))
 	})
 	n.Run(time.Second)
 	if want := []string{"1:9", "2:8", "3:7"}; !slices.Equal(seen, want) {
@@ -260,7 +260,7 @@ func TestHopLimitEndsAPacket(t *testing.T) {
 	n.Run(5 * time.Second)
 	for limit := range byte(4) {
 		n.Do(func() {
-			n.at(1).linkTo(stacktest.ID(2)).Send(stack.NewPacket([]byte{kindRouted, limit, 10, 0, 0, 1, 10, 0, 0, 4, limit}))
+			n.at(1).links.Neighbours[stacktest.ID(2)].Best().Send(stack.NewPacket([]byte{packet.Routed, limit, 10, 0, 0, 1, 10, 0, 0, 4, limit}))
 		})
 	}
 	n.Run(time.Second)
@@ -292,24 +292,6 @@ func FuzzUp(f *testing.F) {
 			n.Do(func() { n.Medium.Inject(2, 1, datagram) })
 			n.Run(time.Second)
 			n.Do(func() { n.at(1).Tables() })
-		}
-	})
-}
-
-func FuzzAdvert(f *testing.F) {
-	m := &routing.Metrics{Net: "wifi", Bandwidth: 54e6, Delay: time.Millisecond, Cost: 1}
-	f.Add(encodeAdvert(nil, &routing.NodeInfo{
-		Name: "ana", Tags: []string{"gw"}, Groups: []routing.Joining{{Name: "g", Incarnation: 5}},
-		Links: []routing.Link{{To: 2, Cost: 8, Metrics: m}, {To: 2, Cost: 9, Metrics: &routing.Metrics{}}, {To: 7, Cost: 8, Metrics: m}},
-	}, advertComplete))
-	f.Fuzz(func(t *testing.T, encoding []byte) {
-		a := decodeAdvert(string(encoding))
-		if a == nil {
-			return
-		}
-		again := decodeAdvert(string(encodeAdvert(nil, &a.NodeInfo, a.flags)))
-		if again == nil || len(diffLinks(a.Links, again.Links)) > 0 || !slices.Equal(a.Groups, again.Groups) || a.Name != again.Name {
-			t.Errorf("%+v reads back as %+v", a, again)
 		}
 	})
 }

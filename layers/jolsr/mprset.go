@@ -1,78 +1,80 @@
 package jolsr
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/relays"
 	"github.com/mchannel-go/manet/stack"
 )
 
 // goodCost is the highest cost of a link that floods can count on.
 const goodCost = 2 * routing.CostUnit
 
-func (l *layer) selectedBy(n *neighbour) bool { return l.Now() < n.selectorUntil }
-
-// symmetricNeighbours returns the neighbours with a symmetric link, sorted by id.
-func (l *layer) symmetricNeighbours() []*neighbour {
-	var list []*neighbour
-	for k := range l.allLinks {
-		if k.symmetric {
-			list = append(list, k.neighbour)
-		}
-	}
-	slices.SortFunc(list, func(a, b *neighbour) int { return cmp.Compare(a.id, b.id) })
-	return slices.Compact(list)
+// mprSet selects the MPRs (section 8.3), and marks them in the neighbour set. Unless it
+// is stale, they cover every strict two-hop neighbour that a willing neighbour reaches.
+// It is brought up to date before each HELLO.
+type mprSet struct {
+	*env
+	links    *linkset.Set
+	topology *topologySet
+	relays   *relays.Selector
+	stale    bool
 }
 
-func (l *layer) reviewMPRs() {
-	if l.selectMPRs() {
-		l.helloSoon()
+func (m *mprSet) invalidate() { m.stale = true }
+
+// review updates the set, and has any change announced.
+func (m *mprSet) review() {
+	if m.update() {
+		m.mode.helloSoon()
 	}
 }
 
-// selectMPRs brings the MPR set (RFC 3626 section 4.3.3) up to date, and reports
-// whether it has changed. Where some links are poor, it first covers what good
-// links alone can, so that floods do not depend on poor ones. It starts from the
-// relays that R1, R2 or R3 has picked.
-func (l *layer) selectMPRs() (changed bool) {
-	neighbours := l.symmetricNeighbours()
+func (m *mprSet) reselect() {
+	m.invalidate()
+	m.review()
+}
+
+// update brings the set up to date, and reports whether it has changed. Where some links
+// are poor, it first covers what good links alone can, so that floods do not depend on
+// poor ones. It starts from the relays that R1, R2 or R3 has picked.
+func (m *mprSet) update() (changed bool) {
+	neighbours := m.links.SymmetricNeighbours()
 	for _, n := range neighbours {
-		l.mprsStale = n.expireTwoHop(l.Now()) || l.mprsStale
+		m.stale = n.ExpireTwoHop(m.Now()) || m.stale
 	}
-	if !l.mprsStale {
+	if !m.stale {
 		return false
 	}
-	l.mprsStale = false
+	m.stale = false
 
 	good := make(map[stack.NodeID]bool, len(neighbours)) // Holds every symmetric neighbour.
 	for _, n := range neighbours {
-		good[n.id] = slices.ContainsFunc(n.links, func(k *link) bool { return k.symmetric && k.cost <= goodCost })
+		good[n.ID] = slices.ContainsFunc(n.Links, func(k *linkset.Link) bool { return k.Symmetric && k.Cost <= goodCost })
 	}
 	all, reliable := make([]olsr.Candidate, len(neighbours)), make([]olsr.Candidate, len(neighbours))
 	mixed := false
 	for i, n := range neighbours {
-		all[i].Willingness, reliable[i].Willingness = n.willingness, n.willingness
-		info, nearGood := l.infoOf(n.id), good[n.id]
-		for _, t := range n.twoHop {
-			direct, isNeighbour := good[t.id]
-			if t.id == l.ID || direct {
+		all[i] = olsr.Candidate{Willingness: n.Willingness, Selected: m.relays.Floods(n.ID) && n.Willingness != olsr.WillNever}
+		reliable[i] = all[i]
+		info, nearGood := m.topology.advertOf(n.ID).Info(), good[n.ID]
+		for _, t := range n.TwoHop {
+			direct, isNeighbour := good[t.ID]
+			if t.ID == m.ID || direct {
 				continue
 			}
 			if !isNeighbour {
-				all[i].Reaches = append(all[i].Reaches, t.id)
+				all[i].Reaches = append(all[i].Reaches, t.ID)
 			}
-			far := info.LinksTo(t.id)
+			far := info.LinksTo(t.ID)
 			sound := nearGood && (len(far) == 0 || far[0].Cost <= goodCost)
-			if mixed = mixed || !sound || isNeighbour; sound {
-				reliable[i].Reaches = append(reliable[i].Reaches, t.id)
+			mixed = mixed || !sound || isNeighbour
+			if sound {
+				reliable[i].Reaches = append(reliable[i].Reaches, t.ID)
 			}
-		}
-	}
-	for i, n := range neighbours {
-		if loc := l.locals[n.id]; loc != nil && loc.picked && l.selection.Floods() && n.willingness != olsr.WillNever {
-			all[i].Selected, reliable[i].Selected = true, true
 		}
 	}
 	if mixed {
@@ -83,11 +85,11 @@ func (l *layer) selectMPRs() (changed bool) {
 	}
 	olsr.SelectMPRs(all)
 	for i, n := range neighbours {
-		changed = changed || n.mpr != all[i].Selected
-		n.mpr = all[i].Selected
+		changed = changed || n.MPR != all[i].Selected
+		n.MPR = all[i].Selected
 	}
-	if changed && l.selection.Floods() {
-		l.reviewSoon()
+	if changed {
+		m.relays.MPRsChanged()
 	}
 	return changed
 }

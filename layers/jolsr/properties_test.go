@@ -24,7 +24,7 @@ func checkTables(t *testing.T, n testNet, seed uint64) {
 				if k.Symmetric {
 					symmetric = append(symmetric, other)
 				}
-				if k.MPR && !n.at(other).selectedBy(n.at(other).neighbours[node.ID]) {
+				if k.MPR && !n.at(other).links.Neighbours[node.ID].Selector(n.at(other).Now()) {
 					t.Errorf("seed %d: %d does not know that it is an MPR of %d", seed, other, v)
 				}
 				for _, far := range n.Medium.Neighbours(other) {

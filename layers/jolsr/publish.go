@@ -1,7 +1,6 @@
 package jolsr
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"time"
@@ -9,166 +8,140 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/serial"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/relays"
 	"github.com/mchannel-go/manet/stack"
 )
 
-// publisher sends this node's advert (RFC 3626 section 9.3). A change goes out at
-// once, as a DELTA where that will do. While changes keep coming the pause between
-// updates doubles, so that in the end they are periodic.
+// publisher sends this node's advert (section 9.3); the mode says when. It keeps these
+// invariants:
+//   - Each advert that goes out has a higher number than the last, and than any that has
+//     been heard under this node's id.
+//   - A DELTA holds the changes of links from the version just before it. Any other
+//     change, and one update in fullEvery, goes out in full.
 type publisher struct {
-	self         *record // Holds the advert as it was last sent.
-	publishTimer *stack.Timer
-	publishedAt  time.Duration
-	publishGap   time.Duration
-	refreshAt    time.Duration
-	deltas       int // Since the last full advert.
-	fullEvery    int
-	mustBeFull   bool
+	*env
+	topology *topologySet
+	routes   *routingTable
+	groups   *groupTable
+	relays   *relays.Selector
+	flooder  *flooder
+
+	timer             *stack.Timer
+	sentAt, refreshAt time.Duration
+	deltas            int // Since the last full advert.
+	mustBeFull        bool
 
 	conflicts  int
 	conflictAt time.Duration
 }
 
 const (
-	minPublishGap    = 80 * time.Millisecond
-	maxPublishGap    = time.Second
-	defaultFullEvery = 8
-	// Beacons find whatever a node has missed, so refreshing only guards against faults.
-	refreshPeriod  = 20 * time.Minute
-	advertValidity = 3 * refreshPeriod
-
-	rfcTCInterval   = 5 * time.Second
-	rfcTopologyHold = 3 * rfcTCInterval
-
-	maxTTL = 255
+	minAdvertGap = 80 * time.Millisecond
+	maxTTL       = 255
 )
 
-func (l *layer) initPublisher() {
-	l.publishTimer = l.NewTimer(l.publish)
-	l.publishedAt, l.publishGap = l.Now(), 2*minPublishGap
+// changed is called when the node's links or groups have changed. Bad news is urgent,
+// because packets are being lost.
+func (p *publisher) changed(urgent bool) {
+	p.routes.invalidate(urgent)
+	p.timer.By(p.mode.advertDue(urgent))
 }
 
-func (l *layer) addSelf() {
-	l.self = &record{id: l.ID, until: stack.Never}
-	// Starting from the wall clock usually puts a run's adverts after those of the
-	// run before. Nothing depends on it.
-	l.self.version = version{l.Epoch, uint32(l.Booted.UnixMilli() / 50)}
-	l.insertRecord(l.self)
+// review has an advert sent if it would differ from the last.
+func (p *publisher) review() {
+	if p.next() != p.topology.self.advert {
+		p.timer.By(p.mode.advertDue(false))
+	}
 }
 
-// liveInfo returns what the node could advertise now: ownAdvert leaves links out.
-func (l *layer) liveInfo() *routing.NodeInfo {
-	info := &routing.NodeInfo{Name: l.Name, Tags: l.Tags, Groups: l.joinings()}
-	for k := range l.allLinks {
-		if k.symmetric {
-			k.metrics.Near, k.metrics.Far = uint8(k.port.Index), k.remote
-			info.Links = append(info.Links, routing.Link{To: k.ID, Cost: k.cost, Metrics: k.metrics})
+// state returns when the last advert went out, and whether one is due before the refresh.
+func (p *publisher) state() (sentAt time.Duration, pending bool) {
+	return p.sentAt, p.timer.Deadline() < p.refreshAt
+}
+
+// mention publishes at once if the last advert lacks a neighbour, and was not just sent.
+func (p *publisher) mention(id stack.NodeID) {
+	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap {
+		p.publish()
+	}
+}
+
+// next returns what the node would advertise now, or nil if that is malformed.
+func (p *publisher) next() *advert.Advert {
+	links, flags := p.relays.Advertised()
+	return advert.Intern(advert.Encode(nil, p.groups.ownInfo(links), flags))
+}
+
+func (p *publisher) publish() {
+	now, self := p.Now(), p.topology.self
+	old, a := self.advert, p.next()
+	if a != nil && (a != old || now >= p.refreshAt || p.mustBeFull) {
+		p.mode.advertSent(now - p.sentAt)
+		p.sentAt, self.advert = now, a
+		self.version.Number++
+		p.topology.versionsChanged()
+		p.count.updates.Add(1)
+		if !p.sendDelta(old, a) {
+			p.deltas, p.mustBeFull = 0, false
+			p.eachPart(a, p.mode.advertValidity, p.flooder.queue)
+			p.refreshAt = now + p.mode.refreshIn()
 		}
+		p.flooder.hurry()
 	}
-	slices.SortStableFunc(info.Links, func(a, b routing.Link) int { return cmp.Or(cmp.Compare(a.To, b.To), cmp.Compare(a.Cost, b.Cost)) })
-	return info
+	p.timer.At(max(p.refreshAt, now+minAdvertGap))
 }
 
-// publishSoon is called when liveInfo has changed. Bad news is urgent, because
-// packets are being lost.
-func (l *layer) publishSoon(urgent bool) {
-	l.graphChanged(urgent)
-	l.schedulePublish(urgent)
+func (p *publisher) eachPart(a *advert.Advert, validity time.Duration, f func(part []byte)) {
+	advert.EachPart(a, p.topology.self.version, func(t olsr.Type) olsr.Header { return p.nextHeader(t, validity, maxTTL) }, f)
 }
 
-func (l *layer) schedulePublish(urgent bool) {
-	now := l.Now()
-	switch {
-	case l.rfc && l.self.advert == nil:
-		l.publishTimer.By(now + rfcHelloInterval + l.Jitter(rfcMaxJitter))
-	case l.rfc:
-	case urgent:
-		l.publishTimer.By(max(now, l.publishedAt+min(l.spaced(l.publishGap/8), 2*maxPublishGap)))
-	case l.publishTimer.Deadline() >= l.refreshAt:
-		// The more nodes a flood reaches, the more it pays to gather changes.
-		gap := max(l.publishGap, l.spaced(l.publishGap/5)) + time.Duration(len(l.records))*250*time.Microsecond
-		l.publishTimer.By(max(now+minPublishGap/4, l.publishedAt+gap) + l.Jitter(minPublishGap/2))
-	}
-}
-
-func (l *layer) publish() {
-	now := l.Now()
-	old, a := l.self.advert, l.ownAdvert()
-	validity := advertValidity
-	if l.rfc {
-		validity = rfcTopologyHold
-	}
-	if a != nil && (a != old || now >= l.refreshAt || l.mustBeFull) {
-		if now < l.publishedAt+2*l.publishGap {
-			l.publishGap = min(2*l.publishGap, maxPublishGap)
-		} else {
-			l.publishGap = minPublishGap
-		}
-		l.publishedAt, l.self.advert = now, a
-		l.self.version.number++
-		l.digestChanged()
-		l.count.updates.Add(1)
-		if !l.publishDelta(old, a) {
-			l.deltas, l.mustBeFull = 0, false
-			eachPart(a, l.self.version, func(t olsr.Type) olsr.Header { return l.nextHeader(t, validity, maxTTL) }, l.queueFlood)
-			l.refreshAt = now + refreshPeriod - l.Jitter(refreshPeriod/2)
-			if l.rfc {
-				l.refreshAt = now + rfcTCInterval - l.Jitter(rfcMaxJitter)
-			}
-		}
-		l.floodTimer.By(now)
-	}
-	l.publishTimer.At(max(l.refreshAt, now+minPublishGap))
-}
-
-// publishDelta sends the changes from old to a, if a DELTA can hold them and it is
-// not time for a full advert.
-func (l *layer) publishDelta(old, a *advert) bool {
-	if l.rfc || old == nil || l.mustBeFull || l.deltas+1 >= l.fullEvery || l.Now() >= l.refreshAt ||
+// sendDelta sends the changes from old to a, if a DELTA can hold them and it is not
+// time for a full advert.
+func (p *publisher) sendDelta(old, a *advert.Advert) bool {
+	if old == nil || p.mustBeFull || p.deltas+1 >= p.mode.fullEvery || p.Now() >= p.refreshAt ||
 		!slices.Equal(old.Groups, a.Groups) || len(old.Links) == 0 {
 		return false
 	}
-	changes := encodeAdvert(nil, &routing.NodeInfo{Links: diffLinks(old.Links, a.Links)}, 0)
-	if len(changes) > partRoom {
+	changes := advert.Encode(nil, &routing.NodeInfo{Links: advert.Diff(old.Links, a.Links)}, 0)
+	if len(changes) > advert.PartRoom {
 		return false
 	}
-	l.deltas++
-	b := l.self.version.append(l.nextHeader(olsr.TypeDelta, advertValidity, maxTTL).Append(nil))
-	l.queueFlood(olsr.FinishMessage(append(binary.AppendUvarint(b, uint64(len(changes))), changes...), 0))
+	p.deltas++
+	b := p.topology.self.version.Append(p.nextHeader(olsr.TypeDelta, p.mode.advertValidity, maxTTL).Append(nil))
+	p.flooder.queue(olsr.FinishMessage(append(binary.AppendUvarint(b, uint64(len(changes))), changes...), 0))
 	return true
 }
 
 // farewell returns the messages of a last advert, which has no links and no groups.
-func (l *layer) farewell() (messages []byte) {
-	l.self.version.number++
-	empty := adverts.Get(encodeAdvert(nil, &routing.NodeInfo{}, advertComplete), decodeAdvert)
-	eachPart(empty, l.self.version, func(t olsr.Type) olsr.Header { return l.nextHeader(t, rfcTopologyHold, maxTTL) },
-		func(part []byte) { messages = append(messages, part...) })
+func (p *publisher) farewell() (messages []byte) {
+	p.topology.self.version.Number++
+	empty := advert.Intern(advert.Encode(nil, &routing.NodeInfo{}, advert.Complete))
+	p.eachPart(empty, rfcTopologyHold, func(part []byte) { messages = append(messages, part...) })
 	return messages
 }
 
-// outbid handles an advert under this node's id. If it would beat the node's own, it
-// is left over from an earlier run, or another node has the same id.
-func (l *layer) outbid(v version) {
-	if !v.newerThan(l.self.version) {
-		return
+// refute handles an advert under this node's id. If it would beat the node's own, it
+// is left over from an earlier run, or another node has the same id. The answers back
+// off, so that two such nodes do not flood the network.
+func (p *publisher) refute(v advert.Version) {
+	if own := &p.topology.self.version; v.NewerThan(*own) {
+		own.Number, p.mustBeFull = serial.Max(v.Number, own.Number), true
+		p.noteConflict()
+		p.timer.By(p.Now() + minAdvertGap<<min(p.conflicts-1, 7))
 	}
-	l.self.version.number = serial.Max(v.number, l.self.version.number)
-	l.mustBeFull = true
-	l.noteConflict()
-	l.publishTimer.By(l.Now() + minPublishGap<<min(l.conflicts-1, 7))
 }
 
 // noteConflict counts signs of another node with this id. One or two are what a
 // restart leaves behind.
-func (l *layer) noteConflict() {
+func (p *publisher) noteConflict() {
 	const certain = 4
-	if l.Now() > l.conflictAt+time.Minute {
-		l.conflicts = 0
+	if p.Now() > p.conflictAt+time.Minute {
+		p.conflicts = 0
 	}
-	l.conflictAt = l.Now()
-	if l.conflicts++; l.conflicts == certain {
-		l.count.conflicts.Add(1)
-		l.Log.Error().Msgf("another node uses this node's id, %v, so neither can be reached reliably; give one of them another NODE_ID", l.ID)
+	p.conflicts, p.conflictAt = p.conflicts+1, p.Now()
+	if p.conflicts == certain {
+		p.count.conflicts.Add(1)
+		p.Log.Error().Msgf("another node uses this node's id, %v, so neither can be reached reliably; give one of them another NODE_ID", p.ID)
 	}
 }

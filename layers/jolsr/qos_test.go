@@ -13,6 +13,7 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/qostest"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -55,7 +56,7 @@ func (n testNet) judgeAllPairs(g *topology.Graph, routes []routing.Route) {
 func (n testNet) advertisedLinks() (links int) {
 	n.Do(func() {
 		for _, node := range n.Nodes() {
-			links += len(n.at(node.Vertex).self.advert.Links)
+			links += len(n.at(node.Vertex).topology.self.advert.Links)
 		}
 	})
 	return links
@@ -195,18 +196,6 @@ func (n testNet) expectAllArrived(vertex, count int) {
 	}
 }
 
-func TestHubKeepsTheMetricsOfEveryLink(t *testing.T) {
-	var info routing.NodeInfo
-	for i := range 700 {
-		info.Links = append(info.Links, routing.Link{To: stack.NodeID(i + 1), Cost: routing.CostUnit, Metrics: &routing.Metrics{
-			Bandwidth: int64(i + 1), Loss: float64(i) / 1000, Jitter: time.Duration(i) * time.Microsecond, Far: uint8(i),
-		}})
-	}
-	if a := decodeAdvert(string(encodeAdvert(nil, &info, 0))); a == nil || len(diffLinks(info.Links, a.Links)) > 0 {
-		t.Error("the links changed on the way")
-	}
-}
-
 func TestPacketsCrossTheLinksOfTheirPath(t *testing.T) {
 	g := qostest.Decorate(radioGraph(t, 15, 3), 3, false)
 	n := startNet(t, g, "JOLSR", radio.Config{Seed: 1})
@@ -263,9 +252,12 @@ func TestNoticeAloneMovesAFlow(t *testing.T) {
 	n.Run(5 * time.Second)
 	route := routing.Route{By: routing.ByCost}
 	n.sendVia(1, 4, route, []byte{0})
-	n.Do(func() { n.at(2).tellBroken(stacktest.ID(1), step{to: stacktest.ID(4)}) })
+	n.Do(func() { n.at(2).forwarder.originate(packet.Broken, stacktest.ID(1), stack.NewPacket(stepTo(4))) })
 	n.Run(10 * time.Millisecond)
 	n.expectPath(1, 4, route, "[3 4] [ ]")
-	n.Run(3 * avoidFor)
+	n.Run(6 * time.Second)
 	n.expectPath(1, 4, route, "[2 4] [ ]")
 }
+
+// stepTo encodes a step of a source route, between the first interfaces of both ends.
+func stepTo(vertex byte) []byte { return []byte{10, 0, 0, vertex, 0, 0} }

@@ -1,130 +1,149 @@
 package jolsr
 
 import (
-	"encoding/binary"
-
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 )
 
-// Up takes a datagram apart (RFC 3626 section 3.4).
+// Up takes a datagram apart (section 3.4).
 func (l *layer) Up(datagram *stack.Packet) {
 	defer datagram.Release()
-	p := l.portOf(datagram.Interface)
+	p := l.links.Port(datagram.Interface)
 	if p == nil {
 		return
 	}
-	seq, messages, err := olsr.ParsePacket(datagram.Bytes())
-	var first olsr.Message
-	var rest []byte
-	if err == nil {
-		first, rest, err = olsr.NextMessage(messages)
-	}
-	if err != nil {
-		l.count.malformed.Add(1)
-		return
-	}
-
-	if first.Type() != olsr.TypeFrame {
-		// A plain OLSR router is known by its address.
-		if addr := datagram.Addr.Addr().Unmap(); l.rfc && addr.Is4() {
-			id := stack.NodeID(binary.BigEndian.Uint32(addr.AsSlice()))
-			if k := l.plainLink(p, id, datagram.Addr); k != nil {
-				l.handleMessages(k, messages, flooded)
-			}
-		} else {
-			l.notePlainRouter(datagram.Addr)
-		}
-		return
-	}
-
+	l.hellos.newDatagram()
+	seq, messages, _ := olsr.ParsePacket(datagram.Bytes()) // A malformed one has no first message.
+	first, rest, err := olsr.NextMessage(messages)
 	var frame hop.Frame
-	if !frame.Parse(first.Body()) || first.Originator() == 0 {
+	switch {
+	case err == nil && first.Type() != olsr.TypeFrame:
+		if k := l.mode.plainLink(p, datagram.Addr); k != nil {
+			l.handleMessages(k, messages, flooded)
+		}
+	case err != nil || !frame.Parse(first.Body()) || first.Originator() == 0:
 		l.count.malformed.Add(1)
-		return
-	}
-	k := l.linkFor(p, first.Originator(), &frame, datagram.Addr)
-	if k == nil {
-		return
-	}
-	l.extension = helloExtension{}
-	k.Receive(&frame, seq, datagram.Addr)
-	l.handleMessages(k, rest, flooded)
-	if frame.Goodbye() {
-		l.removeLink(k)
-	} else if !k.symmetric {
-		l.testLink(k)
+	case first.Originator() != l.ID:
+		k := l.links.ForFrame(p, first.Originator(), &frame, datagram.Addr)
+		if k == nil {
+			return
+		}
+		k.Receive(&frame, seq, datagram.Addr)
+		l.handleMessages(k, rest, flooded)
+		if frame.Goodbye() {
+			l.links.Remove(k)
+		} else if !k.Symmetric && !k.Removed {
+			l.mode.heardOneWay(k)
+		}
+	case frame.Epoch != l.Epoch:
+		l.publisher.noteConflict()
 	}
 }
 
-// arrival is how messages have come.
-type arrival int
-
-const (
-	flooded arrival = iota // Passed on by the MPR rule.
-	synced                 // Sent to this node alone, because it lacked them.
-)
-
-func (l *layer) handleMessages(k *link, messages []byte, how arrival) {
-	for len(messages) > 0 && !k.removed {
+func (l *layer) handleMessages(k *linkset.Link, messages []byte, how arrival) {
+	for len(messages) > 0 && !k.Removed {
 		m, rest, err := olsr.NextMessage(messages)
 		if err != nil {
 			l.count.malformed.Add(1)
 			return
 		}
+		body := wire.NewReader(m.Body())
+		version, known := advert.ReadVersion(&body) // If it is a NODE or a DELTA.
 		switch {
 		case m.TTL() == 0 || m.Originator() == 0 || m.Type() == olsr.TypeFrame:
-		case m.Type() == olsr.TypeNode:
+		case m.Type() == olsr.TypeNode && known:
 			// The TC that follows is part of the same advertisement.
-			tc, after, err := olsr.NextMessage(rest)
-			body := wire.NewReader(m.Body())
-			if _, known := readVersion(&body); !known {
-				l.handleForeign(k, m)
-			} else if err == nil && tc.Type() == olsr.TypeTC && tc.Originator() == m.Originator() {
-				l.handleAdvert(k, messages[:len(m)+len(tc)], m, tc, how)
+			if tc, after, err := olsr.NextMessage(rest); err == nil && tc.Type() == olsr.TypeTC && tc.Originator() == m.Originator() {
+				l.adverts.handlePart(k, messages[:len(m)+len(tc)], m, tc, how)
 				rest = after
 			}
 		case m.Originator() == l.ID:
 		case m.Type() == olsr.TypeHello:
-			l.handleHello(k, m)
-		case m.Type() == olsr.TypeDelta:
-			l.handleDelta(k, m)
-		default:
+			l.hellos.handle(k, m)
+		case m.Type() == olsr.TypeDelta && known:
+			l.adverts.handleDelta(k, m, version, &body)
+		case k.Neighbour.Symmetric():
 			l.handleForeign(k, m)
 		}
 		messages = rest
 	}
 }
 
-// The notes that JOLSR puts in a FRAME message.
-const (
-	noteBeacon = hop.FirstNote + iota
-	noteHello
-)
-
-// hopOwner is the layer as its links see it.
-type hopOwner layer
-
-func linkOf(h *hop.Link) *link {
-	k, _ := h.Owned.(*link)
-	return k
+// handleForeign handles the messages of plain OLSR routers, and those of unknown
+// types or versions, which are forwarded as section 3.4 says.
+func (l *layer) handleForeign(k *linkset.Link, m olsr.Message) {
+	var err error
+	switch m.Type() {
+	case olsr.TypeTC:
+		ansn, ids, malformed := olsr.ParseTC(m.Body())
+		if malformed == nil {
+			l.mode.plainTC(m, ansn, ids)
+		}
+		err = malformed
+	case olsr.TypeMID:
+		_, err = olsr.ParseMID(m.Body())
+	case olsr.TypeHNA:
+		_, err = olsr.ParseHNA(m.Body())
+	}
+	if err != nil {
+		l.count.malformed.Add(1)
+	} else {
+		l.flooder.forwardOnce(k, m)
+	}
 }
 
-func (o *hopOwner) Deliver(h *hop.Link, p *stack.Packet) { (*layer)(o).deliver(linkOf(h), p) }
-func (o *hopOwner) Answered(h *hop.Link)                 { (*layer)(o).linkAnswered(linkOf(h)) }
-func (o *hopOwner) Suspected(h *hop.Link)                { (*layer)(o).linkSuspected(linkOf(h)) }
-func (o *hopOwner) Lost(h *hop.Link)                     { (*layer)(o).linkLost(linkOf(h)) }
-func (o *hopOwner) Room()                                { o.Above.Notify(stack.Room{}) }
+// Room, Note and Deliver implement hop.Owner.
+func (w *wiring) Room() { w.Above.Notify(stack.Room{}) }
 
-func (o *hopOwner) Note(h *hop.Link, kind uint8, body []byte) {
-	switch kind {
-	case noteBeacon:
-		(*layer)(o).handleBeacon(linkOf(h), body)
-	case noteHello:
-		(*layer)(o).handleExtension(linkOf(h), body)
-	default:
-		(*layer)(o).handleNote(linkOf(h), kind, body)
+func (w *wiring) Note(h *hop.Link, kind uint8, body []byte) {
+	switch k := linkset.Of(h); kind {
+	case packet.NoteBeacon:
+		w.mode.heardBeacon(k, body)
+	case packet.NoteHello:
+		w.hellos.handleExtension(k, body)
+	case packet.NoteProbe:
+		w.flows.HandleProbe(k, body)
 	}
+}
+
+func (w *wiring) Deliver(h *hop.Link, p *stack.Packet) {
+	if p.Len() == 0 {
+		drop(p, w.count.malformed)
+		return
+	}
+	k, kind := linkset.Of(h), p.Bytes()[0]
+	if !packet.IsRouted(kind) {
+		p.From = k.ID
+		p.Pull(1)
+	} else if !w.forwarder.receive(k, p) {
+		return
+	}
+	switch body := p.Bytes(); kind {
+	case packet.Local, packet.Routed, packet.Sourced:
+		w.Above.Up(p)
+		return
+	case packet.Ping:
+		w.forwarder.originate(packet.Pong, p.From, p)
+		return
+	case packet.Pong:
+		w.pinger.handlePong(body)
+	case packet.Flood:
+		(*layer)(w).handleMessages(k, body, flooded)
+	case packet.SyncReply:
+		(*layer)(w).handleMessages(k, body, synced)
+	case packet.SyncRequest:
+		w.exchange.answer(k, body)
+	case packet.Links:
+		w.relays.HandleLinks(k, body)
+	case packet.Broken:
+		w.flows.HandleBroken(p.From, body)
+	case packet.Costs:
+		w.flows.HandleCosts(p.From, body)
+	}
+	p.Release()
 }

@@ -1,6 +1,7 @@
 package jolsr
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -9,67 +10,40 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/routing"
-	"github.com/mchannel-go/manet/stack"
 )
 
 // Tables implements host.Tabler.
 func (l *layer) Tables() []host.Table {
 	g := l.Graph()
-	tables := []host.Table{l.neighbourTable(), l.mprTable(), topologyTable(g), routeTable(g), groupTable(g)}
-	if len(l.flows) > 0 {
-		tables = append(tables, l.flowsTable())
-	}
-	if len(l.gauges)+len(l.reports) > 0 {
-		tables = append(tables, l.costsTable())
-	}
-	return tables
+	return append([]host.Table{l.neighbourTable(), l.mprTable(), topologyTable(g), routeTable(g), membersTable(g)}, l.flows.Tables()...)
 }
 
-func (l *layer) flowsTable() host.Table {
-	t := host.Table{Name: "Source routes", Columns: []string{"to", "by", "least bit/s", "path", "bit/s"}}
-	for _, f := range l.flows {
-		var path []string
-		for _, s := range f.steps {
-			path = append(path, s.to.String())
-		}
-		t.Rows = append(t.Rows, []string{f.to.String(), f.route.By.String(), fmt.Sprint(f.route.MinBandwidth), strings.Join(path, " "), fmt.Sprint(f.rate)})
+// Neighbours implements routing.Neighbourhood.
+func (l *layer) Neighbours() []routing.Neighbour {
+	list := make([]routing.Neighbour, 0, l.links.Len())
+	for k := range l.links.All {
+		list = append(list, routing.Neighbour{
+			ID: k.ID, Interface: k.Port.Name, Symmetric: k.Symmetric, In: k.In(), Out: k.Out(), RTT: k.RTT(),
+			MPR: k.Neighbour.MPR, Selector: k.Neighbour.Selector(l.Now()),
+		})
 	}
-	slices.SortFunc(t.Rows, slices.Compare)
-	return t
-}
-
-func (l *layer) costsTable() host.Table {
-	t := host.Table{Name: "Live costs", Columns: []string{"from", "to", "interface", "delay", "queue", "jitter", "loss", "free"}}
-	short := func(d time.Duration) string { return d.Round(10 * time.Microsecond).String() }
-	add := func(from stack.NodeID, costs []linkCost) {
-		for _, c := range costs {
-			t.Rows = append(t.Rows, []string{
-				from.String(), c.to.String(), fmt.Sprint(c.near), short(c.Delay), short(c.Backlog), short(c.Jitter),
-				fmt.Sprintf("%.0f%%", 100*c.Loss), fmt.Sprintf("%.0f%%", 100*c.Free),
-			})
-		}
-	}
-	add(l.ID, l.measuredCosts())
-	for from, r := range l.reports {
-		add(from, r.costs)
-	}
-	slices.SortFunc(t.Rows, slices.Compare)
-	return t
+	slices.SortStableFunc(list, func(a, b routing.Neighbour) int { return cmp.Compare(a.ID, b.ID) })
+	return list
 }
 
 func (l *layer) neighbourTable() host.Table {
 	t := host.Table{Name: "Neighbours", Columns: []string{"node", "name", "interface", "address", "state", "in", "out", "rtt", "neighbours"}}
-	for k := range l.allLinks {
+	for k := range l.links.All {
 		state := "symmetric"
-		if !k.symmetric {
+		if !k.Symmetric {
 			state = "one-way"
 		} else if k.Suspect() {
 			state = "not answering"
 		}
 		t.Rows = append(t.Rows, []string{
-			k.ID.String(), nameOf(l.infoOf(k.ID)), k.port.Name, k.Addr.String(), state,
+			k.ID.String(), nameOf(l.topology.advertOf(k.ID).Info()), k.Port.Name, k.Addr.String(), state,
 			fmt.Sprintf("%.0f%%", 100*k.In()), fmt.Sprintf("%.0f%%", 100*k.Out()),
-			k.RTT().Round(10 * time.Microsecond).String(), strconv.Itoa(len(k.neighbour.twoHop)),
+			k.RTT().Round(10 * time.Microsecond).String(), strconv.Itoa(len(k.Neighbour.TwoHop)),
 		})
 	}
 	return t
@@ -78,9 +52,9 @@ func (l *layer) neighbourTable() host.Table {
 func (l *layer) mprTable() host.Table {
 	t := host.Table{Name: "MPRs", Columns: []string{"node", "name", "relays for this node", "this node relays for it"}}
 	word := map[bool]string{true: "yes", false: "no"}
-	for _, n := range l.symmetricNeighbours() {
-		if n.mpr || l.selectedBy(n) {
-			t.Rows = append(t.Rows, []string{n.id.String(), nameOf(l.infoOf(n.id)), word[n.mpr], word[l.selectedBy(n)]})
+	for _, n := range l.links.SymmetricNeighbours() {
+		if n.MPR || n.Selector(l.Now()) {
+			t.Rows = append(t.Rows, []string{n.ID.String(), nameOf(l.topology.advertOf(n.ID).Info()), word[n.MPR], word[n.Selector(l.Now())]})
 		}
 	}
 	return t
@@ -127,7 +101,7 @@ func routeTable(g *routing.Graph) host.Table {
 	return t
 }
 
-func groupTable(g *routing.Graph) host.Table {
+func membersTable(g *routing.Graph) host.Table {
 	t := host.Table{Name: "Groups", Columns: []string{"group", "node", "name"}}
 	for n, connected := range g.Connected() {
 		if info := g.Nodes[n]; connected && info != nil {
@@ -142,7 +116,7 @@ func groupTable(g *routing.Graph) host.Table {
 
 // Diagnose implements host.Diagnoser.
 func (l *layer) Diagnose() (advice []string) {
-	if l.links > 0 && l.unproven == l.links {
+	if l.links.AllOneWay() {
 		advice = append(advice, "Other nodes are heard, but they do not hear this one: check their firewalls, and this radio's range.")
 	}
 	if *l.count.conflicts > 0 {

@@ -52,7 +52,8 @@ func (g *Gauge) RoundTrip(rtt time.Duration) {
 
 // Probed takes whether a probe arrived.
 func (g *Gauge) Probed(arrived bool) {
-	if g.missed *= 1 - newWeight/2; !arrived {
+	g.missed *= 1 - newWeight/2
+	if !arrived {
 		g.missed += newWeight / 2
 	}
 }

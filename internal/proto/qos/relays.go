@@ -183,7 +183,8 @@ func (h *hood) greedy(rank func(gain int, width int64) [2]int64) {
 		gains, widths := make([]int, len(h.neighbours)), make([]int64, len(h.neighbours))
 		for _, ways := range open {
 			for i, w := range ways {
-				if widths[w.relay] = max(widths[w.relay], w.first.Bandwidth); i == 0 || ways[i-1].relay != w.relay {
+				widths[w.relay] = max(widths[w.relay], w.first.Bandwidth)
+				if i == 0 || ways[i-1].relay != w.relay {
 					gains[w.relay]++
 				}
 			}
@@ -250,7 +251,8 @@ func (h *hood) fronts(by routing.Metric) [][]label {
 		if beaten(at) {
 			continue
 		}
-		if fronts[at.node] = append(fronts[at.node], at); at.node != h.self && !h.isNeighbour(at.node) {
+		fronts[at.node] = append(fronts[at.node], at)
+		if at.node != h.self && !h.isNeighbour(at.node) {
 			continue
 		}
 		for i := range h.Network[at.node] {

@@ -159,7 +159,8 @@ func (g *Graph) Connected() []bool {
 	}
 	for open := []int32{g.Self}; len(open) > 0; {
 		n := open[len(open)-1]
-		if open = open[:len(open)-1]; connected[n] {
+		open = open[:len(open)-1]
+		if connected[n] {
 			continue
 		}
 		connected[n] = true

@@ -19,7 +19,8 @@ func (k Link) Agreed(theirs []Link) (_ Link, found bool) {
 	m, t := *k.Metrics, theirs[i].Metrics.Reversed()
 	m.Bandwidth, m.Delay, m.Cost = min(m.Bandwidth, t.Bandwidth), max(m.Delay, t.Delay), max(m.Cost, t.Cost)
 	m.Loss, m.LossBack, m.Jitter = max(m.Loss, t.Loss), max(m.LossBack, t.LossBack), max(m.Jitter, t.Jitter)
-	if k.Cost = max(k.Cost, theirs[i].Cost); m != *k.Metrics {
+	k.Cost = max(k.Cost, theirs[i].Cost)
+	if m != *k.Metrics {
 		k.Metrics = &m
 	}
 	return k, true

@@ -26,7 +26,7 @@ const (
 func (l *Link) ackSize() int { return 3 + ackHeader + l.in.unicast.size() + l.in.broadcast.size() }
 
 // addAck adds an acknowledgement: which frame was heard last and how long ago, how
-// well the link is heard, and which items have arrived.
+// well the link is heard, and a SACK of the unicasts and of the broadcasts.
 func (l *Link) addAck(d *draft) {
 	in, now := &l.in, l.station.node.Now()
 	var scratch [ackHeader + 2*(5+maxWindow/8)]byte
@@ -61,7 +61,7 @@ func (l *Link) receiveAck(body []byte) {
 	r := wire.NewReader(body)
 	flags, echoed, hold := r.U8(), r.U32(), r.U16()
 	quality := Report{r.U8(), r.U8()}
-	unicasts, broadcasts := readReport(&r, flags&ackHasUnicast != 0), readReport(&r, flags&ackHasBroadcast != 0)
+	unicasts, broadcasts := readSACK(&r, flags&ackHasUnicast != 0), readSACK(&r, flags&ackHasBroadcast != 0)
 	if r.Failed() || serial.Less(uint32(s.stamp), echoed) {
 		s.malformed.Add(1)
 		return
@@ -96,7 +96,7 @@ func (l *Link) receiveAck(body []byte) {
 // taken to drop large frames.
 const blackHoleTries = 10
 
-func (l *Link) settleUnicasts(r report, echo int64) (arrived, lost int) {
+func (l *Link) settleUnicasts(r sack, echo int64) (arrived, lost int) {
 	for ; l.flight.Len() > 0 && r.passed(l.base); l.base++ {
 		it := l.flight.Pop()
 		if it.lost {
@@ -108,10 +108,10 @@ func (l *Link) settleUnicasts(r report, echo int64) (arrived, lost int) {
 	for i := range l.flight.Len() {
 		it := l.flight.At(i)
 		// Not "once arrived, always": the neighbour may have forgotten the link.
-		if it.arrived = r.has(l.base + uint32(i)); it.arrived && it.lost {
+		if held := r.has(l.base + uint32(i)); held && it.lost {
 			it.lost = false
 			l.lost--
-		} else if !it.arrived && !it.lost && it.stamp <= echo {
+		} else if !held && !it.lost && it.stamp <= echo {
 			it.lost = true
 			l.lost++
 			lost++
@@ -126,7 +126,7 @@ func (l *Link) settleUnicasts(r report, echo int64) (arrived, lost int) {
 }
 
 // settleBroadcasts repairs each missed broadcast by a unicast.
-func (l *Link) settleBroadcasts(r report, echo int64) (arrived, missed int) {
+func (l *Link) settleBroadcasts(r sack, echo int64) (arrived, missed int) {
 	settled := 0
 	for i := range l.overheard.Len() {
 		if b := l.overheard.At(i); r.has(b.seq) || b.stamp <= echo {
@@ -148,9 +148,9 @@ func (l *Link) settleBroadcasts(r report, echo int64) (arrived, missed int) {
 	return arrived, missed
 }
 
-// adaptWindow keeps the queues below this layer short, where nothing can be
-// reordered or marked: the window shrinks when the round trip swells, or when far
-// more is lost at once than the link's quality explains.
+// adaptWindow is AIMD. It keeps the queues below this layer short, where nothing can
+// be reordered or marked: the window shrinks, once in a round trip, when that swells or
+// when far more is lost at once than the link's quality explains.
 func (l *Link) adaptWindow(limited bool, arrived, lost int, rtt time.Duration) {
 	const swollen = 30 * time.Millisecond
 	now := l.station.node.Now()

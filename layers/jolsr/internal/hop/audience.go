@@ -7,9 +7,9 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// An audience says which neighbours a broadcast is for, by their folded ids: as a
-// list, or as a bitmap when that is shorter. A neighbour that is taken in by mistake
-// only sends a needless acknowledgement.
+// An audience says which neighbours a broadcast is for, by a hash of their ids: as
+// a list, or as a one-hash Bloom filter when that is shorter. A false positive only
+// costs a needless acknowledgement.
 type audience struct {
 	set   bloom.Filter
 	list  [audienceBitmap]byte

@@ -1,13 +1,16 @@
 // Package hop carries packets across single radio links: it measures each link,
-// repairs loss where it happens, and notices from the traffic when a link breaks.
+// repairs loss where it happens (ARQ), and notices from the traffic when a link breaks.
 //
 //	Send ──► link queue ──► flight (numbered, in pieces) ──► frame ──► transport
 //	           ▲ missed        ▲ lost                          ▲
 //	Spread ─► port queue ──► awaited by each link ─────────────┘ one broadcast
 //
-// Airtime is saved by acknowledging little. A receiver speaks when it sees a hole
-// or is polled; a sender polls every few seconds, when its window fills, and when
-// its flow pauses. A poll is repeated until it is answered, and the number of
-// unanswered polls makes a link suspect and then lost. A sender also says when more
+// Airtime is saved by acknowledging little. A receiver sends a SACK when it sees a
+// hole (a NACK) or is polled; a sender polls every few seconds, when its window fills,
+// and when its flow pauses. A poll is repeated until it is answered, and the number
+// of unanswered polls makes a link suspect and then lost. A sender also says when more
 // is coming, so that a receiver notices a cut in a steady flow by the silence.
+//
+// A link's window follows AIMD. A packet that has queued for long is marked, as in ECN,
+// and a long queue makes local senders wait (backpressure).
 package hop

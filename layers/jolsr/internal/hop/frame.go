@@ -82,7 +82,8 @@ func nextChunk(r *wire.Reader) (kind uint8, body []byte) {
 	if r.Len() == 0 {
 		return chunkPadding, nil
 	}
-	if kind = r.U8(); kind != chunkPadding {
+	kind = r.U8()
+	if kind != chunkPadding {
 		body = r.Bytes(r.Count(1))
 	}
 	if r.Failed() {

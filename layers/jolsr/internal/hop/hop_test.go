@@ -65,6 +65,7 @@ func start(t testing.TB, graph string, seed uint64) (*stacktest.Net, func(int) *
 		Kinds: []stack.Kind{{Name: "BARE", New: func(base *stack.Base) (stack.Layer, error) {
 			b := &bare{Base: base, links: map[stack.NodeID]*Link{}}
 			b.station = New(base.Node, base.Below, b)
+			b.station.Watcher = b
 			return b, nil
 		}}},
 	})

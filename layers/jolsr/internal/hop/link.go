@@ -41,7 +41,11 @@ type Link struct {
 	watch
 }
 
-// outbox is what a link has to send.
+// outbox is the sending half of a link's selective-repeat ARQ.
+//
+// A packet is in a queue, in flight or overheard until it is acknowledged, drained or
+// too old. Item i of flight has the number base+i, lost counts the items so marked,
+// and no new item goes out while any is lost or the flight fills the window.
 type outbox struct {
 	urgent, bulk ring.Queue[*parcel]
 	current      *parcel // Partly in flight, up to offset.
@@ -52,17 +56,17 @@ type outbox struct {
 	overheard    ring.Queue[broadcastItem]
 	window       int
 	shrunkAt     time.Duration
-	waiting      bool
+	inTurn       bool
 }
 
 // item is a packet, or a piece of one, that was sent by unicast. It is kept until
 // all before it have arrived too, because only then does the neighbour pass it on.
 type item struct {
-	parcel        *parcel
-	from, end     int
-	stamp         int64
-	tries         int
-	arrived, lost bool
+	parcel    *parcel
+	from, end int
+	stamp     int64
+	tries     int
+	lost      bool
 }
 
 // broadcastItem is a broadcast that the neighbour has not answered for.

@@ -12,12 +12,15 @@ import (
 const SafeMTU = 1184
 
 // Port is the station's end of one interface, and sends its broadcasts.
+//
+// A broadcast is sent once. Each link of its audience then holds it as overheard, and
+// repairs a miss by unicast. awaited counts those links, and its first count is never zero.
 type Port struct {
 	stack.Interface
 	station   *Station
 	packetSeq uint16
 	envelope  stack.Envelope
-	waiting   bool
+	inTurn    bool
 
 	queue   ring.Queue[*parcel]
 	base    uint32          // The number of the oldest broadcast in flight.
@@ -89,20 +92,17 @@ func (l *Link) takesBroadcast(size int) bool {
 }
 
 // broadcastGain returns the airtime that l saves if a broadcast that is sent anyway
-// serves it: a unicast, less the complaint and the unicast that follow a miss.
+// serves it: a unicast, less the NACK and the unicast that follow a miss.
 func (l *Link) broadcastGain(size int) time.Duration {
 	if !l.takesBroadcast(size) {
 		return 0
 	}
 	unicast := float64(l.Port.Unicast.Of(size)) / l.Out()
-	complaint := float64(l.Port.Unicast.Of(Overhead + ackSize))
-	return time.Duration(unicast - (1-l.quality.broadcastOut)*(unicast+complaint))
+	nack := float64(l.Port.Unicast.Of(Overhead + ackSize))
+	return time.Duration(unicast - (1-l.quality.broadcastOut)*(unicast+nack))
 }
 
-func (p *Port) setWaiting(waiting bool) (was bool) {
-	was, p.waiting = p.waiting, waiting
-	return was
-}
+func (p *Port) waiting() *bool { return &p.inTurn }
 
 // ready reports whether the next broadcast can go. It waits for a link whose window
 // is full, unless that link would hold the others up for long.
@@ -127,7 +127,8 @@ func (p *Port) sendNext() (sent, blocked bool) {
 	if !p.ready() {
 		return false, false
 	}
-	if p.envelope.Interface = p.Index; s.below.Full(&p.envelope) {
+	p.envelope.Interface = p.Index
+	if s.below.Full(&p.envelope) {
 		return false, true
 	}
 	d := p.newDraft(p.MTU, flagBroadcast)
@@ -140,7 +141,8 @@ func (p *Port) sendNext() (sent, blocked bool) {
 		if !first && itemOverhead+c.packet.Len()+maxAudience > d.room() {
 			break
 		}
-		if p.queue.Pop(); s.fresh(c) {
+		p.queue.Pop()
+		if s.fresh(c) {
 			p.addItem(&d, c, &listeners)
 		}
 		s.unref(c)

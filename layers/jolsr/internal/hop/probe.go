@@ -7,7 +7,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// Probe finds out whether the link still works. The owner hears the result.
+// Probe finds out whether the link still works. The watcher hears the result.
 func (l *Link) Probe() {
 	if l.unanswered == 0 && l.health != closed {
 		l.poll()
@@ -17,7 +17,7 @@ func (l *Link) Probe() {
 // Doubt is Probe on hearsay, which is not worth it again and again while nodes move.
 func (l *Link) Doubt() {
 	now := l.station.node.Now()
-	if now >= l.doubtAt && (now >= l.station.restlessUntil || !l.Port.Contended()) {
+	if now >= l.doubtAt && (now >= l.station.fastUntil || !l.Port.Contended()) {
 		l.doubtAt, l.tailAt = now+lostAfter, now
 		l.timer.By(now)
 	}
@@ -27,7 +27,7 @@ func (l *Link) Doubt() {
 func (l *Link) Distrust() {
 	if l.health == healthy {
 		l.health, l.unanswered, l.retryAt = suspect, 0, stack.Never
-		l.station.owner.Suspected(l)
+		l.station.Watcher.Suspected(l)
 		l.Probe()
 	}
 }
@@ -42,7 +42,8 @@ func (l *Link) Retry() {
 // it ends in silence.
 func (l *Link) Try(polls int) {
 	if l.unanswered == 0 {
-		if l.trial = polls; l.Port.Contended() {
+		l.trial = polls
+		if l.Port.Contended() {
 			l.trial = (polls + radioTries - 1) / radioTries
 		}
 		l.Probe()
@@ -83,15 +84,17 @@ func (l *Link) answered(echo int64) {
 		l.tailAt = min(l.tailAt, l.station.node.Now()+max(l.retry(), min(2*l.gap, steadyTail)*time.Duration(min(l.unpolled, 1))))
 		l.timer.By(l.tailAt)
 	}
-	l.station.owner.Answered(l)
+	if w := l.station.Watcher; w != nil {
+		w.Answered(l)
+	}
 }
 
-// patience returns how many polls in a row a working link of this quality fails to
+// pollLimit returns how many polls in a row a working link of this quality fails to
 // answer about once in a thousand times.
-func (l *Link) patience() int {
+func (l *Link) pollLimit() int {
 	success := min(l.In()*l.Out()*l.quality.confidence(), 0.99)
-	rounds := int(math.Ceil(math.Log(1e-3) / math.Log(1-success)))
-	if rounds = max(rounds, 6); l.Port.Contended() {
+	rounds := max(int(math.Ceil(math.Log(1e-3)/math.Log(1-success))), 6)
+	if l.Port.Contended() {
 		rounds = min(rounds/2, 12)
 	}
 	if l.heardAt > l.askedAt {
@@ -100,8 +103,12 @@ func (l *Link) patience() int {
 	return min(rounds, 150)
 }
 
+// retryPoll is the failure detector. A link is suspect after pollLimit unanswered
+// polls in a row, and lost after about twice as many, but never sooner than lostAfter.
+// Only an answer to one of those polls clears the count: hearing the neighbour does
+// not show that it hears this node.
 func (l *Link) retryPoll() {
-	s, patience := l.station, l.patience()
+	s, limit := l.station, l.pollLimit()
 	l.unanswered++
 	switch {
 	case l.trial > 0:
@@ -109,8 +116,8 @@ func (l *Link) retryPoll() {
 			l.unanswered, l.trial, l.extraProbes = 0, 0, 0
 			return
 		}
-	case s.Passive:
-		if l.unanswered > 2*patience {
+	case s.Watcher == nil:
+		if l.unanswered > 2*limit {
 			l.unanswered = 0
 			for _, p := range l.Drain() {
 				s.dropped.Add(1)
@@ -118,13 +125,13 @@ func (l *Link) retryPoll() {
 			}
 			return
 		}
-	case (l.unanswered > 2*patience || l.Port.Contended() && l.unanswered > patience+2) && s.node.Now()-l.askedAt >= lostAfter:
+	case (l.unanswered > 2*limit || l.Port.Contended() && l.unanswered > limit+2) && s.node.Now()-l.askedAt >= lostAfter:
 		l.unanswered, l.extraProbes, l.health = 0, 0, healthy
-		s.owner.Lost(l)
+		s.Watcher.Lost(l)
 		return
-	case l.unanswered > patience && l.health == healthy:
+	case l.unanswered > limit && l.health == healthy:
 		l.health = suspect
-		s.owner.Suspected(l)
+		s.Watcher.Suspected(l)
 	}
 	if l.health != closed {
 		l.poll()

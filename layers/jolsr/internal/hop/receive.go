@@ -10,7 +10,8 @@ import (
 	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-// receiver is what a link has heard.
+// receiver is the receiving half of the ARQ. It delivers each item at most once:
+// unicasts in order, and broadcasts as they come.
 type receiver struct {
 	unicast, broadcast window
 	held               ring.Queue[heldItem] // From unicast.next on.
@@ -32,12 +33,12 @@ type heldItem struct {
 	flags  uint8
 }
 
-// Holes are reported at most this often, and a hole in the broadcasts only while
-// some of them are for this node.
+// An acknowledgement that a hole calls for is a NACK. One goes out at most this often,
+// and for a hole in the broadcasts only while some of them are for this node.
 const (
-	unicastComplaints   = 5 * time.Millisecond
-	broadcastComplaints = 60 * time.Millisecond
-	listenFor           = time.Second
+	unicastNACKGap   = 5 * time.Millisecond
+	broadcastNACKGap = 60 * time.Millisecond
+	listenFor        = time.Second
 )
 
 // Receive handles a frame that came over the link in the packet numbered seq.
@@ -85,9 +86,9 @@ func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 		in.ackIdle = f.flags&flagIdle != 0 && !in.news
 		l.ackBy(now + l.spread(listeners))
 	case hole && !broadcast:
-		l.ackBy(in.ackedAt + unicastComplaints)
+		l.ackBy(in.ackedAt + unicastNACKGap)
 	case hole && now < in.listened:
-		l.ackBy(max(in.ackedAt+broadcastComplaints, now+l.spread(listeners+2)))
+		l.ackBy(max(in.ackedAt+broadcastNACKGap, now+l.spread(listeners+2)))
 	}
 }
 
@@ -107,7 +108,8 @@ func (l *Link) ackBy(at time.Duration) {
 		l.timer.By(at)
 	} else if !l.in.ackDue {
 		l.in.ackDue = true
-		if s.acking = append(s.acking, l); len(s.acking) == 1 {
+		s.acking = append(s.acking, l)
+		if len(s.acking) == 1 {
 			s.node.Defer(s.sendAcks)
 		}
 	}

@@ -2,10 +2,7 @@ package hop
 
 import "github.com/mchannel-go/manet/stack"
 
-func (l *Link) setWaiting(waiting bool) (was bool) {
-	was, l.waiting = l.waiting, waiting
-	return was
-}
+func (l *Link) waiting() *bool { return &l.inTurn }
 
 func (l *Link) hasNew() bool {
 	return (l.current != nil || l.Queued() > 0) && l.flight.Len() < l.window
@@ -16,7 +13,8 @@ func (l *Link) sendNext() (sent, blocked bool) {
 	if l.health != healthy || silent || l.lost == 0 && !l.hasNew() {
 		return false, false
 	}
-	if l.envelope.Interface, l.envelope.Addr = l.Port.Index, l.Addr; l.station.below.Full(&l.envelope) {
+	l.envelope.Interface, l.envelope.Addr = l.Port.Index, l.Addr
+	if l.station.below.Full(&l.envelope) {
 		return false, true
 	}
 	l.sendFrame(0, true)
@@ -42,7 +40,9 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 	}
 	if flags&flagPoll != 0 {
 		l.polled(d.stamp, 0)
-		d.class = max(d.class, classOfPoll(flags))
+		if flags&flagIdle == 0 {
+			d.class = max(d.class, stack.Ack)
+		}
 	}
 	l.Port.transmit(&d, l, nil)
 }
@@ -126,8 +126,8 @@ func (l *Link) addNew(d *draft) (added bool) {
 		d.addItem(c.packet, l.offset, end, l.base+uint32(l.flight.Len()), l.base)
 		l.flight.Push(item{parcel: c, from: l.offset, end: end, stamp: d.stamp})
 		l.unpolled++
-		added = true
-		if l.offset = end; end < c.packet.Len() {
+		l.offset, added = end, true
+		if end < c.packet.Len() {
 			c.refs++
 		} else {
 			l.current = nil

@@ -13,52 +13,57 @@ type Owner interface {
 	Deliver(l *Link, p *stack.Packet)
 	// Note takes a chunk that the sender gave to Announce or Tell.
 	Note(l *Link, kind uint8, body []byte)
+	// Room says that a queue has become short again.
+	Room()
+}
+
+// Watcher hears from the failure detector, and may Drain or Close the link in any call.
+type Watcher interface {
 	// Answered says that a poll was answered, which proves that l works both ways.
 	Answered(l *Link)
 	// Suspected says that l has stopped answering, and Lost that it has done so for
-	// long. The owner should Drain it.
+	// long. The watcher should Drain it.
 	Suspected(l *Link)
 	Lost(l *Link)
-	// Room says that a queue has become short again.
-	Room()
 }
 
 const (
 	maxWindow = 1024 // Items in flight on a link, and broadcasts in flight on a port.
 	maxQueue  = 4096 // Packets that wait for one link or port.
-	fullQueue = 48   // The length at which a queue makes local senders wait.
+	fullQueue = 48   // The length at which a queue makes local senders wait (backpressure).
 	// The bounds on a whole node, in packets of the pool's size.
 	maxParcels = 8192
 	maxHeld    = 4096
 
-	markAfter = 100 * time.Millisecond // A packet that has waited longer is marked Congested,
+	markAfter = 100 * time.Millisecond // A packet that has waited longer is marked Congested (ECN),
 	dropAfter = 10 * time.Second       // or dropped, since it has been sent again by now.
 )
 
-// Station is one node's end of all its links.
+// Station is one node's end of all its links. It builds one frame at a time, in one
+// buffer, so nothing may send while a draft is open.
 type Station struct {
 	// MessageSeq is the number of the owner's latest message. FRAME messages repeat
 	// it, so that they use up none of a plain OLSR router's duplicate window.
 	MessageSeq uint16
-	// Passive keeps links from being watched: one that does not answer only loses
-	// its packets.
-	Passive bool
+	// Watcher may be nil. Then a link that does not answer only loses its packets, and
+	// nobody may call Distrust or ExpectBeacon with a period.
+	Watcher Watcher
 
 	node  *stack.Node
 	below stack.Layer
 	owner Owner
 
-	stamp         int64
-	buffer        []byte
-	spare         []*parcel
-	parcels       int // The weight of all parcels.
-	held          int // The weight of all packets that wait for earlier ones.
-	waiting       ring.Queue[sender]
-	pumping       bool
-	restlessUntil time.Duration
-	refused       bool // A local sender was told to wait.
-	acking        []*Link
-	sendAcks      func()
+	stamp     int64
+	buffer    []byte
+	spare     []*parcel
+	parcels   int // The weight of all parcels.
+	held      int // The weight of all packets that wait for earlier ones.
+	waiting   ring.Queue[sender]
+	pumping   bool
+	fastUntil time.Duration
+	refused   bool // A local sender was told to wait.
+	acking    []*Link
+	sendAcks  func() // FlushAcks, bound once so that deferring it allocates nothing.
 
 	dropped, repaired, polls, malformed *stack.Counter
 }
@@ -68,8 +73,8 @@ type sender interface {
 	// sendNext sends one datagram if it can. If not, blocked says whether that is the
 	// transport's fault.
 	sendNext() (sent, blocked bool)
-	// setWaiting notes whether it is in the station's queue, and returns the old value.
-	setWaiting(bool) bool
+	// waiting points to whether it is in the station's queue, or is sending.
+	waiting() *bool
 }
 
 // New returns a station with no ports.
@@ -83,9 +88,10 @@ func New(node *stack.Node, below stack.Layer, owner Owner) *Station {
 	return s
 }
 
-// Restless says that links are breaking. For a while, those on a radio are polled
-// more often, since every frame to a neighbour that has gone holds the radio up.
-func (s *Station) Restless() { s.restlessUntil = s.node.Now() + 10*time.Second }
+// ProbeFast starts fast probing, for when links are breaking. For a while, those on a
+// radio are polled more often, since every frame to a neighbour that has gone holds
+// the radio up.
+func (s *Station) ProbeFast() { s.fastUntil = s.node.Now() + 10*time.Second }
 
 // Pump sends what waits, in turns, until the transport is full. The owner calls it
 // when the transport has room.
@@ -98,11 +104,12 @@ func (s *Station) Pump() {
 		next := s.waiting.Pop()
 		sent, blocked := next.sendNext()
 		if !sent && !blocked {
-			next.setWaiting(false)
+			*next.waiting() = false
 			continue
 		}
 		s.waiting.Push(next)
-		if stalled++; sent {
+		stalled++
+		if sent {
 			stalled = 0
 		}
 	}
@@ -112,15 +119,16 @@ func (s *Station) Pump() {
 
 // kick sends what next has ready, or queues it for its turn.
 func (s *Station) kick(next sender) {
-	if next.setWaiting(true) {
+	if *next.waiting() {
 		return
 	}
+	*next.waiting() = true
 	for {
 		if sent, blocked := next.sendNext(); blocked {
 			s.waiting.Push(next)
 			return
 		} else if !sent {
-			next.setWaiting(false)
+			*next.waiting() = false
 			return
 		}
 	}
@@ -144,7 +152,7 @@ func (s *Station) FlushAcks() {
 	s.acking = s.acking[:0]
 }
 
-// parcel is a packet that queues and flights share.
+// parcel is a packet that queues and flights share. Each of them holds one reference.
 type parcel struct {
 	packet   *stack.Packet
 	refs     int
@@ -173,7 +181,8 @@ func (s *Station) wrap(p *stack.Packet) *parcel {
 }
 
 func (s *Station) unref(c *parcel) {
-	if c.refs--; c.refs > 0 {
+	c.refs--
+	if c.refs > 0 {
 		return
 	}
 	s.parcels -= weight(c.packet.Len())

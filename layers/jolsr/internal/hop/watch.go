@@ -60,13 +60,6 @@ func flagsFor(poll, more bool) (flags uint8) {
 	return flags
 }
 
-func classOfPoll(flags uint8) stack.Class {
-	if flags&flagIdle != 0 {
-		return stack.Control
-	}
-	return stack.Ack
-}
-
 // HeardAt returns when the neighbour was last heard.
 func (l *Link) HeardAt() time.Duration { return l.heardAt }
 
@@ -85,7 +78,7 @@ func (l *Link) heard(now time.Duration) {
 // period. Zero ends that.
 func (l *Link) ExpectBeacon(period time.Duration) {
 	l.beaconPeriod, l.beaconAt = period, stack.Never
-	if period > 0 && !l.station.Passive {
+	if period > 0 {
 		l.beaconAt = l.station.node.Now() + period
 		if l.timer.Deadline() > l.station.node.Now() {
 			l.timer.At(l.nextDeadline()) // Later than it was, so an idle node sleeps on.
@@ -94,7 +87,8 @@ func (l *Link) ExpectBeacon(period time.Duration) {
 }
 
 func (l *Link) expectMore(more bool) {
-	if l.moreAt = stack.Never; more && !l.station.Passive {
+	l.moreAt = stack.Never
+	if more && l.station.Watcher != nil {
 		l.moreAt = l.station.node.Now() + quietLimit + l.rtt.Smoothed()/2
 		l.timer.By(l.moreAt)
 	}
@@ -103,7 +97,7 @@ func (l *Link) expectMore(more bool) {
 // wantsPoll reports whether the data frame being built should ask for an answer.
 func (l *Link) wantsPoll() bool {
 	period := sparsePolls
-	if now := l.station.node.Now(); l.Out() < 0.9 || l.Port.Contended() && now < l.station.restlessUntil && now > l.heardAt+lossyPolls {
+	if now := l.station.node.Now(); l.Out() < 0.9 || l.Port.Contended() && now < l.station.fastUntil && now > l.heardAt+lossyPolls {
 		period = lossyPolls
 	} else if l.gap <= steadyGap {
 		period = steadyPolls
@@ -156,7 +150,7 @@ func (l *Link) retry() time.Duration {
 	}
 	if l.health == suspect {
 		// As many polls again as made it suspect, spread over the time that is left.
-		least = max(2*least, lostAfter/time.Duration(l.patience()+1))
+		least = max(2*least, lostAfter/time.Duration(l.pollLimit()+1))
 		if l.Port.Contended() {
 			return lostAfter / 3
 		}
@@ -178,10 +172,11 @@ func (l *Link) tick() {
 	if due(&l.retryAt) {
 		l.retryPoll()
 	}
-	if tail, silent, missed := due(&l.tailAt), due(&l.moreAt), due(&l.beaconAt); tail || silent || missed {
-		if missed {
-			l.beaconAt = now + l.beaconPeriod
-		}
+	tail, silent, missed := due(&l.tailAt), due(&l.moreAt), due(&l.beaconAt)
+	if missed {
+		l.beaconAt = now + l.beaconPeriod
+	}
+	if tail || silent || missed {
 		l.Probe()
 	}
 	if l.health == closed {

@@ -77,25 +77,25 @@ func (w *window) append(b []byte) []byte {
 	return b
 }
 
-// report is a window as an acknowledgement tells it.
-type report struct {
+// sack is a selective acknowledgement: a window as its receiver tells it.
+type sack struct {
 	given  bool
 	next   uint32
 	bitmap []byte
 }
 
-func readReport(r *wire.Reader, given bool) report {
+func readSACK(r *wire.Reader, given bool) sack {
 	if !given {
-		return report{}
+		return sack{}
 	}
-	return report{true, r.U32(), r.Bytes(int(r.U8()))}
+	return sack{true, r.U32(), r.Bytes(int(r.U8()))}
 }
 
-// passed reports whether seq and all before it have arrived. A report from a
+// passed reports whether seq and all before it have arrived. A SACK from a
 // window far away is about an earlier life of the link.
-func (r report) passed(seq uint32) bool { return r.given && r.next-seq-1 < 2*maxWindow }
+func (r sack) passed(seq uint32) bool { return r.given && r.next-seq-1 < 2*maxWindow }
 
-func (r report) has(seq uint32) bool {
+func (r sack) has(seq uint32) bool {
 	i := seq - r.next
 	return r.passed(seq) || i/8 < uint32(len(r.bitmap)) && r.bitmap[i/8]&(1<<(i%8)) != 0
 }

@@ -1,4 +1,6 @@
-package jolsr
+// Package advert has what a node tells the network about itself, as plain data and
+// functions: its encoding, its differences, and the parts in which it travels.
+package advert
 
 import (
 	"encoding/binary"
@@ -10,46 +12,63 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
-	"github.com/mchannel-go/manet/layers/jolsr/internal/intern"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-// advert is all that a node tells the network about itself. It is never changed.
+// Advert is all that a node tells the network about itself. It is never changed.
 //
 // Its encoding is the number of neighbours (16 bits), their ids in rising order,
 // and then the details. On the air the ids travel in a TC, and the details in the
 // NODE message before it.
-type advert struct {
+type Advert struct {
 	routing.NodeInfo
-	flags    uint8
-	encoding string
-	tail     string // The end of encoding, which a later version has added.
+	Flags    uint8
+	Encoding string
+	tail     string // The end of Encoding, which a later version has added.
 }
 
 // The flags of an advert.
 const (
-	// advertComplete says that Links has all of the node's symmetric links, so that
+	// Complete says that Links has all of the node's symmetric links, so that
 	// a link which only the other end claims is out of date.
-	advertComplete = 1 << iota
-	// advertSelected says that Links has only some, but still every one that the other
+	Complete = 1 << iota
+	// Selected says that Links has only some, but still every one that the other
 	// end may claim.
-	advertSelected
-	// advertFirsthand is never sent. It marks links that this node has sensed, or that
+	Selected
+	// Firsthand is never sent. It marks links that this node has sensed, or that
 	// a neighbour has told it, which count even where they are not advertised.
-	advertFirsthand = 0x40
-	// advertPlain is never sent. It marks what a plain router's TCs add up to.
-	advertPlain = 0x80
+	Firsthand = 0x40
+	// Plain is never sent. It marks what a plain router's TCs add up to.
+	Plain = 0x80
 )
 
 // lossUnits is how many steps a declared loss has on the air.
 const lossUnits = 1_000_000
 
-var adverts intern.Table[advert]
+// MaxLinks is the most links that a node may have.
+const MaxLinks = 4096
 
-// encodeAdvert appends the encoding. In the details, each distinct set of metrics
+// Info returns what the advert says, or nil for a nil Advert.
+func (a *Advert) Info() *routing.NodeInfo {
+	if a == nil {
+		return nil
+	}
+	return &a.NodeInfo
+}
+
+// Size returns the length of the encoding, or zero for a nil Advert.
+func (a *Advert) Size() int {
+	if a == nil {
+		return 0
+	}
+	return len(a.Encoding)
+}
+
+// Encode appends the encoding. In the details, each distinct set of metrics
 // is written once, and each link refers to one.
-func encodeAdvert(b []byte, info *routing.NodeInfo, flags uint8) []byte {
+func Encode(b []byte, info *routing.NodeInfo, flags uint8) []byte {
 	start := len(b)
 	b = append(b, 0, 0)
 	var profiles []*routing.Metrics
@@ -58,11 +77,10 @@ func encodeAdvert(b []byte, info *routing.NodeInfo, flags uint8) []byte {
 		if len(profiles) > 0 && *profiles[last] == *m {
 			return last
 		}
-		var known bool
-		if last, known = numbers[*m]; !known {
-			last, profiles = len(profiles), append(profiles, m)
-			numbers[*m] = last
+		if _, known := numbers[*m]; !known {
+			numbers[*m], profiles = len(profiles), append(profiles, m)
 		}
+		last = numbers[*m]
 		return last
 	}
 	for i, link := range info.Links {
@@ -99,36 +117,36 @@ func encodeAdvert(b []byte, info *routing.NodeInfo, flags uint8) []byte {
 	return b
 }
 
-// decodeAdvert returns nil for a malformed encoding. Bytes after the links are left
+// Decode returns nil for a malformed encoding. Bytes after the links are left
 // for later versions, and are passed on.
-func decodeAdvert(encoding string) *advert {
+func Decode(encoding string) *Advert {
 	r := wire.NewReader([]byte(encoding))
 	ids := olsr.IDs(r.Bytes(4 * int(r.U16())))
-	a := &advert{encoding: encoding, flags: r.U8() &^ (advertPlain | advertFirsthand)}
+	a := &Advert{Encoding: encoding, Flags: r.U8() &^ (Plain | Firsthand)}
 	a.Name = r.String()
-	for range bounded(&r, uint64(r.U8()), limits.Tags) {
+	for range packet.Bounded(&r, uint64(r.U8()), limits.Tags) {
 		a.Tags = append(a.Tags, r.String())
 	}
-	for range bounded(&r, r.Uvarint(), limits.Groups) {
+	for range packet.Bounded(&r, r.Uvarint(), limits.Groups) {
 		name := r.String()
 		a.Groups = append(a.Groups, routing.Joining{Name: name, Group: mesh.GroupID(name), Incarnation: r.U32()})
 	}
 	duration := func() time.Duration {
-		return time.Duration(bounded(&r, r.Uvarint(), math.MaxInt64/1000)) * time.Microsecond
+		return time.Duration(packet.Bounded(&r, r.Uvarint(), math.MaxInt64/1000)) * time.Microsecond
 	}
-	loss := func() float64 { return float64(bounded(&r, r.Uvarint(), lossUnits)) / lossUnits }
-	profiles := make([]routing.Metrics, bounded(&r, uint64(r.Count(9)), maxLinks))
+	loss := func() float64 { return float64(packet.Bounded(&r, r.Uvarint(), lossUnits)) / lossUnits }
+	profiles := make([]routing.Metrics, packet.Bounded(&r, uint64(r.Count(9)), MaxLinks))
 	for i := range profiles {
 		profiles[i] = routing.Metrics{
-			Net: r.String(), Bandwidth: bounded(&r, r.Uvarint(), math.MaxInt64),
-			Delay: duration(), Cost: int(bounded(&r, r.Uvarint(), math.MaxInt32)),
+			Net: r.String(), Bandwidth: packet.Bounded(&r, r.Uvarint(), math.MaxInt64),
+			Delay: duration(), Cost: int(packet.Bounded(&r, r.Uvarint(), math.MaxInt32)),
 			Near: r.U8(), Far: r.U8(), Jitter: duration(), Loss: loss(), LossBack: loss(),
 		}
 	}
 	a.Links = make([]routing.Link, 0, ids.Len())
 	for i := 0; i < ids.Len(); {
-		cost, profile := bounded(&r, r.Uvarint(), routing.CostSuspect), r.Uvarint()
-		if r.Failed() || profile>>1 >= uint64(len(profiles)) || len(a.Links) >= maxLinks || i > 0 && ids.At(i) <= ids.At(i-1) {
+		cost, profile := packet.Bounded(&r, r.Uvarint(), routing.CostSuspect), r.Uvarint()
+		if r.Failed() || profile>>1 >= uint64(len(profiles)) || len(a.Links) >= MaxLinks || i > 0 && ids.At(i) <= ids.At(i-1) {
 			return nil
 		}
 		a.Links = append(a.Links, routing.Link{To: ids.At(i), Cost: int32(cost), Metrics: &profiles[profile>>1]})
@@ -141,19 +159,10 @@ func decodeAdvert(encoding string) *advert {
 	return a
 }
 
-// bounded returns v, or fails the reader if v is above limit.
-func bounded(r *wire.Reader, v uint64, limit int64) int64 {
-	if v > uint64(limit) {
-		r.Fail()
-		return 0
-	}
-	return int64(v)
-}
-
 // split returns the encoding's ids and details.
-func (a *advert) split() (ids, details string) {
-	end := 2 + 4*(int(a.encoding[0])<<8|int(a.encoding[1]))
-	return a.encoding[2:end], a.encoding[end:]
+func (a *Advert) split() (ids, details string) {
+	end := 2 + 4*(int(a.Encoding[0])<<8|int(a.Encoding[1]))
+	return a.Encoding[2:end], a.Encoding[end:]
 }
 
 // takeLinks splits off the leading links that go to id.
@@ -165,8 +174,8 @@ func takeLinks(links []routing.Link, id stack.NodeID) (taken, rest []routing.Lin
 	return links[:n], links[n:]
 }
 
-// eachNeighbour walks two sorted lists of links side by side.
-func eachNeighbour(a, b []routing.Link, f func(inA, inB []routing.Link)) {
+// EachNeighbour walks two sorted lists of links side by side.
+func EachNeighbour(a, b []routing.Link, f func(inA, inB []routing.Link)) {
 	for len(a) > 0 || len(b) > 0 {
 		var id stack.NodeID = math.MaxUint32
 		if len(a) > 0 {
@@ -182,10 +191,10 @@ func eachNeighbour(a, b []routing.Link, f func(inA, inB []routing.Link)) {
 	}
 }
 
-// diffLinks returns the links to each neighbour that differs; a cost of zero stands
+// Diff returns the links to each neighbour that differs; a cost of zero stands
 // for a neighbour that is gone.
-func diffLinks(old, now []routing.Link) (changes []routing.Link) {
-	eachNeighbour(old, now, func(was, is []routing.Link) {
+func Diff(old, now []routing.Link) (changes []routing.Link) {
+	EachNeighbour(old, now, func(was, is []routing.Link) {
 		if len(is) == 0 {
 			changes = append(changes, routing.Link{To: was[0].To, Metrics: &routing.Metrics{}})
 		} else if !slices.EqualFunc(was, is, func(a, b routing.Link) bool { return a.Cost == b.Cost && *a.Metrics == *b.Metrics }) {
@@ -193,16 +202,4 @@ func diffLinks(old, now []routing.Link) (changes []routing.Link) {
 		}
 	})
 	return changes
-}
-
-// patchLinks appends to links what diffLinks' changes make of old.
-func patchLinks(links, old, changes []routing.Link) []routing.Link {
-	eachNeighbour(old, changes, func(was, is []routing.Link) {
-		if len(is) == 0 {
-			links = append(links, was...)
-		} else if is[0].Cost > 0 {
-			links = append(links, is...)
-		}
-	})
-	return links
 }

@@ -1,0 +1,115 @@
+package jolsr
+
+import (
+	"time"
+
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// advertReader takes other nodes' adverts into the topology set (section 9.5), and has
+// them flooded on. It keeps these invariants:
+//   - An advert is installed only when it is whole, and supersedes the one before.
+//   - A DELTA applies only to the version just before it.
+//   - A version that fits one datagram is forwarded at most once, and only while it is new.
+type advertReader struct {
+	*env
+	topology  *topologySet
+	flooder   *flooder
+	publisher *publisher
+	groups    *groupTable
+	builder   advert.Builder
+}
+
+// arrival is how messages have come.
+type arrival int
+
+const (
+	flooded arrival = iota // Passed on by the MPR rule.
+	synced                 // Sent to this node alone, because it lacked them.
+)
+
+// isNews reports whether v should replace what r holds, which may be nothing.
+func (a *advertReader) isNews(r *record, v advert.Version) bool {
+	return !r.isOurs() || a.mode.supersedes(v, r.version)
+}
+
+// handlePart handles one part of an advert. raw holds both its messages.
+func (a *advertReader) handlePart(k *linkset.Link, raw []byte, node, tc olsr.Message, how arrival) {
+	p, err := advert.ParsePart(node, tc)
+	id := node.Originator()
+	switch r := a.topology.byID[id]; {
+	case err != nil:
+		a.count.malformed.Add(1)
+	case id == a.ID:
+		a.publisher.refute(p.Version)
+	case a.isNews(r, p.Version):
+		if encoding := a.builder.Assemble(id, p); encoding == nil || a.install(id, p.Version, encoding, node.Validity()) {
+			a.forward(k, raw, p.Count, how)
+		}
+	case r.version == p.Version && how == flooded:
+		a.forward(k, raw, p.Count, how)
+	case r.version != p.Version && p.Index == 0 && (how == synced || id == k.ID && p.Version.Epoch != r.version.Epoch):
+		a.mode.ahead(k, r)
+	}
+}
+
+// handleDelta handles a DELTA to version v, of which body is the rest.
+func (a *advertReader) handleDelta(k *linkset.Link, m olsr.Message, v advert.Version, body *wire.Reader) {
+	r := a.topology.byID[m.Originator()]
+	if a.isNews(r, v) {
+		changes := advert.Intern(body.Bytes(body.Count(1)))
+		if changes == nil {
+			a.count.malformed.Add(1)
+			return
+		}
+		if !r.isOurs() || r.version != (advert.Version{Epoch: v.Epoch, Number: v.Number - 1}) {
+			a.mode.behind(k)
+			return
+		}
+		a.install(r.id, v, a.builder.Patch(r.advert, changes.Links), m.Validity())
+	}
+	if r.version == v {
+		a.forward(k, m, 1, flooded)
+	}
+}
+
+// install stores an advert, and reports false if it is refused.
+func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byte, validity time.Duration) bool {
+	fresh := advert.Intern(encoding)
+	if fresh == nil {
+		a.count.malformed.Add(1)
+		return false
+	}
+	r := a.topology.recordFor(id, fresh.Size())
+	if r == nil {
+		return false
+	}
+	old := r.advert
+	r.forwarded, r.installedAt = false, linkset.Seconds(a.Now())
+	a.topology.versionsChanged()
+	a.topology.store(r, fresh, v, validity)
+	if old != fresh {
+		a.groups.noteDepartures(id, old, fresh)
+		a.mode.advertChanged(id, old, fresh)
+	}
+	return true
+}
+
+// forward floods one of an advert's parts on: the first time that it comes from an MPR
+// selector, or if no other neighbour can have heard it.
+func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arrival) {
+	m := olsr.Message(raw)
+	switch r := a.topology.byID[m.Originator()]; {
+	case parts > 1 && how == synced:
+		a.flooder.forward(raw)
+	case parts > 1:
+		a.flooder.forwardOnce(k, raw)
+	case !r.forwarded && linkset.Seconds(a.Now()) <= r.installedAt+2 && (how == synced || k.Neighbour.Selector(a.Now())):
+		r.forwarded = true
+		a.flooder.forward(raw)
+	}
+}

@@ -1,0 +1,152 @@
+package jolsr
+
+import (
+	"math"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// eventSensor senses links by polls, in place of the timers of section 7.1. Package hop
+// sends the polls and counts those that go unanswered.
+//
+//	            a HELLO lists this node, or an answer           no answer
+//	one-way ──────────────────────────────────────► symmetric ◄─────────► suspect
+//	                                                    ▲       an answer    │ still none
+//	                                                    └─ an answer ─ failed, one-way
+//
+// It keeps these invariants:
+//   - A link stays symmetric until it fails to answer. Silence, or a HELLO that leaves
+//     this node out, only causes a poll.
+//   - A HELLO is not enough to bring a failed link back, since it may be out of date.
+//   - A suspect link is still symmetric, but costs routing.CostSuspect, so that routes
+//     move at once and views do not change.
+type eventSensor struct {
+	*env
+	links      *linkset.Set
+	mprs       *mprSet
+	publisher  *publisher
+	sync       *synchroniser
+	changed    func(k *linkset.Link, failing bool)
+	restPeriod time.Duration
+}
+
+// A link that is heard but not symmetric is tested with bursts of polls, since on a
+// very lossy link the HELLOs alone would take minutes to cross. The bursts back off,
+// because the link may really be one-way.
+const (
+	firstTest = 500 * time.Millisecond
+	lastTest  = 2 * time.Minute
+	testPolls = 24
+)
+
+func (s *eventSensor) heardOneWay(k *linkset.Link) {
+	if wait := max(k.Sensing.Backoff, firstTest); s.Now() >= k.Sensing.TestedAt+wait {
+		k.Sensing.TestedAt, k.Sensing.Backoff = s.Now(), min(2*wait, lastTest)
+		k.Try(testPolls)
+	}
+}
+
+func (s *eventSensor) heardHello(k *linkset.Link, listed olsr.LinkType, told bool, _ time.Duration) {
+	hearsMe := listed == olsr.SymLink || listed == olsr.AsymLink
+	switch {
+	case hearsMe && !k.Symmetric && !k.Sensing.Failed:
+		s.confirm(k)
+	case hearsMe && !k.Symmetric:
+		k.Try(testPolls / 4)
+	case told && !hearsMe && k.Symmetric:
+		k.Probe() // Either the neighbour hears this, or the link is lost.
+	}
+	if k.Symmetric && listed == olsr.AsymLink {
+		s.mode.helloSoon()
+	}
+}
+
+// silenceLimit is how long a neighbour with that period may go unheard before it is
+// asked whether it is there.
+func silenceLimit(period time.Duration) time.Duration {
+	return period + period/8 + 350*time.Millisecond
+}
+
+func (s *eventSensor) heardBeacon(k *linkset.Link, body []byte) {
+	r := wire.NewReader(body)
+	if period := time.Duration(r.U8()) * periodUnit; k.Symmetric && period > 0 {
+		k.ExpectBeacon(silenceLimit(max(period, firstPeriod)))
+	}
+	if k.Symmetric && r.Len() >= 4 {
+		s.sync.heardDigest(k, r.U32())
+	}
+}
+
+func (s *eventSensor) confirm(k *linkset.Link) { s.links.SetSymmetric(k, stack.Never) }
+
+func (s *eventSensor) linkUp(k *linkset.Link) {
+	k.Sensing.Failed, k.Sensing.Since, k.Cost = false, s.Now(), measuredCost(k)
+	k.ExpectBeacon(silenceLimit(s.restPeriod))
+	k.Measure(2)
+	s.sync.linkUp(k)
+}
+
+func (s *eventSensor) isLost(k *linkset.Link) bool {
+	return k.Sensing.Failed && k.HeardAt() < k.Sensing.TestedAt
+}
+
+// Answered, Suspected and Lost implement hop.Watcher.
+func (s *eventSensor) Answered(h *hop.Link) {
+	if k := linkset.Of(h); !k.Symmetric {
+		s.confirm(k)
+	} else if k.Cost == routing.CostSuspect {
+		k.Cost = measuredCost(k)
+		s.publisher.changed(false)
+	}
+}
+
+func (s *eventSensor) Suspected(h *hop.Link) {
+	if k := linkset.Of(h); k.Symmetric {
+		s.count.suspected.Add(1)
+		s.station.ProbeFast()
+		k.Cost = routing.CostSuspect
+		s.changed(k, true)
+	}
+}
+
+func (s *eventSensor) Lost(h *hop.Link) {
+	s.count.lost.Add(1)
+	k := linkset.Of(h)
+	k.Sensing.Failed, k.Sensing.TestedAt, k.Sensing.Backoff = true, s.Now()-firstTest, 0 // The next frame starts a test.
+	s.links.SetOneWay(k)
+}
+
+// measuredCost returns the link's expected transmissions (ETX). Nearly perfect links
+// all cost the same, so that their small ups and downs change no route.
+func measuredCost(k *linkset.Link) int32 {
+	if etx := k.Transmissions(); etx >= 1.2 {
+		return int32(min(math.Round(routing.CostUnit*etx), routing.CostSuspect/4))
+	}
+	return routing.CostUnit
+}
+
+// reviewCosts adopts costs that have really changed: by two fifths, and on a link
+// that is no longer new, at most every five seconds.
+func (s *eventSensor) reviewCosts() {
+	for k := range s.links.All {
+		if !k.Symmetric || k.Suspect() {
+			continue
+		}
+		if k.Unsure() {
+			k.Measure(8)
+		}
+		now, cost := s.Now(), measuredCost(k)
+		differs := 5*max(cost, k.Cost) >= 7*min(cost, k.Cost)
+		if differs && (now >= k.Sensing.CostAt+5*time.Second || now < k.Sensing.Since+5*time.Second) {
+			k.Cost, k.Sensing.CostAt = cost, now
+			s.mprs.invalidate()
+			s.publisher.changed(false)
+		}
+	}
+}

@@ -1,0 +1,65 @@
+// Package packet names what JOLSR's parts send over a link: the kinds of packets and
+// of notes, and the routing header. docs/wire.md has the formats.
+package packet
+
+import (
+	"encoding/binary"
+
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// The kinds of packets, which are their first byte.
+const (
+	Local       = iota // For the layer above, from a neighbour.
+	Routed             // For the layer above, with a routing header.
+	Ping               // With a routing header, then the path so far.
+	Pong               // With a routing header, then the ping's path.
+	Flood              // OLSR messages for a neighbour that misses broadcasts.
+	SyncRequest        // Digests of buckets.
+	SyncReply          // OLSR messages.
+	Links              // All the links of a neighbour that advertises only some.
+	Sourced            // For the layer above, with a routing header and a source route.
+	Broken             // With a routing header, then a step of a source route that has failed.
+	Costs              // With a routing header, then the measured costs of links.
+	// Kinds from firstRouted up are kept for later versions. They have a routing
+	// header, and are relayed.
+	firstRouted = 128
+)
+
+// The kinds of notes, which travel in a FRAME message without repair.
+const (
+	NoteBeacon = hop.FirstNote
+	NoteHello  = hop.FirstNote + 1
+	NoteProbe  = hop.FirstNote + 8
+)
+
+// HeaderSize is that of the routing header: the kind, the hop limit, the source and
+// the destination.
+const HeaderSize = 10
+
+// ControlRoom is what notes and messages may take of one datagram.
+const ControlRoom = hop.SafeMTU - hop.Overhead
+
+// IsRouted reports whether packets of a kind have a routing header.
+func IsRouted(kind byte) bool {
+	return kind == Routed || kind == Ping || kind == Pong || kind >= Sourced && kind <= Costs || kind >= firstRouted
+}
+
+// Source reads the routing header's source.
+func Source(p *stack.Packet) stack.NodeID { return idAt(p.Bytes()[2:]) }
+
+// Destination reads the routing header's destination.
+func Destination(p *stack.Packet) stack.NodeID { return idAt(p.Bytes()[6:]) }
+
+func idAt(b []byte) stack.NodeID { return stack.NodeID(binary.BigEndian.Uint32(b)) }
+
+// Bounded returns v, or fails the reader if v is above limit.
+func Bounded(r *wire.Reader, v uint64, limit int64) int64 {
+	if v > uint64(limit) {
+		r.Fail()
+		return 0
+	}
+	return int64(v)
+}

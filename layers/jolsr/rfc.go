@@ -1,0 +1,151 @@
+package jolsr
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/serial"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// The constants of section 18.
+const (
+	rfcHelloInterval = 2 * time.Second
+	rfcNeighbourHold = 3 * rfcHelloInterval
+	rfcTCInterval    = 5 * time.Second
+	rfcTopologyHold  = 3 * rfcTCInterval
+	rfcMaxJitter     = rfcHelloInterval / 4
+)
+
+// rfcMode is mode=rfc. Messages go out at fixed intervals whatever happens, a tuple
+// ends only with its validity or by a newer message, and every link costs one hop.
+type rfcMode struct {
+	*env
+	links      *linkset.Set
+	hellos     *helloProtocol
+	topology   *topologySet
+	helloTimer *stack.Timer
+}
+
+func newRFCMode(l *layer, _ settings) mode {
+	m := &rfcMode{env: l.env, links: l.links, hellos: &l.hellos, topology: &l.topology}
+	m.helloTimer = l.NewTimer(m.sendHello)
+	return mode{
+		linkSensor: m, pacer: m, topologyKeeper: m, plainRouters: m, links: linkset.Rules{Hold: rfcNeighbourHold},
+		helloValidity: rfcNeighbourHold, advertValidity: rfcTopologyHold, fullEvery: 1,
+	}
+}
+
+// The RFC reacts to none of these.
+
+func (*rfcMode) heardOneWay(*linkset.Link)                         {}
+func (*rfcMode) heardBeacon(*linkset.Link, []byte)                 {}
+func (*rfcMode) confirm(*linkset.Link)                             {}
+func (*rfcMode) linkUp(*linkset.Link)                              {}
+func (*rfcMode) mprsSoon()                                         {}
+func (*rfcMode) advertSent(time.Duration)                          {}
+func (*rfcMode) versionsChanged()                                  {}
+func (*rfcMode) advertChanged(_ stack.NodeID, _, _ *advert.Advert) {}
+func (*rfcMode) behind(*linkset.Link)                              {}
+func (*rfcMode) ahead(*linkset.Link, *record)                      {}
+
+// heardHello follows section 7.1.1.
+func (m *rfcMode) heardHello(k *linkset.Link, listed olsr.LinkType, _ bool, until time.Duration) {
+	k.HeardUntil, k.KeepUntil = until, max(k.KeepUntil, until)
+	switch listed {
+	case olsr.LostLink:
+		m.links.SetOneWay(k)
+	case olsr.SymLink, olsr.AsymLink:
+		k.KeepUntil = until + rfcNeighbourHold
+		m.links.SetSymmetric(k, until)
+	}
+}
+
+func (m *rfcMode) isLost(k *linkset.Link) bool { return m.Now() >= k.HeardUntil }
+
+func (m *rfcMode) helloSoon() {
+	if m.helloTimer.Deadline() == stack.Never {
+		m.helloTimer.After(m.Jitter(rfcMaxJitter))
+	}
+}
+
+func (m *rfcMode) sendHello() {
+	m.helloTimer.After(rfcHelloInterval - m.Jitter(rfcMaxJitter))
+	m.hellos.send(rfcHelloInterval, nil, true)
+}
+
+func (m *rfcMode) advertDue(bool) time.Duration {
+	if m.topology.self.advert != nil {
+		return stack.Never
+	}
+	return m.Now() + rfcHelloInterval + m.Jitter(rfcMaxJitter)
+}
+
+func (m *rfcMode) refreshIn() time.Duration {
+	m.Rand.Uint64() // Unused, but a seed's trace would differ from the first release's without it.
+	return rfcTCInterval - m.Jitter(rfcMaxJitter)
+}
+
+func (*rfcMode) floodDelay() time.Duration { return rfcMaxJitter }
+
+// supersedes takes any other run's advert, since nobody tells a restarted node which
+// number to go on from.
+func (*rfcMode) supersedes(v, old advert.Version) bool {
+	return v.NewerThan(old) || v.Epoch != old.Epoch
+}
+
+// idOf returns the id by which plain routers know an IPv4 address.
+func idOf(addr netip.Addr) stack.NodeID { return stack.NodeID(binary.BigEndian.Uint32(addr.AsSlice())) }
+
+func (m *rfcMode) chooseID() error {
+	for _, iface := range m.links.Transport.Interfaces() {
+		if addr := iface.Addr.Addr(); addr.Is4() {
+			m.ID = idOf(addr)
+			return nil
+		}
+	}
+	return errors.New("mode=rfc takes the node's id from an IPv4 address, and no interface has one yet")
+}
+
+func (m *rfcMode) plainLink(p *linkset.Port, from netip.AddrPort) *linkset.Link {
+	if addr := from.Addr().Unmap(); addr.Is4() {
+		return m.links.ForPlain(p, idOf(addr), from)
+	}
+	return ignorePlain{m.Node}.plainLink(p, from)
+}
+
+var plainMetrics routing.Metrics
+
+// plainTC follows section 9.5. A TC with the same ANSN adds to the last.
+func (m *rfcMode) plainTC(tc olsr.Message, ansn uint16, ids olsr.IDs) {
+	r := m.topology.recordFor(tc.Originator(), len(ids))
+	if r == nil || r.isOurs() || r.advert != nil && serial.Less(ansn, uint16(r.version.Number)) {
+		return
+	}
+	var info routing.NodeInfo
+	if r.advert != nil && ansn == uint16(r.version.Number) {
+		info.Links = slices.Clone(r.advert.Links)
+	}
+	for i := range min(ids.Len(), advert.MaxLinks-len(info.Links)) {
+		info.Links = append(info.Links, routing.Link{To: ids.At(i), Cost: routing.CostUnit, Metrics: &plainMetrics})
+		// A node that sends no TC of its own is known only from others'.
+		if mentioned := m.topology.recordFor(ids.At(i), 0); mentioned != nil && mentioned.advert == nil {
+			mentioned.until = max(mentioned.until, m.Now()+tc.Validity())
+		}
+	}
+	slices.SortFunc(info.Links, func(a, b routing.Link) int { return cmp.Compare(a.To, b.To) })
+	info.Links = slices.Compact(info.Links)
+	a := r.advert
+	if a == nil || !slices.Equal(a.Links, info.Links) {
+		a = &advert.Advert{NodeInfo: info, Flags: advert.Plain, Encoding: string(advert.Encode(nil, &info, 0))}
+	}
+	m.topology.store(r, a, advert.Version{Number: uint32(ansn)}, tc.Validity())
+}
