@@ -10,7 +10,6 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/bench/internal/rig"
-	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 // lastAcks is how long frames are counted after the last delivery.
@@ -26,31 +25,20 @@ func sockets(ctx context.Context) error {
 		return errors.New("no case has 20 members")
 	}
 	c := cases[first]
-	lab, err := netlab.New(rig.LabConfig(c.graph))
+	lab, nodes, err := rig.StartLab(c.graph, c.Members)
 	if err != nil {
 		return err
 	}
 	defer lab.Close()
-	views := map[int]*rig.View{}
-	for node := 1; node <= len(c.graph.Vertices); node++ {
-		member := slices.Contains(c.Members, node)
-		p, err := rig.StartNode(lab, node, member)
-		if err != nil {
-			return err
-		}
-		if member {
-			views[node] = &rig.View{Pipe: p}
-		}
-	}
 	if _, err := rig.Until(ctx, time.Minute, func() bool {
-		return !slices.ContainsFunc(c.Members, func(node int) bool { return len(views[node].Members()) < len(c.Members)-1 })
+		return !slices.ContainsFunc(c.Members, func(node int) bool { return len(nodes[node].Members()) < len(c.Members)-1 })
 	}); err != nil {
 		return fmt.Errorf("waiting for whole views: %w", err)
 	}
 	if err := rig.Sleep(ctx, *settleTime); err != nil {
 		return err
 	}
-	sent, err := rig.Sent(lab, func() error { return c.typeLines(ctx, views) })
+	sent, err := rig.Sent(lab, func() error { return c.typeLines(ctx, nodes) })
 	if err != nil {
 		return err
 	}
@@ -69,7 +57,7 @@ func sockets(ctx context.Context) error {
 }
 
 // typeLines sends the messages, and checks that each member prints them in order.
-func (c groupCase) typeLines(ctx context.Context, views map[int]*rig.View) error {
+func (c groupCase) typeLines(ctx context.Context, nodes map[int]rig.Node) error {
 	var lines []string
 	start := time.Now()
 	for i := range *messages {
@@ -77,15 +65,13 @@ func (c groupCase) typeLines(ctx context.Context, views map[int]*rig.View) error
 			return err
 		}
 		lines = append(lines, fmt.Sprintf("%0100d", i))
-		if _, err := fmt.Fprintln(views[c.Sender].Pipe.Stdin, lines[i]); err != nil {
+		if _, err := fmt.Fprintln(nodes[c.Sender].Stdin, lines[i]); err != nil {
 			return err
 		}
 	}
-	for node, view := range views {
+	for _, node := range c.Members {
 		if _, err := rig.Until(ctx, 30*time.Second, func() bool {
-			return node == c.Sender || slices.EqualFunc(view.Pipe.Stdout.Lines(), lines, func(got rig.Line, want string) bool {
-				return strings.HasSuffix(got.Text, want)
-			})
+			return node == c.Sender || slices.EqualFunc(nodes[node].Stdout.Lines(), lines, strings.HasSuffix)
 		}); err != nil {
 			return fmt.Errorf("waiting for node %d to print every message in order: %w", node, err)
 		}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -75,7 +74,7 @@ func (s *site) cutTrial(ctx context.Context, from, to, number int, note func(str
 		return err
 	}
 	for measure, arrivals := range f.arrivals {
-		note(measure, longestGap(arrivals(), before, time.Now()).Seconds())
+		note(measure, longestGap(arrivals.Times(f.mark), before, time.Now()).Seconds())
 	}
 	f.stop()
 	if err := s.Mend(link[0], link[1]); err != nil {
@@ -112,15 +111,6 @@ func (s *site) neededLink(ctx context.Context, f *flow) (link [2]int, err error)
 
 // carriers returns the arcs that frames with the mark cross.
 func (s *site) carriers(ctx context.Context, mark string) (carried [][2]int, err error) {
-	hardware := map[int][6]byte{}
-	for node := range s.nodes {
-		var radio *net.Interface
-		entered := s.Do(node, func() { radio, err = net.InterfaceByName("wlan0") })
-		if err := errors.Join(entered, err); err != nil {
-			return nil, err
-		}
-		hardware[node] = [6]byte(radio.HardwareAddr)
-	}
 	path := filepath.Join(s.Home(1), "flow.pcap")
 	stop, err := s.Capture(path)
 	if err != nil {
@@ -136,8 +126,8 @@ func (s *site) carriers(ctx context.Context, mark string) (carried [][2]int, err
 	frames := splitCapture(file)
 	for _, arc := range s.arcs() {
 		if slices.ContainsFunc(frames, func(frame []byte) bool {
-			to, from, broadcast := [6]byte(frame), [6]byte(frame[6:]), frame[0]&1 == 1
-			return from == hardware[arc[0]] && (broadcast || to == hardware[arc[1]]) && bytes.Contains(frame, []byte(mark))
+			to, from, broadcast := frame[:6], frame[6:12], frame[0]&1 == 1
+			return bytes.Equal(from, s.Hardware(arc[0])) && (broadcast || bytes.Equal(to, s.Hardware(arc[1]))) && bytes.Contains(frame, []byte(mark))
 		}) {
 			carried = append(carried, arc)
 		}

@@ -6,11 +6,10 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/mchannel-go/manet/bench/internal/rig"
+	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 const flowInterval = 100 * time.Millisecond
@@ -20,8 +19,8 @@ type flow struct {
 	from, to int
 	// mark is in every message, and in no other frame.
 	mark string
-	// arrivals gives the times so far, for each measure of a stall.
-	arrivals map[string]func() []time.Time
+	// arrivals has a line for each message so far, for each measure of a stall.
+	arrivals map[string]*netlab.Transcript
 	stop     func()
 }
 
@@ -30,7 +29,7 @@ func (s *site) startFlow(from, to int, mark string) (*flow, error) {
 	message := fmt.Sprintf("%-100s", mark)
 	send := func() { _, _ = io.WriteString(s.nodes[from].Stdin, message+"\n") } // A failure shows as a stall.
 	release := func() {}
-	f.arrivals = map[string]func() []time.Time{stall: timesOf(&s.nodes[to].Stdout, mark)}
+	f.arrivals = map[string]*netlab.Transcript{stall: &s.nodes[to].Stdout}
 	if s.system != ours {
 		source, err := s.listen(from)
 		if err != nil {
@@ -40,9 +39,9 @@ func (s *site) startFlow(from, to int, mark string) (*flow, error) {
 		if err != nil {
 			return nil, errors.Join(err, source.Close())
 		}
-		const echo = "echo"
-		f.arrivals[stall] = timesOf(record(destination, fmt.Sprintf("%-100s", echo)), mark)
-		f.arrivals[pingStall] = timesOf(record(source, ""), echo)
+		// An echo lacks the mark, or the capture would count its way back as the flow's.
+		f.arrivals[stall] = record(destination, mark, fmt.Sprintf("%-100s", "echo"))
+		f.arrivals[pingStall] = record(source, mark, "")
 		send = func() { _, _ = source.WriteTo([]byte(message), destination.LocalAddr()) }
 		release = func() { _, _ = source.Close(), destination.Close() }
 	}
@@ -73,17 +72,18 @@ func (s *site) listen(node int) (conn *net.UDPConn, err error) {
 	return conn, errors.Join(entered, err)
 }
 
-// record notes each datagram until conn is closed, and answers it unless the answer is empty.
-func record(conn *net.UDPConn, answer string) *rig.Output {
-	var log rig.Output
+// record writes a line of mark for each datagram until conn is closed, and answers it
+// unless the answer is empty.
+func record(conn *net.UDPConn, mark, answer string) *netlab.Transcript {
+	var log netlab.Transcript
 	go func() {
 		buffer := make([]byte, 1500)
 		for {
-			n, from, err := conn.ReadFrom(buffer)
+			_, from, err := conn.ReadFrom(buffer)
 			if err != nil {
 				return
 			}
-			fmt.Fprintf(&log, "%s\n", buffer[:n])
+			fmt.Fprintln(&log, mark)
 			if answer != "" {
 				_, _ = conn.WriteTo([]byte(answer), from) // A failure shows as a stall.
 			}
@@ -92,23 +92,12 @@ func record(conn *net.UDPConn, answer string) *rig.Output {
 	return &log
 }
 
-func timesOf(output *rig.Output, mark string) func() []time.Time {
-	return func() (times []time.Time) {
-		for _, line := range output.Lines() {
-			if strings.Contains(line.Text, mark) {
-				times = append(times, line.At)
-			}
-		}
-		return times
-	}
-}
-
 // steadySince reports whether messages have lately come without a pause, all after since.
 func (f *flow) steadySince(since time.Time) bool {
 	now := time.Now()
 	start := now.Add(-flowing)
 	for _, arrivals := range f.arrivals {
-		if longestGap(arrivals(), start, now) > 5*flowInterval {
+		if longestGap(arrivals.Times(f.mark), start, now) > 5*flowInterval {
 			return false
 		}
 	}

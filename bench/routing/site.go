@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -23,8 +22,7 @@ type site struct {
 	*netlab.Lab
 	system string
 	config netlab.Config
-	nodes  map[int]*rig.Process
-	views  map[int]*rig.View
+	nodes  map[int]rig.Node
 	byAddr map[netip.Addr]int
 }
 
@@ -35,19 +33,11 @@ func newSite(system string, config netlab.Config) (*site, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &site{lab, system, config, map[int]*rig.Process{}, map[int]*rig.View{}, map[netip.Addr]int{}}
+	s := &site{lab, system, config, map[int]rig.Node{}, map[netip.Addr]int{}}
 	for node := 1; node <= config.Nodes; node++ {
 		s.byAddr[lab.Addr(node)] = node
 	}
 	return s, nil
-}
-
-// daemonPath also looks where Debian puts daemons, which is not on every PATH.
-func daemonPath(name string) (string, error) {
-	if path, err := exec.LookPath(name); err == nil {
-		return path, nil
-	}
-	return exec.LookPath("/usr/sbin/" + name)
 }
 
 // The daemons keep their defaults, but for files that 40 of them cannot share.
@@ -56,24 +46,18 @@ var daemons = map[string]struct{ config, args string }{
 	"olsrd":  {"DebugLevel 0\nLockFile \"lock\"\nInterface \"wlan0\"\n{\n}\n", "-f config -nofork"},
 }
 
-func (s *site) start(node int) (err error) {
+func (s *site) start(node int) (n rig.Node, err error) {
 	if s.system == ours {
-		s.nodes[node], err = rig.StartNode(s.Lab, node, true)
-		s.views[node] = &rig.View{Pipe: s.nodes[node]}
-		return err
-	}
-	path, err := daemonPath(s.system)
-	if err != nil {
-		return err
+		return rig.StartNode(s.Lab, node, true)
 	}
 	daemon := daemons[s.system]
 	if err := os.WriteFile(filepath.Join(s.Home(node), "config"), []byte(daemon.config), 0o644); err != nil {
-		return err
+		return n, err
 	}
-	cmd := s.Command(node, append([]string{path}, strings.Fields(daemon.args)...)...)
+	cmd := s.Command(node, append([]string{netlab.ToolPath(s.system)}, strings.Fields(daemon.args)...)...)
 	cmd.Dir = s.Home(node)
-	s.nodes[node], err = rig.Start(cmd)
-	return err
+	n.Program, err = netlab.Launch(cmd)
+	return n, err
 }
 
 // alive returns an error if a node has ended that was not told to.
@@ -89,10 +73,10 @@ func (s *site) alive() error {
 // sees returns the nodes that are in a node's view, or that it has a route to.
 func (s *site) sees(node int) map[int]bool {
 	if s.system == ours {
-		return s.views[node].Members()
+		return s.nodes[node].Members()
 	}
 	seen := map[int]bool{}
-	table, _ := os.ReadFile(fmt.Sprintf("/proc/%d/net/route", s.nodes[node].Pid)) // alive notices a dead daemon.
+	table, _ := os.ReadFile(fmt.Sprintf("/proc/%d/net/route", s.nodes[node].Cmd.Process.Pid)) // alive notices a dead daemon.
 	for line := range strings.Lines(string(table)) {
 		const destination, flags = 1, 3
 		fields := strings.Fields(line)
@@ -135,7 +119,7 @@ func (s *site) forgotten(gone int) bool {
 // arcs returns the links between running nodes, in both directions.
 func (s *site) arcs() (arcs [][2]int) {
 	for _, e := range s.config.Edges {
-		if s.nodes[e[0]] != nil && s.nodes[e[1]] != nil {
+		if s.nodes[e[0]].Program != nil && s.nodes[e[1]].Program != nil {
 			arcs = append(arcs, e, [2]int{e[1], e[0]})
 		}
 	}

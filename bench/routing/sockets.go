@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -47,7 +47,7 @@ func sockets(ctx context.Context) error {
 	}
 	var sites []*site
 	for _, system := range picked {
-		if _, err := daemonPath(system); system != ours && err != nil {
+		if system != ours && !filepath.IsAbs(netlab.ToolPath(system)) {
 			fmt.Printf("%s is not installed, and is left out.\n\n", system)
 			continue
 		}
@@ -87,9 +87,11 @@ func (s *site) measure(ctx context.Context, o outcome) error {
 	}
 	first := time.Now()
 	for node := 1; node <= s.config.Nodes; node++ {
-		if err := s.start(node); err != nil {
+		started, err := s.start(node)
+		if err != nil {
 			return err
 		}
+		s.nodes[node] = started
 	}
 	note(launch, time.Since(first).Seconds())
 	took, err := rig.Until(ctx, startLimit, s.whole)
@@ -111,7 +113,7 @@ func (s *site) measure(ctx context.Context, o outcome) error {
 		return err
 	}
 
-	largest, err := rig.LargestResident(maps.Values(s.nodes))
+	largest, err := rig.LargestResident(s.nodes)
 	if err != nil {
 		return err
 	}
@@ -125,7 +127,7 @@ func (s *site) measure(ctx context.Context, o outcome) error {
 			return fmt.Errorf("waiting for whole views: %w", err)
 		}
 		victim := s.busiest()
-		if err := s.nodes[victim].Signal(end.signal); err != nil {
+		if err := s.nodes[victim].Cmd.Process.Signal(end.signal); err != nil {
 			return err
 		}
 		delete(s.nodes, victim)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/bench/internal/rig"
-	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
 func idle(ctx context.Context) error {
@@ -16,25 +15,19 @@ func idle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	lab, err := netlab.New(rig.LabConfig(g))
+	lab, nodes, err := rig.StartLab(g, nil)
 	if err != nil {
 		return err
 	}
 	defer lab.Close()
-	nodes := make([]*rig.Process, len(g.Vertices))
-	for i := range nodes {
-		nodes[i], err = rig.StartNode(lab, i+1, false)
-		if err != nil {
-			return err
-		}
-	}
+
 	var readings [2][]time.Duration
 	for i, wait := range []time.Duration{*settleTime, *idleTime} {
 		if err := rig.Sleep(ctx, wait); err != nil {
 			return err
 		}
-		for _, p := range nodes {
-			used, err := p.CPU()
+		for node := range len(nodes) {
+			used, err := nodes[node+1].CPU()
 			if err != nil {
 				return err
 			}
@@ -42,9 +35,10 @@ func idle(ctx context.Context) error {
 		}
 	}
 	var shares []float64
-	for i := range nodes {
+	for i := range len(nodes) {
 		shares = append(shares, 100*(readings[1][i]-readings[0][i]).Seconds()/idleTime.Seconds())
 	}
+
 	table := report.Table{
 		Title: "An idle relay",
 		Method: fmt.Sprintf("`mchannel relay` on each of the 40 nodes of geo40.net, in network namespaces. Time on the processor over %v, "+
@@ -56,7 +50,7 @@ func idle(ctx context.Context) error {
 	}
 	add("Median share of a core", report.Median(shares))
 	add("Busiest share of a core", slices.Max(shares))
-	largest, err := rig.LargestResident(slices.Values(nodes))
+	largest, err := rig.LargestResident(nodes)
 	if err != nil {
 		return err
 	}

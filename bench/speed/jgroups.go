@@ -44,13 +44,13 @@ func jgroups(bundling bool) func(context.Context, measure) (float64, error) {
 			return 0, err
 		}
 		// While its heap grows, the JVM runs at a fraction of its speed.
-		java, err := rig.Start(lab.Command(1, "java", "-cp", *jgroupsJar, "-Xms1g", "-Xmx1g", "-XX:+AlwaysPreTouch", "-XX:+UseParallelGC",
+		java, err := netlab.Launch(lab.Command(1, "java", "-cp", *jgroupsJar, "-Xms1g", "-Xmx1g", "-XX:+AlwaysPreTouch", "-XX:+UseParallelGC",
 			"-Djava.net.preferIPv4Stack=true", "-Djgroups.bind_addr=127.0.0.1", source,
 			fmt.Sprint(bundling), fmt.Sprint(m.latency), fmt.Sprint(m.size), fmt.Sprint(*rounds), fmt.Sprint(roundTime.Nanoseconds())))
 		if err != nil {
 			return 0, err
 		}
-		err = java.Scan(ctx, time.Duration(*rounds+3)**roundTime+2*stallTimeout, "result", &figure)
+		err = rig.Scan(ctx, java, time.Duration(*rounds+3)**roundTime+2*stallTimeout, "result", &figure)
 		return figure, err
 	}
 }

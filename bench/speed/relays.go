@@ -58,20 +58,20 @@ func measureLine(ctx context.Context, length int) (result lineResult, err error)
 		return result, err
 	}
 	defer lab.Close()
-	var nodes []*rig.Process
+	var nodes []*netlab.Program
 	for node := 1; node <= length; node++ {
 		role := cmp.Or(map[int]string{1: "sender", length: "receiver"}[node], "relay")
 		cmd := lab.Command(node, self, "--time", roundTime.String(), "--cpuprofile", *cpuProfile)
 		cmd.Env = append(cmd.Env, fmt.Sprintf("%s=%s %v line%d-node%d", roleVariable, role, lab.Addr(node), length, node))
-		p, err := rig.Start(cmd)
+		p, err := netlab.Launch(cmd)
 		if err != nil {
 			return result, err
 		}
-		defer p.Stop() // So that it finishes its profile.
+		defer rig.Stop(p) // So that it finishes its profile.
 		nodes = append(nodes, p)
 	}
 	for _, p := range nodes {
-		if err := p.Scan(ctx, stallTimeout, "ready"); err != nil {
+		if err := rig.Scan(ctx, p, stallTimeout, "ready"); err != nil {
 			return result, err
 		}
 	}
@@ -101,7 +101,7 @@ func measureLine(ctx context.Context, length int) (result lineResult, err error)
 	return lineResult{report.Median(rates[1:]), total.packets - warm.packets, total.allocations - warm.allocations}, err
 }
 
-func relayCounts(ctx context.Context, relays []*rig.Process) (sum lineResult, err error) {
+func relayCounts(ctx context.Context, relays []*netlab.Program) (sum lineResult, err error) {
 	for _, p := range relays {
 		var packets, allocations uint64
 		if err := ask(ctx, p, "relayed", &packets, &allocations); err != nil {
@@ -113,9 +113,9 @@ func relayCounts(ctx context.Context, relays []*rig.Process) (sum lineResult, er
 	return sum, nil
 }
 
-func ask(ctx context.Context, p *rig.Process, word string, values ...any) error {
+func ask(ctx context.Context, p *netlab.Program, word string, values ...any) error {
 	if _, err := fmt.Fprintln(p.Stdin); err != nil {
 		return cmp.Or(p.Err(), err)
 	}
-	return p.Scan(ctx, *roundTime+stallTimeout, word, values...)
+	return rig.Scan(ctx, p, *roundTime+stallTimeout, word, values...)
 }

@@ -18,7 +18,7 @@ const nobody = 65534
 // program itself, so signals reach it. It does not inherit MCHANNEL_* variables,
 // and is killed if this process dies.
 func (l *Lab) Command(node int, argv ...string) *exec.Cmd {
-	cmd := exec.Command(toolPath("ip"), append([]string{"netns", "exec", l.Namespace(node)}, argv...)...)
+	cmd := exec.Command(ToolPath("ip"), append([]string{"netns", "exec", l.Namespace(node)}, argv...)...)
 	cmd.Env = without(os.Environ(), "MCHANNEL_")
 	dieWithParent(cmd)
 	if err := l.checkNode(node); err != nil {
@@ -32,7 +32,7 @@ func (l *Lab) Command(node int, argv ...string) *exec.Cmd {
 // must be open to everyone, which those in t.TempDir are not.
 func (l *Lab) UserCommand(node int, argv ...string) *exec.Cmd {
 	id := strconv.Itoa(nobody)
-	drop := []string{toolPath("setpriv"), "--reuid", id, "--regid", id, "--clear-groups", "--pdeathsig", "keep", "--"}
+	drop := []string{ToolPath("setpriv"), "--reuid", id, "--regid", id, "--clear-groups", "--pdeathsig", "keep", "--"}
 	cmd := l.Command(node, append(drop, argv...)...)
 	cmd.Dir = l.Home(node)
 	cmd.Env = append(without(cmd.Env, "XDG_", "TMPDIR="), "HOME="+cmd.Dir, "PWD="+cmd.Dir, "USER=nobody", "LOGNAME=nobody")

@@ -18,6 +18,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 )
@@ -75,7 +76,7 @@ var available = sync.OnceValue(func() error {
 		return err
 	}
 	for tool, pkg := range map[string]string{"ip": "iproute2", "nft": "nftables", "setpriv": "util-linux"} {
-		if !filepath.IsAbs(toolPath(tool)) {
+		if !filepath.IsAbs(ToolPath(tool)) {
 			return fmt.Errorf("network namespaces need the program %s; install %s", tool, pkg)
 		}
 	}
@@ -211,10 +212,10 @@ func (l *Lab) Close() error {
 }
 
 // killAll repeats until the namespace is empty, since a process may fork meanwhile.
-func killAll(namespace string) error {
+func killAll(namespace string) (err error) {
 	var left []int
 	if eventually(func() bool {
-		left = processesIn(namespace)
+		left, err = processesIn(namespace)
 		for _, pid := range left {
 			if p, err := os.FindProcess(pid); err == nil {
 				_ = p.Kill() // it may have just ended; the next round tells
@@ -223,29 +224,20 @@ func killAll(namespace string) error {
 		}
 		return len(left) == 0
 	}) {
-		return nil
+		return err
 	}
 	return fmt.Errorf("the processes %v in %s did not die", left, namespace)
 }
 
 // processesIn leaves out this process, whose main thread may be inside [Lab.Do].
-func processesIn(namespace string) []int {
-	want, err := os.Stat(namespacePath(namespace))
-	if err != nil {
-		return nil
-	}
-	entries, _ := os.ReadDir("/proc") // without it, no namespace could have been made
-	var pids []int
-	for _, entry := range entries {
-		pid, err := strconv.Atoi(entry.Name())
-		if err != nil || pid == os.Getpid() {
-			continue
-		}
-		if got, err := os.Stat("/proc/" + entry.Name() + "/ns/net"); err == nil && os.SameFile(got, want) {
+func processesIn(namespace string) (pids []int, err error) {
+	out, err := runTool("", "ip", "netns", "pids", namespace)
+	for field := range strings.FieldsSeq(string(out)) {
+		if pid, _ := strconv.Atoi(field); pid > 0 && pid != os.Getpid() {
 			pids = append(pids, pid)
 		}
 	}
-	return pids
+	return pids, err
 }
 
 // eventually polls done, for something that the kernel finishes in the background.

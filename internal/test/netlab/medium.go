@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -114,8 +115,8 @@ func (m *Medium) plugIn() error {
 	for _, node := range m.nodes {
 		// One segment a packet, or TCP would cross and be counted in 64 KiB lumps.
 		air = append(air,
-			fmt.Sprintf("link add %s type veth peer name %s address 02:00:00:%02x:%02x:%02x gso_max_segs 1 netns %s",
-				m.port(node), m.iface, m.index, node>>8, node&0xff, l.Namespace(node)),
+			fmt.Sprintf("link add %s type veth peer name %s address %s gso_max_segs 1 netns %s",
+				m.port(node), m.iface, m.Hardware(node), l.Namespace(node)),
 			fmt.Sprintf("link set %s master %s up", m.port(node), m.bridge()))
 	}
 	if err := ip(l.air(), air...); err != nil {
@@ -151,6 +152,11 @@ func (m *Medium) awaitCarrier() (err error) {
 		return fmt.Errorf("the ports of %s did not come up", m.iface)
 	}
 	return err
+}
+
+// Hardware returns a node's Ethernet address.
+func (m *Medium) Hardware(node int) net.HardwareAddr {
+	return net.HardwareAddr{2, 0, 0, byte(m.index), byte(node >> 8), byte(node)}
 }
 
 // Addr returns a node's IPv4 address: 10.77.0.N/16 on the first radio for N up

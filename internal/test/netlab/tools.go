@@ -12,9 +12,9 @@ import (
 
 func namespacePath(name string) string { return "/var/run/netns/" + name }
 
-// toolPath also looks in the sbin folders, which su leaves out of PATH. It
-// returns name itself if the tool is nowhere.
-func toolPath(name string) string {
+// ToolPath finds a program, and also looks in the sbin folders, which su leaves out
+// of PATH. It returns name itself if the tool is nowhere.
+func ToolPath(name string) string {
 	for _, place := range []string{name, "/usr/sbin/" + name, "/sbin/" + name} {
 		if path, err := exec.LookPath(place); err == nil {
 			return path
@@ -25,7 +25,7 @@ func toolPath(name string) string {
 
 // runTool returns the tool's standard output, or an error with its complaint.
 func runTool(input, tool string, args ...string) ([]byte, error) {
-	cmd := exec.Command(toolPath(tool), args...)
+	cmd := exec.Command(ToolPath(tool), args...)
 	var complaint bytes.Buffer
 	cmd.Stdin, cmd.Stderr = strings.NewReader(input), &complaint
 	out, err := cmd.Output()
@@ -47,7 +47,7 @@ func ip(namespace string, commands ...string) error {
 
 // nft applies script to the air, as one transaction.
 func (l *Lab) nft(script string) error {
-	_, err := runTool(script, "ip", "netns", "exec", l.air(), toolPath("nft"), "-f", "-")
+	_, err := runTool(script, "ip", "netns", "exec", l.air(), ToolPath("nft"), "-f", "-")
 	return err
 }
 
