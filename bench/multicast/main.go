@@ -3,14 +3,11 @@
 package main
 
 import (
-	"context"
 	"flag"
-	"fmt"
 	"os"
 	"time"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
-	"github.com/mchannel-go/manet/bench/omcast"
 )
 
 var (
@@ -21,6 +18,10 @@ var (
 	loadTime   = flag.Duration("time", 20*time.Second, "the virtual time for which the crowd and goodput parts measure")
 	seeds      = flag.Int("seeds", 3, "how many runs the crowd part makes")
 	scenarios  = flag.Int("scenarios", 5, "how many movements the omcast part runs")
+	medium     = flag.String("medium", "wifi", "the omcast part's medium: ideal, wifi or wifi-b")
+	omcastSize = flag.Int("size", 250, "the bytes in a message of the omcast part")
+	bitRate    = flag.Int("bitrate", 4000, "what each member sends in the omcast part, in bit/s")
+	groupSize  = flag.Int("members", 0, "one size of group for the omcast part, in place of 5, 10, 15 and 20")
 )
 
 func main() {
@@ -30,13 +31,6 @@ func main() {
 		report.Part{Name: "airtime", Run: airtime},
 		report.Part{Name: "crowd", Run: crowd},
 		report.Part{Name: "goodput", Run: goodput},
-		report.Part{Name: "omcast", Run: omcastExperiment},
+		report.Part{Name: "omcast", Run: omcast},
 	))
-}
-
-func omcastExperiment(context.Context) error {
-	fmt.Print("### OMCAST's experiment\n\n")
-	defer fmt.Println()
-	_, err := omcast.Run(os.Stdout, omcast.Config{Seeds: *scenarios})
-	return err
 }

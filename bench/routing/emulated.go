@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"os/exec"
 	"slices"
@@ -32,10 +31,6 @@ var emulations = map[string]emulation{
 }
 
 func emulatorSpeed(ctx context.Context) error {
-	picked, err := report.Pick(*graphs, slices.Sorted(maps.Keys(emulations)))
-	if err != nil {
-		return fmt.Errorf("--graphs: %w", err)
-	}
 	binary, err := netlab.Build()
 	if err != nil {
 		return err
@@ -47,7 +42,7 @@ func emulatorSpeed(ctx context.Context) error {
 		Columns: []string{"Graph", "Nodes", "Members × messages", "Delivered", "Virtual s", "Real s", "Processor s", "Times real time", "Memory, MiB", "Target"},
 	}
 	var failures []error
-	for _, name := range picked {
+	for _, name := range *graphs {
 		row, err := emulations[name].run(ctx, binary)
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", name, err))

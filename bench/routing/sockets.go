@@ -34,10 +34,6 @@ const (
 )
 
 func sockets(ctx context.Context) error {
-	picked, err := report.Pick(*systems, []string{ours, "babeld", "olsrd"})
-	if err != nil {
-		return fmt.Errorf("--systems: %w", err)
-	}
 	g, err := rig.Graph("topologies/geo40.net")
 	if err != nil {
 		return err
@@ -46,7 +42,7 @@ func sockets(ctx context.Context) error {
 		return err
 	}
 	var sites []*site
-	for _, system := range picked {
+	for _, system := range *systems {
 		if system != ours && !filepath.IsAbs(netlab.ToolPath(system)) {
 			fmt.Printf("%s is not installed, and is left out.\n\n", system)
 			continue

@@ -30,10 +30,6 @@ type contender struct {
 var errAbsent = errors.New("not run")
 
 func loopback(ctx context.Context) error {
-	picked, err := report.Pick(*systems, []string{"mchannel", "nats", "jgroups", "socket"})
-	if err != nil {
-		return fmt.Errorf("--systems: %w", err)
-	}
 	ours := func(ctx context.Context, m measure) (figure float64, err error) {
 		err = profiled(m.name, func() (err error) {
 			figure, err = inProcess(openMChannel)(ctx, m)
@@ -59,7 +55,7 @@ func loopback(ctx context.Context) error {
 			*passes, *rounds, *roundTime, idlePause),
 		Columns: []string{"System", "Messages/s a receiver, 100 B", "1000 B", "Median idle latency, µs"},
 	}
-	contenders = slices.DeleteFunc(contenders, func(c contender) bool { return !slices.Contains(picked, c.kind) })
+	contenders = slices.DeleteFunc(contenders, func(c contender) bool { return !slices.Contains(*systems, c.kind) })
 	cells, err := takeTurns(ctx, contenders)
 	if err != nil {
 		return err
@@ -101,15 +97,11 @@ type cell struct {
 // takeTurns measures the contenders one after another in each pass, so that all meet
 // the same ups and downs of the machine.
 func takeTurns(ctx context.Context, contenders []contender) ([][3]cell, error) {
-	picked, err := report.Pick(*columns, []string{measures[0].name, measures[1].name, measures[2].name})
-	if err != nil {
-		return nil, fmt.Errorf("--measures: %w", err)
-	}
 	cells := make([][3]cell, len(contenders))
 	for range *passes {
 		for i, m := range measures {
 			for n, c := range contenders {
-				if cell := &cells[n][i]; cell.err == nil && slices.Contains(picked, m.name) {
+				if cell := &cells[n][i]; cell.err == nil && slices.Contains(*columns, m.name) {
 					var figure float64
 					figure, cell.err = c.run(ctx, m)
 					if ctx.Err() != nil {
@@ -146,11 +138,11 @@ func inProcess(open opener) func(context.Context, measure) (float64, error) {
 		// The deadline frees a sender that is stuck.
 		ctx, cancel := context.WithTimeout(ctx, time.Duration(*rounds+2)**roundTime+2*stallTimeout)
 		defer cancel()
-		m, err := newMeter(ctx, open, what.size)
-		if err != nil {
+		m := newMeter(what.size)
+		defer m.close()
+		if err := open(ctx, m); err != nil {
 			return 0, err
 		}
-		defer m.close()
 		if what.latency {
 			return m.latency(ctx)
 		}

@@ -14,8 +14,8 @@ import (
 )
 
 var (
-	systems    = flag.String("systems", "mchannel,nats,jgroups,socket", "what the loopback part compares")
-	columns    = flag.String("measures", "100B,1000B,latency", "what the loopback part measures")
+	systems    = report.Choices("systems", "what the loopback part compares", "mchannel", "nats", "jgroups", "socket")
+	columns    = report.Choices("measures", "what the loopback part measures", measures[0].name, measures[1].name, measures[2].name)
 	passes     = flag.Int("passes", 3, "how often the loopback part measures each system")
 	roundTime  = flag.Duration("time", 2*time.Second, "the length of a round of sending")
 	rounds     = flag.Int("rounds", 3, "rounds for each rate, after one to warm up")

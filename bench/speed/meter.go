@@ -40,30 +40,34 @@ func (s *sink) take(data []byte) {
 	}
 }
 
-// sender is a system under test, whose receivers feed the sinks.
-type sender interface {
-	// send must not keep data. After the last of a burst nothing may be held back
-	// for want of more, though the messaging systems are not told so.
-	send(data []byte, last bool) error
-	close()
-}
-
-type opener func(ctx context.Context, sinks []*sink) (sender, error)
+// An opener starts a system under test, whose receivers feed m's sinks. It sets m.send,
+// and gives m.onClose whatever it has opened, even if it fails.
+type opener func(ctx context.Context, m *meter) error
 
 type meter struct {
-	sender
+	// send must not keep data. After the last of a burst nothing may be held back
+	// for want of more, though the messaging systems are not told so.
+	send    func(data []byte, last bool) error
+	closers []func()
 	sinks   []*sink
 	message []byte
 	sent    uint64
 }
 
-func newMeter(ctx context.Context, open opener, size int) (m *meter, err error) {
-	m = &meter{message: make([]byte, size)}
+func newMeter(size int) *meter {
+	m := &meter{message: make([]byte, size)}
 	for range receivers {
 		m.sinks = append(m.sinks, &sink{size: size, reached: make(chan time.Time, 1)})
 	}
-	m.sender, err = open(ctx, m.sinks)
-	return m, err
+	return m
+}
+
+func (m *meter) onClose(f func()) { m.closers = append(m.closers, f) }
+
+func (m *meter) close() {
+	for _, f := range slices.Backward(m.closers) {
+		f()
+	}
 }
 
 func (m *meter) next(last bool) error {

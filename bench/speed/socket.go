@@ -21,7 +21,6 @@ const (
 
 // socketSender broadcasts on loopback, with no header and no acknowledgements.
 type socketSender struct {
-	closers
 	ctx      context.Context
 	conn     net.Conn
 	sinks    []*sink
@@ -78,19 +77,18 @@ func control(f func(fd int) error) func(string, string, syscall.RawConn) error {
 }
 
 func openSocket(packed bool) opener {
-	return func(ctx context.Context, sinks []*sink) (_ sender, err error) {
+	return func(ctx context.Context, m *meter) error {
 		port, err := freePort()
 		if err != nil {
-			return nil, err
+			return err
 		}
-		address, size := fmt.Sprint("127.255.255.255:", port), sinks[0].size
+		address, size := fmt.Sprint("127.255.255.255:", port), len(m.message)
 		datagram, write := size, size
 		if packed {
 			datagram = maxDatagram / size * size
 			write = maxSegments * datagram
 		}
-		s := &socketSender{ctx: ctx, sinks: sinks, progress: make(chan struct{}, 1), pending: make([]byte, 0, write)}
-		defer s.closeOn(&err)
+		s := &socketSender{ctx: ctx, sinks: m.sinks, progress: make(chan struct{}, 1), pending: make([]byte, 0, write)}
 		var granted int
 		listener := net.ListenConfig{Control: control(func(fd int) (err error) {
 			if err := errors.Join(
@@ -103,12 +101,12 @@ func openSocket(packed bool) opener {
 			granted, err = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
 			return err
 		})}
-		for _, sink := range sinks {
+		for _, sink := range m.sinks {
 			conn, err := listener.ListenPacket(ctx, "udp4", address)
 			if err != nil {
-				return nil, err
+				return err
 			}
-			s.add(func() { _ = conn.Close() })
+			m.onClose(func() { _ = conn.Close() })
 			go s.receive(conn, sink)
 		}
 		// The kernel charges a write up to twice its size and some bookkeeping, and
@@ -122,9 +120,10 @@ func openSocket(packed bool) opener {
 		})}
 		s.conn, err = dialer.DialContext(ctx, "udp4", address)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		s.add(func() { _ = s.conn.Close() })
-		return s, nil
+		m.onClose(func() { _ = s.conn.Close() })
+		m.send = s.send
+		return nil
 	}
 }

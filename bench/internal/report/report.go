@@ -31,17 +31,13 @@ func Main(title string, parts ...Part) int {
 	for _, part := range parts {
 		names = append(names, part.Name)
 	}
-	list := flag.String("parts", strings.Join(names, ","), "the parts to run")
+	picked := Choices("parts", "the parts to run", names...)
 	flag.Parse()
 	if flag.NArg() > 0 {
 		Notef("unexpected argument %q; pick parts with --parts", flag.Arg(0))
 		return 2
 	}
-	picked, err := Pick(*list, names)
-	if err != nil {
-		Notef("--parts: %v", err)
-		return 2
-	}
+
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // A second signal ends the program at once.
@@ -50,7 +46,7 @@ func Main(title string, parts ...Part) int {
 	fmt.Printf("## %s\n\n%s\n\n", title, Machine())
 	code := 0
 	for _, part := range parts {
-		if !slices.Contains(picked, part.Name) || ctx.Err() != nil {
+		if !slices.Contains(*picked, part.Name) || ctx.Err() != nil {
 			continue
 		}
 		start := time.Now()
@@ -63,15 +59,19 @@ func Main(title string, parts ...Part) int {
 	return code
 }
 
-// Pick splits a comma list, all of whose items must be among the choices.
-func Pick(list string, choices []string) ([]string, error) {
-	picked := strings.Split(strings.ReplaceAll(list, " ", ""), ",")
-	for _, name := range picked {
-		if !slices.Contains(choices, name) {
-			return nil, fmt.Errorf("%q is not one of %s", name, strings.Join(choices, ", "))
+// Choices defines a flag that picks some of the choices by a comma list. The default is all.
+func Choices(name, usage string, choices ...string) *[]string {
+	picked, all := choices, strings.Join(choices, ",")
+	flag.Func(name, usage+" (default "+all+")", func(list string) error {
+		picked = strings.Split(strings.ReplaceAll(list, " ", ""), ",")
+		for _, item := range picked {
+			if !slices.Contains(choices, item) {
+				return fmt.Errorf("%q is not one of %s", item, all)
+			}
 		}
-	}
-	return picked, nil
+		return nil
+	})
+	return &picked
 }
 
 // Notef reports progress on standard error.
