@@ -135,11 +135,8 @@ func (g *group) bottleneck(k key) int32 {
 		worst := slices.Repeat([]int32{math.MaxInt32}, len(graph.IDs))
 		worst[graph.Self] = 0
 		var open routing.MinHeap
-		for open.Push(0, graph.Self); len(open) > 0; {
-			sofar, from := open.Pop()
-			if sofar > worst[from] {
-				continue
-			}
+		open.Push(0, graph.Self)
+		for sofar, from := range open.Settle(worst) {
 			for _, arc := range graph.Out(from) {
 				n := length(arc.Cost%unsureCost) | length(arc.Cost/unsureCost)*unsure
 				if next := max(sofar, rank(graph.IDs[from], graph.IDs[arc.To], n)); next < worst[arc.To] {

@@ -97,11 +97,8 @@ func (m *Medium) routesTo(target *vertex) []*arc {
 	costs := slices.Repeat([]int32{math.MaxInt32}, len(next))
 	costs[target.number] = 0
 	var open routing.MinHeap
-	for open.Push(0, int32(target.number)); len(open) > 0; {
-		cost, number := open.Pop()
-		if cost > costs[number] {
-			continue
-		}
+	open.Push(0, int32(target.number))
+	for cost, number := range open.Settle(costs) {
 		for _, p := range m.vertex(int(number)).ports {
 			for _, in := range p.inbound {
 				from := in.from.vertex.number

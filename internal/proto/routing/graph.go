@@ -2,6 +2,7 @@ package routing
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
@@ -84,14 +85,8 @@ func (n *NodeInfo) LinksTo(id stack.NodeID) []Link {
 	if n == nil {
 		return nil
 	}
-	first, end := 0, len(n.Links)
-	for first < end {
-		if middle := (first + end) / 2; n.Links[middle].To < id {
-			first = middle + 1
-		} else {
-			end = middle
-		}
-	}
+	first := sort.Search(len(n.Links), func(i int) bool { return n.Links[i].To >= id })
+	end := first
 	for end < len(n.Links) && n.Links[end].To == id {
 		end++
 	}

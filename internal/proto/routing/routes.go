@@ -1,6 +1,9 @@
 package routing
 
-import "slices"
+import (
+	"iter"
+	"slices"
+)
 
 // Routes are the cheapest paths from one node to all others, by node number.
 type Routes struct {
@@ -19,11 +22,8 @@ func (g *Graph) RoutesFrom(source int32) *Routes {
 	r := &Routes{Cost: all[:n], Previous: all[n : 2*n], Next: all[2*n:]}
 	r.Cost[source] = 0
 	var open MinHeap
-	for open.Push(0, source); len(open) > 0; {
-		cost, from := open.Pop()
-		if cost > r.Cost[from] {
-			continue
-		}
+	open.Push(0, source)
+	for cost, from := range open.Settle(r.Cost) {
 		for _, arc := range g.Out(from) {
 			if known := r.Cost[arc.To]; known >= 0 && known <= cost+arc.Cost {
 				continue
@@ -59,6 +59,18 @@ func (h *MinHeap) Push(cost, node int32) {
 	*h = append(*h, uint64(cost)<<32|uint64(node))
 	for s, i := *h, len(*h)-1; i > 0 && s[i] < s[(i-1)/2]; i = (i - 1) / 2 {
 		s[i], s[(i-1)/2] = s[(i-1)/2], s[i]
+	}
+}
+
+// Settle is the outer loop of Dijkstra's algorithm. It pops nodes with their costs until
+// none is left, and passes over those for which best has a lower cost by then.
+func (h *MinHeap) Settle(best []int32) iter.Seq2[int32, int32] {
+	return func(yield func(cost, node int32) bool) {
+		for len(*h) > 0 {
+			if cost, node := h.Pop(); cost <= best[node] && !yield(cost, node) {
+				return
+			}
+		}
 	}
 }
 

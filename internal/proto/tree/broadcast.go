@@ -160,11 +160,8 @@ func (s *search) connect() *Tree {
 	}
 	s.distance[s.root] = 0
 	s.open = s.open[:0]
-	for s.open.Push(0, s.root); len(s.open) > 0; {
-		cost, n := s.open.Pop()
-		if cost > s.distance[n] {
-			continue
-		}
+	s.open.Push(0, s.root)
+	for cost, n := range s.open.Settle(s.distance) {
 		for _, arc := range s.links.Out(n) {
 			next := arc.Cost
 			if s.in[arc.To] {

@@ -68,11 +68,7 @@ func (s *search) silence(n int32) {
 // updatePaths brings the forest of cheapest paths up to date. Paths only get
 // cheaper as the set grows, so the search starts from the new nodes alone.
 func (s *search) updatePaths() {
-	for len(s.open) > 0 {
-		cost, n := s.open.Pop()
-		if cost > s.distance[n] {
-			continue
-		}
+	for cost, n := range s.open.Settle(s.distance) {
 		for _, arc := range s.links.Out(n) {
 			if next := cost + min(arc.Cost, maxLinkCost)*s.weight[arc.To]; next < s.distance[arc.To] {
 				s.distance[arc.To], s.previous[arc.To] = next, n

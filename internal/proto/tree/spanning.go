@@ -42,11 +42,7 @@ func regions(g *routing.Graph, root int32, receivers []int32) (owner, distance [
 		owner[n], distance[n] = n, 0
 		open.Push(0, n)
 	}
-	for len(open) > 0 {
-		cost, n := open.Pop()
-		if cost > distance[n] {
-			continue
-		}
+	for cost, n := range open.Settle(distance) {
 		for _, arc := range g.Out(n) {
 			if next := cost + arc.Cost; next < distance[arc.To] {
 				owner[arc.To], distance[arc.To] = owner[n], next
