@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"debug/buildinfo"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"testing/fstest"
 	"time"
 )
 
@@ -38,9 +40,10 @@ func build(root, target string) (*bundle, error) {
 		return nil, err
 	}
 	b := &bundle{
-		name: fmt.Sprintf("mchannel_%s_%s_%s", strings.Trim(info.Main.Version, "()"), goos, goarch),
-		zip:  goos == "windows",
-		time: commitTime(info),
+		name:  fmt.Sprintf("mchannel_%s_%s_%s", strings.Trim(info.Main.Version, "()"), goos, goarch),
+		zip:   goos == "windows",
+		time:  commitTime(info),
+		files: fstest.MapFS{},
 	}
 
 	sources := [][2]string{
@@ -57,13 +60,17 @@ func build(root, target string) (*bundle, error) {
 		if err != nil {
 			return nil, err
 		}
-		b.files = append(b.files, file{name: source[0], data: data, executable: source[0] == binary})
+		mode := fs.FileMode(0o644)
+		if source[0] == binary {
+			mode = 0o755
+		}
+		b.add(source[0], data, mode)
 	}
 	notices, err := licences(info)
 	if err != nil {
 		return nil, err
 	}
-	b.files = append(b.files, file{name: "THIRD_PARTY_LICENSES", data: notices})
+	b.add("THIRD_PARTY_LICENSES", notices, 0o644)
 	return b, nil
 }
 

@@ -6,8 +6,9 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
-	"io"
 	"io/fs"
+	"path"
+	"testing/fstest"
 	"time"
 )
 
@@ -16,60 +17,28 @@ type bundle struct {
 	name  string
 	zip   bool
 	time  time.Time
-	files []file
+	files fstest.MapFS
 }
 
-type file struct {
-	name       string
-	data       []byte
-	executable bool
-}
-
-func (f file) mode() fs.FileMode {
-	if f.executable {
-		return 0o755
+// add adds a file, and the folders above it.
+func (b *bundle) add(name string, data []byte, mode fs.FileMode) {
+	name = path.Join(b.name, name)
+	b.files[name] = &fstest.MapFile{Data: data, Mode: mode, ModTime: b.time}
+	for dir := path.Dir(name); dir != "."; dir = path.Dir(dir) {
+		b.files[dir] = &fstest.MapFile{Mode: fs.ModeDir | 0o755, ModTime: b.time}
 	}
-	return 0o644
 }
 
 // pack returns the archive's file name and content.
 func (b *bundle) pack() (string, []byte, error) {
-	extension, write := ".tar.gz", b.writeTar
+	var out bytes.Buffer
 	if b.zip {
-		extension, write = ".zip", b.writeZip
+		archive := zip.NewWriter(&out)
+		err := errors.Join(archive.AddFS(b.files), archive.Close())
+		return b.name + ".zip", out.Bytes(), err
 	}
-	var archive bytes.Buffer
-	err := write(&archive)
-	return b.name + extension, archive.Bytes(), err
-}
-
-func (b *bundle) writeTar(w io.Writer) error {
-	compressed := gzip.NewWriter(w)
+	compressed := gzip.NewWriter(&out)
 	archive := tar.NewWriter(compressed)
-	for _, f := range b.files {
-		header := &tar.Header{Name: b.name + "/" + f.name, Mode: int64(f.mode()), Size: int64(len(f.data)), ModTime: b.time}
-		if err := archive.WriteHeader(header); err != nil {
-			return err
-		}
-		if _, err := archive.Write(f.data); err != nil {
-			return err
-		}
-	}
-	return errors.Join(archive.Close(), compressed.Close())
-}
-
-func (b *bundle) writeZip(w io.Writer) error {
-	archive := zip.NewWriter(w)
-	for _, f := range b.files {
-		header := &zip.FileHeader{Name: b.name + "/" + f.name, Method: zip.Deflate, Modified: b.time}
-		header.SetMode(f.mode())
-		entry, err := archive.CreateHeader(header)
-		if err != nil {
-			return err
-		}
-		if _, err := entry.Write(f.data); err != nil {
-			return err
-		}
-	}
-	return archive.Close()
+	err := errors.Join(archive.AddFS(b.files), archive.Close(), compressed.Close())
+	return b.name + ".tar.gz", out.Bytes(), err
 }

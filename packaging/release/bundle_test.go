@@ -5,11 +5,13 @@ import (
 	"bytes"
 	"io/fs"
 	"testing"
+	"testing/fstest"
 )
 
 // packaging/check unpacks and runs the tar archive.
 func TestZipUnpacksIntoOneFolder(t *testing.T) {
-	b := bundle{name: "m", zip: true, files: []file{{name: "conf/a", data: []byte("text")}}}
+	b := bundle{name: "m", zip: true, files: fstest.MapFS{}}
+	b.add("conf/a", []byte("text"), 0o644)
 	name, data, err := b.pack()
 	if err != nil || name != "m.zip" {
 		t.Fatalf("packed %q, %v", name, err)
