@@ -18,7 +18,7 @@ func (n *Network) Mend(a, b int) { n.controlLink(a, b, func() { n.medium.Mend(a,
 func (n *Network) SetLoss(loss float64) {
 	n.loop.Do(func() {
 		n.medium.SetLoss(loss)
-		n.arrival.noteMedium(loss)
+		allowFor(&n.arrival.medium, loss)
 	})
 }
 
@@ -28,7 +28,7 @@ func (n *Network) SetLoss(loss float64) {
 func (n *Network) SetLinkLoss(from, to int, loss float64) {
 	n.controlLink(from, to, func() {
 		n.medium.SetLinkLoss(from, to, loss)
-		n.arrival.noteLink(loss)
+		allowFor(&n.arrival.link, loss)
 	})
 }
 
@@ -131,27 +131,20 @@ type arrival struct{ medium, link, control float64 }
 
 func arrivalOf(g *topology.Graph, config Config) arrival {
 	a := arrival{1, 1, 1}
-	a.noteMedium(config.Loss)
-	if config.ControlLoss < 1 {
-		a.control = 1 - config.ControlLoss
-	}
+	allowFor(&a.medium, config.Loss)
+	allowFor(&a.control, config.ControlLoss)
 	for _, link := range g.Links {
 		s := link.Settings
-		a.noteLink(1 - (1-s.Loss)*(1-s.BroadcastLoss))
-		a.noteLink(1 - (1-s.LossBack)*(1-s.BroadcastLoss))
+		allowFor(&a.link, 1-(1-s.Loss)*(1-s.BroadcastLoss))
+		allowFor(&a.link, 1-(1-s.LossBack)*(1-s.BroadcastLoss))
 	}
 	return a
 }
 
-func (a *arrival) noteMedium(loss float64) {
+// allowFor lowers a chance of arriving to what a loss leaves.
+func allowFor(chance *float64, loss float64) {
 	if loss < 1 {
-		a.medium = min(a.medium, 1-loss)
-	}
-}
-
-func (a *arrival) noteLink(loss float64) {
-	if loss < 1 {
-		a.link = min(a.link, 1-loss)
+		*chance = min(*chance, 1-loss)
 	}
 }
 

@@ -55,22 +55,23 @@ func (h *history) update(at time.Duration, t *truth) (came, went bool) {
 
 // lasting labels the parts that links hold together which have been up since then.
 func (h *history) lasting(since time.Duration) []int {
-	return h.parts(func(l linkState) bool { return l.up && l.since <= since })
+	return partsOf(h.neighbours(func(l linkState) bool { return l.up && l.since <= since }))
 }
 
 // recent labels the parts that links join which were up at any time after since.
 func (h *history) recent(since time.Duration) []int {
-	return h.parts(func(l linkState) bool { return l.up || l.since > since })
+	return partsOf(h.neighbours(func(l linkState) bool { return l.up || l.since > since }))
 }
 
-func (h *history) parts(counts func(linkState) bool) []int {
+// neighbours lists, in no order, the far ends of each vertex's links that count.
+func (h *history) neighbours(counts func(linkState) bool) [][]int {
 	neighbours := make([][]int, len(h.woke))
-	for p, l := range h.links { // The order does not matter to partsOf.
+	for p, l := range h.links {
 		if counts(l) {
 			neighbours[p[0]], neighbours[p[1]] = append(neighbours[p[0]], p[1]), append(neighbours[p[1]], p[0])
 		}
 	}
-	return partsOf(neighbours)
+	return neighbours
 }
 
 // maxStretch bounds how much longer tasks wait on a lossy network.

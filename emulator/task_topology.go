@@ -55,12 +55,7 @@ func (t *TopologyChanges) compare(n *Network, now time.Duration) {
 		return
 	}
 	appear, vanish := t.times(n)
-	gone := make([][]int, len(believed)) // Links that a node may wrongly believe in.
-	for p, link := range h.links {
-		if !link.up {
-			gone[p[0]], gone[p[1]] = append(gone[p[0]], p[1]), append(gone[p[1]], p[0])
-		}
-	}
+	gone := h.neighbours(func(l linkState) bool { return !l.up }) // A node may wrongly believe in these.
 	for vertex, listed := range believed {
 		if listed == nil {
 			continue

@@ -21,9 +21,8 @@ type Node struct {
 	// Packets and Events are in order of arrival. A test may clear them.
 	Packets []Packet
 	Events  []Event
-	// OnPacket and OnEvent, if set, are called inside the turn after each is recorded.
+	// OnPacket, if set, is called inside the turn after a packet is recorded.
 	OnPacket func(Packet)
-	OnEvent  func(Event)
 }
 
 // Packet is a packet that reached the top, at a time of the loop.
@@ -89,9 +88,5 @@ func (r recorder) Up(p *stack.Packet) {
 }
 
 func (r recorder) Notify(e stack.Event) {
-	got := Event{r.node.Clock.Loop().Now(), e}
-	r.node.Events = append(r.node.Events, got)
-	if r.node.OnEvent != nil {
-		r.node.OnEvent(got)
-	}
+	r.node.Events = append(r.node.Events, Event{r.node.Clock.Loop().Now(), e})
 }

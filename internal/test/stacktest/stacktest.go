@@ -33,7 +33,7 @@ type Config struct {
 	// Radio chooses the medium. Its Seed seeds the nodes too.
 	Radio radio.Config
 	// Setup, if set, may change a node before its stack is built, at restarts too:
-	// its ID, Name, Log, BestEffort, StackString, OnPacket and OnEvent.
+	// its ID, Name, Log, BestEffort, StackString and OnPacket.
 	Setup func(*Node)
 }
 
