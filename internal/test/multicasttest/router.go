@@ -3,6 +3,7 @@ package multicasttest
 import (
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/proto/qos"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
@@ -91,39 +92,14 @@ func (r *router) arrive(p *stack.Packet, at int32, to stack.NodeID) {
 
 func (r *router) Neighbours() []routing.Neighbour {
 	g := r.Graph()
-	mine := relays(g, g.Self)
+	links := qos.NetworkOf(g)
+	mine := qos.Select(links, g.Self, qos.RFC)
 	var list []routing.Neighbour
 	for _, arc := range g.Out(g.Self) {
 		list = append(list, routing.Neighbour{
 			ID: g.IDs[arc.To], Symmetric: true,
-			MPR: slices.Contains(mine, arc.To), Selector: slices.Contains(relays(g, arc.To), g.Self),
+			MPR: slices.Contains(mine, arc.To), Selector: slices.Contains(qos.Select(links, arc.To, qos.RFC), g.Self),
 		})
 	}
 	return list
-}
-
-// relays greedily picks neighbours of n that reach all nodes two hops away.
-func relays(g *routing.Graph, n int32) (chosen []int32) {
-	reached := make([]bool, len(g.IDs))
-	reached[n] = true
-	for last := n; ; chosen = append(chosen, last) {
-		for _, arc := range g.Out(last) {
-			reached[arc.To] = true
-		}
-		most := 0
-		for _, first := range g.Out(n) {
-			gain := 0
-			for _, second := range g.Out(first.To) {
-				if !reached[second.To] {
-					gain++
-				}
-			}
-			if gain > most {
-				most, last = gain, first.To
-			}
-		}
-		if most == 0 {
-			return chosen
-		}
-	}
 }
