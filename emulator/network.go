@@ -101,7 +101,7 @@ func New(g *topology.Graph, config Config) (*Network, error) {
 		places: make([]place, len(g.Vertices)), byID: map[stack.NodeID]int{},
 		arrival: arrivalOf(g, config),
 	}
-	friend.Of(n).network = n
+	friend.Of(&n.access).network = n
 	if config.Paced {
 		n.loop = loop.New()
 	}

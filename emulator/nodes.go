@@ -158,14 +158,14 @@ func (n *Network) Freeze(vertex int) {
 	})
 }
 
-// Thaw wakes a node. Its timers go on from where they stopped, so it cannot tell
-// from them how long it slept.
+// Thaw wakes a node. The timers of its program go on from where they stopped. Its
+// layers learn how long it slept, as they do from a real system.
 func (n *Network) Thaw(vertex int) {
 	n.control(vertex, func(p *place) {
 		p.frozen = false
-		p.clock.Thaw(false)
 		n.medium.SetRadio(vertex, p.awake() && !p.radioOff)
 		n.medium.SetAsleep(vertex, false)
+		p.clock.Thaw(true)
 	})
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -68,7 +69,7 @@ func (f *faulty) Up(p *stack.Packet) {
 			p.Release()
 			return
 		case "gap":
-			f.Above.Notify(delivery.Gap{Group: p.Group, From: p.From})
+			f.Above.Notify(delivery.Gap{Group: p.Group, Peer: &delivery.Peer{Member: mesh.Member{ID: p.From}}})
 			p.Release()
 			return
 		case "reorder":

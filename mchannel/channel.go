@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
@@ -17,10 +18,10 @@ type Channel struct {
 	id   stack.GroupID
 
 	// The rest is used inside the loop.
-	view   []mesh.Member // Without this node; sorted by ID.
-	absent map[stack.NodeID]absence
+	roster *delivery.Roster
 	inbox  inbox
 	state  channelState
+	last   *delivery.Flush // What leaving waits for.
 }
 
 type channelState int
@@ -35,61 +36,75 @@ const (
 // Group returns the group's name.
 func (c *Channel) Group() string { return c.name }
 
-// Flush waits until every member has acknowledged all that was sent to it on this
-// channel. It waits for a member that is out of reach too: until the history runs
-// out if it was in the view for some message, which gives [ErrUndelivered], and
-// for a minute of its absence otherwise. If ctx ends first, the error is an
-// [*UnacknowledgedError].
+// Flush waits until every member has all that was sent to it on this channel before the
+// call. It waits for a member that is out of reach too: until the history runs out if it
+// was in the view for some message, and for a minute of its absence otherwise. A member
+// that says goodbye is owed nothing more.
+//
+// The error is [ErrUndelivered] if a member will never have a message, because the history
+// ran out, or it lost the message or restarted without it. One Flush reports each such loss.
+// If ctx ends first, the error is an [*UnacknowledgedError].
 func (c *Channel) Flush(ctx context.Context) error {
-	var backlog delivery.Backlog
-	err := c.node.await(ctx, func() (bool, error) {
+	n := c.node
+	var f *delivery.Flush
+	var grace *stack.Timer
+	n.loop.Do(func() { f, grace = c.roster.Flush(), n.core.NewTimer(n.wake) })
+	err := c.await(ctx, func() (bool, error) {
 		if c.state == left {
 			return false, ErrClosed
 		}
-		// This runs at every acknowledgement, so the lists are used again.
-		backlog = delivery.Backlog{Present: backlog.Present[:0], Absent: backlog.Absent[:0]}
-		if c.addBacklog(&backlog, false); backlog.Queued || len(backlog.Present)+len(backlog.Absent) > 0 {
+		if !f.Survey(n.core.Now(), n.buffers...) {
+			grace.At(f.Deadline)
 			return false, nil
 		}
-		if failed := c.backlog(true).Failed; len(failed) > 0 {
-			return false, fmt.Errorf("%w: the history ran out before %s had it all", ErrUndelivered, describe(distinct(failed)))
-		}
-		return true, nil
+		return true, c.undelivered(f.Report())
 	})
-	if err != nil && errors.Is(err, ctx.Err()) {
-		return &UnacknowledgedError{Present: distinct(backlog.Present), Absent: distinct(backlog.Absent), Err: err}
-	}
+	n.loop.Do(func() {
+		f.Close()
+		grace.Stop()
+		if err != nil && errors.Is(err, ctx.Err()) {
+			err = &UnacknowledgedError{Present: c.distinct(f.Present), Absent: c.distinct(f.Absent), Err: err}
+		}
+	})
 	return err
 }
 
-func distinct(members []mesh.Member) []Member {
-	seen := map[stack.NodeID]bool{}
-	var unique []Member
-	for _, m := range members {
-		if !seen[m.ID] {
-			seen[m.ID], unique = true, append(unique, memberOf(m))
+// Undelivered returns [ErrUndelivered], with their names, if any members lack a message
+// that they were promised, whether or not [Channel.Flush] has said so. It does not wait.
+// After [Channel.Leave] or [Node.Close] it also counts what was still unacknowledged, so
+// nil then means that everything was delivered.
+func (c *Channel) Undelivered() (err error) {
+	c.node.loop.Do(func() { err = c.undelivered(c.roster.Undelivered()) })
+	return err
+}
+
+func (c *Channel) undelivered(failed []mesh.Member) error {
+	if len(failed) == 0 {
+		return nil
+	}
+	var members []Member
+	for _, m := range failed {
+		members = append(members, memberOf(m))
+	}
+	return fmt.Errorf("%w: %s did not acknowledge every message", ErrUndelivered, describe(members))
+}
+
+func (c *Channel) distinct(peers []*delivery.Peer) (members []Member) {
+	for _, p := range peers {
+		if m := c.member(p); !slices.Contains(members, m) {
+			members = append(members, m)
 		}
 	}
-	return unique
+	return members
 }
 
-func (c *Channel) backlog(reset bool) (b delivery.Backlog) {
-	c.addBacklog(&b, reset)
-	return b
-}
-
-func (c *Channel) addBacklog(b *delivery.Backlog, reset bool) {
-	for _, buffer := range c.node.buffers {
-		buffer.AddBacklog(c.id, b, reset)
-	}
-}
-
-// Leave leaves the group, once the members in the view have all that was sent. If
-// ctx ends first it leaves at once and returns the context's error, and members
-// may see a [Left] that is not Clean. Events that have arrived can still be read.
-// Leaving twice does no harm.
+// Leave leaves the group, once the members in the view have all that was sent. It does not
+// wait for those out of reach; [Channel.Undelivered] then tells whether any lack something.
+// If ctx ends first it leaves at once and returns the context's error, and members may see a
+// [Left] that is not Clean. Events that have arrived can still be read. Leaving twice does
+// no harm.
 func (c *Channel) Leave(ctx context.Context) error {
-	err := c.node.await(ctx, func() (bool, error) { return c.stepLeave(), nil })
+	err := c.await(ctx, func() (bool, error) { return c.stepLeave(), nil })
 	c.node.loop.Do(c.drop)
 	if errors.Is(err, ErrClosed) {
 		return nil
@@ -99,28 +114,30 @@ func (c *Channel) Leave(ctx context.Context) error {
 
 // stepLeave takes leaving as far as it can go now, and reports whether it is done.
 func (c *Channel) stepLeave() bool {
+	n := c.node
 	if c.state == open {
-		c.state = leaving
-		c.node.wake()
+		c.state, c.last = leaving, c.roster.Flush()
+		c.last.CoverAll()
+		n.wake()
 	}
-	if c.state == leaving {
-		// The end of the group stream vouches for the private ones, so they go first.
-		var before delivery.Backlog
-		for _, buffer := range c.node.buffers {
-			if _, isGroupStream := buffer.(delivery.Sequencer); !isGroupStream {
-				buffer.AddBacklog(c.id, &before, false)
-			}
-		}
-		if before.Queued || len(before.Present) > 0 {
-			return false
-		}
+	waits := func(buffers []delivery.Buffer) bool {
+		c.last.Survey(n.core.Now(), buffers...)
+		return c.last.Queued || len(c.last.Present) > 0
+	}
+	// The end of the group stream vouches for the private ones, so they go first.
+	if c.state == leaving && !waits(slices.DeleteFunc(slices.Clone(n.buffers), isSequencer)) {
 		c.state = finished
-		c.node.top.sequencer.Finish(c.id, append(before.Absent, before.Failed...))
+		n.top.sequencer.Finish(c.id)
 	}
-	if c.state == finished && len(c.backlog(false).Present) == 0 {
+	if c.state == finished && !waits(n.buffers) {
 		c.drop()
 	}
 	return c.state == left
+}
+
+func isSequencer(b delivery.Buffer) bool {
+	_, is := b.(delivery.Sequencer)
+	return is
 }
 
 // drop leaves the group at once.
@@ -129,7 +146,7 @@ func (c *Channel) drop() {
 		return
 	}
 	n := c.node
-	c.state, c.view = left, nil
+	c.state = left
 	delete(n.channels, c.id)
 	n.top.membership.Leave(c.id)
 	if n.observer != nil {

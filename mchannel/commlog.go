@@ -35,7 +35,7 @@ func (c *Channel) recordSend(e *stack.Envelope, data []byte) {
 	to, scoped := e.Targets, e.Flags&stack.Scoped != 0
 	if !scoped {
 		to = nil
-		for _, m := range c.view {
+		for _, m := range c.roster.View() {
 			if e.To == 0 || e.To == m.ID {
 				to = append(to, m.ID)
 			}
@@ -45,7 +45,7 @@ func (c *Channel) recordSend(e *stack.Envelope, data []byte) {
 		n.observer.Sent(c.name, to, e.To != 0 && !scoped, scoped, data)
 	}
 	if n.commLog != nil {
-		c.logLine("sent", c.sender(e.To)).Bool("private", e.To != 0).Bool("scoped", scoped).
+		c.logLine("sent", n.named(e.To)).Bool("private", e.To != 0).Bool("scoped", scoped).
 			Int("bytes", len(data)).Int("receivers", len(to)).Send()
 	}
 }

@@ -16,7 +16,8 @@ var (
 	ErrClosed = errors.New("the channel or node is closed")
 	// ErrJoined says that the node is in that group already.
 	ErrJoined = errors.New("the node is already in the group")
-	// ErrFull is what a send with NoWait returns in place of waiting.
+	// ErrFull is what a send with NoWait returns in place of waiting. It also ends a wait
+	// that is part of a deadlock, in which two programs wait for each other to read.
 	ErrFull = errors.New("the network cannot take the message yet")
 	// ErrTooLarge refuses a message of more than MaxMessageSize bytes.
 	ErrTooLarge = errors.New("the message is too large")
@@ -27,8 +28,8 @@ var (
 	ErrNoRoute = errors.New("no such route")
 	// ErrAmbiguous says that a name belongs to more than one node.
 	ErrAmbiguous = errors.New("the name is ambiguous")
-	// ErrUndelivered says that a member stayed out of reach for longer than the
-	// history keeps messages.
+	// ErrUndelivered says that a member lacks a message that it was promised: it stayed out
+	// of reach for longer than the history, restarted without it, or was not waited for.
 	ErrUndelivered = errors.New("not everything was delivered")
 )
 

@@ -8,6 +8,7 @@ type Event interface{ event() }
 
 // Message is something that a member sent.
 type Message struct {
+	// From can be answered with [Channel.SendTo] even if it is not in the view yet.
 	From Member
 	// Data is the receiver's to keep. The readers of one channel share it. In a
 	// burst it can be part of a block of 32 KiB, so copy a small one that is kept long.
@@ -23,7 +24,14 @@ type Message struct {
 func (m Message) Decode(v any) error { return values.Unmarshal(m.Data, v) }
 
 // Joined says that a member has entered the view, or returned to it.
-type Joined struct{ Member Member }
+type Joined struct {
+	Member Member
+	// Returned says that the member was out of reach, and gets what was sent meanwhile.
+	Returned bool
+	// Restarted says that its node was in the view before, and has restarted or joined
+	// again since. It has nothing that was sent earlier. With neither set, the member is new.
+	Restarted bool
+}
 
 // Left says that a member is no longer in the view.
 type Left struct {

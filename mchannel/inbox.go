@@ -5,6 +5,7 @@ import (
 	"iter"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/data/ring"
@@ -35,7 +36,7 @@ func (c *Channel) Events(ctx context.Context) iter.Seq[Event] {
 					return
 				}
 				r.handled++
-				if !yield(event) {
+				if !handle(yield, event) {
 					return
 				}
 			}
@@ -52,6 +53,10 @@ func (c *Channel) Listen(f func(Event)) (stop func()) {
 	}
 	l, r := c.node.loop, &reader{}
 	var stopped atomic.Bool
+	read := func(e Event) bool {
+		f(e)
+		return true
+	}
 	r.run = func() {
 		for more := true; more; {
 			l.Do(func() {
@@ -64,7 +69,7 @@ func (c *Channel) Listen(f func(Event)) (stop func()) {
 			})
 			for i := 0; more && i < len(r.batch) && !stopped.Load(); i++ {
 				r.handled++
-				f(r.batch[i])
+				handle(read, r.batch[i])
 			}
 		}
 	}
@@ -91,8 +96,9 @@ type inbox struct {
 	readers []*reader
 	arrived loop.Signal
 	paused  bool
-	held    []Event // Changes of the view while paused, with those that cancel out removed.
-	slab    []byte  // What is left of the memory that a burst's messages share.
+	movedAt time.Duration // When it filled, or a reader last took a batch.
+	held    []Event       // Changes of the view while paused, with those that cancel out removed.
+	slab    []byte        // What is left of the memory that a burst's messages share.
 }
 
 const (
@@ -142,7 +148,9 @@ func (c *Channel) post(event Event) {
 	}
 	c.enqueue(event)
 	if !in.paused && in.bytes > inboxBytes {
+		in.movedAt = c.node.core.Now()
 		c.setPaused(true)
+		c.node.wake()
 	}
 }
 
@@ -152,7 +160,10 @@ func (in *inbox) hold(event Event) bool {
 	switch e := event.(type) {
 	case Joined:
 	case Left:
-		if i := slices.Index(in.held, Event(Joined{e.Member})); i >= 0 {
+		if i := slices.IndexFunc(in.held, func(held Event) bool {
+			j, joined := held.(Joined)
+			return joined && j.Member == e.Member
+		}); i >= 0 {
 			in.held = slices.Delete(in.held, i, i+1)
 			return true
 		}
@@ -215,6 +226,9 @@ func (c *Channel) fetch(r *reader) bool {
 }
 
 func (c *Channel) advance(r *reader) {
+	if r.handled > 0 {
+		c.inbox.movedAt = c.node.core.Now()
+	}
 	r.next += uint64(r.handled)
 	clear(r.batch)
 	r.batch, r.handled = r.batch[:0], 0

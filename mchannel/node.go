@@ -33,6 +33,7 @@ type Node struct {
 
 	// The rest is used inside the loop.
 	core     *stack.Node
+	awake    *loop.Clock // For the program's timers, which stand still while the machine sleeps.
 	top      *top
 	buffers  []delivery.Buffer
 	channels map[stack.GroupID]*Channel
@@ -84,7 +85,7 @@ func (n *Node) Join(group string, options ...JoinOption) (c *Channel, err error)
 		case len(n.channels) >= limits.Groups:
 			err = fmt.Errorf("cannot join %q: a node can be in %d groups at most", group, limits.Groups)
 		default:
-			c = &Channel{node: n, name: group, id: id, absent: map[stack.NodeID]absence{}}
+			c = &Channel{node: n, name: group, id: id}
 			n.top.setSealer(id, sealer)
 			n.channels[id] = c
 			if n.observer != nil {
@@ -109,10 +110,10 @@ func (n *Node) isIn(group string) bool {
 const closeGrace = 2 * time.Second
 
 // Close leaves all groups, says goodbye and stops the node. It gives what is still
-// on its way two seconds, and does not report what that was too short for: to be sure
-// of it, call [Channel.Flush] first. The node's goroutines have ended when it returns,
-// except that a listener or timer which is running is not waited for. Closing twice
-// does no harm.
+// on its way two seconds, and returns nil even if that was too short: call [Channel.Flush]
+// first to wait for longer, or [Channel.Undelivered] afterwards to learn of a loss. The
+// node's goroutines have ended when it returns, except that a listener or timer which is
+// running is not waited for. Closing twice does no harm.
 func (n *Node) Close() error {
 	n.closeSockets() // While the stack can still carry their goodbyes.
 	var channels []*Channel

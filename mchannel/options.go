@@ -68,9 +68,11 @@ func Track(f func(Receipt)) SendOption { return SendOption{func(o *sendOptions) 
 
 // Receipt says how far a message has got.
 type Receipt struct {
-	// Expected counts the members that are owed the message, and Reached those that
-	// have acknowledged it.
+	// Expected counts the members that were owed the message when it was accepted, and
+	// never changes. Reached counts those of them that have it.
 	Expected, Reached int
+	// Have names the members that have the message, and Lack the others of those expected.
+	Have, Lack []Member
 	// Done says that nothing more will change.
 	Done bool
 	// Forwarders are the nodes that the sender chose to pass a group message on.

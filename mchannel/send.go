@@ -15,6 +15,9 @@ import (
 // Send sends a copy of data to the group's other members. It waits while the
 // network cannot take more, until ctx ends. A nil error means that the message is
 // accepted, and the promise holds for it; after any other, nothing was sent.
+//
+// A listener or an Events loop may answer with it. Such a send does not wait while the
+// node's own events pile up, until 32 MiB are queued for its destination.
 func (c *Channel) Send(ctx context.Context, data []byte, options ...SendOption) error {
 	o := &noOptions
 	if len(options) > 0 {
@@ -37,13 +40,13 @@ func (c *Channel) Send(ctx context.Context, data []byte, options ...SendOption) 
 	case ctx.Err() != nil:
 		return ctx.Err()
 	}
-	return c.node.await(ctx, func() (bool, error) { return c.trySend(data, o) })
+	return c.await(ctx, func() (bool, error) { return c.trySend(data, o) })
 }
 
 var noOptions sendOptions
 
-// SendTo sends a private message to one member, which is in the view or was until
-// it went out of reach within the history. Otherwise the error is [ErrNoMember].
+// SendTo sends a private message to one member, which is in the view, or within the
+// history was in it or sent a message. Otherwise the error is [ErrNoMember].
 func (c *Channel) SendTo(ctx context.Context, member Member, data []byte, options ...SendOption) error {
 	return c.Send(ctx, data, append([]SendOption{To(member)}, options...)...)
 }
@@ -67,16 +70,25 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	err = c.address(&p.Envelope, o)
 	if err == nil && o.route != (Route{}) {
 		err = n.checkRoute(p.To, o.route.internal())
-		p.Options = &delivery.SendOptions{Route: o.route.internal()}
 	}
+	options := c.roster.Options(&p.Envelope)
+	if o.route != (Route{}) || o.track != nil {
+		options = new(*options)
+		options.Route = o.route.internal()
+	}
+	p.Options = options
 	toSelf := p.To == n.core.ID
 	local := toSelf || o.audience == nearby && len(p.Targets) == 0
 	echo := toSelf || o.echo
 	// An echo may overfill the inbox a good deal, since its reader may be the sender.
-	if err != nil || echo && c.inbox.bytes > 16*inboxBytes || !local && n.top.Below.Full(&p.Envelope) {
+	overfilled := echo && c.inbox.bytes > 16*inboxBytes
+	if err != nil || overfilled || !local && n.full(&p.Envelope, options) {
 		p.Release()
-		if err == nil && o.noWait {
+		switch {
+		case err == nil && o.noWait:
 			err = ErrFull
+		case err == nil && overfilled && inReader():
+			err = errEchoDeadlock
 		}
 		return false, err
 	}
@@ -87,20 +99,18 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	if echo {
 		c.post(Message{From: n.self(), Data: slices.Clone(data), Private: p.To != 0, Scoped: o.audience == nearby})
 	}
-	var receipt *delivery.Receipt
 	if o.track != nil {
-		receipt = n.newReceipt(o.track)
-		p.Options = &delivery.SendOptions{Receipt: receipt, Route: o.route.internal()}
+		options.Receipt = &delivery.Receipt{Done: true}
+		if !local {
+			options.Track(n.core.Now())
+		}
+		c.report(options.Receipt, o.track)
 	}
-	if !local {
+	if local {
+		p.Release()
+	} else {
 		p.Append(data...)
 		n.top.Down(p)
-		return true, nil
-	}
-	p.Release()
-	if receipt != nil {
-		receipt.Done = true
-		receipt.Changed()
 	}
 	return true, nil
 }
@@ -110,7 +120,7 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 	switch o.audience {
 	case everyone:
 	case oneMember:
-		if e.To = o.to.id; e.To != c.node.core.ID && !c.canSendTo(e.To) {
+		if e.To = o.to.id; e.To != c.node.core.ID && c.roster.Addressee(e.To, c.node.core.Now()) == nil {
 			return fmt.Errorf("%w: %q is not in the group %q", ErrNoMember, o.to.Name(), c.name)
 		}
 	case nearby:
@@ -134,23 +144,27 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 	return nil
 }
 
-// newReceipt returns a receipt whose changes reach f. Those that happen while f
-// runs are merged into one call.
-func (n *Node) newReceipt(f func(Receipt)) *delivery.Receipt {
-	r := &delivery.Receipt{}
+// report has f called with a receipt, now and whenever it changes. Changes that happen
+// while f runs are merged into one call.
+func (c *Channel) report(r *delivery.Receipt, f func(Receipt)) {
+	n := c.node
 	var changed, running, over bool
-	report := func() {
+	next := func() (now *Receipt) {
+		running = changed && !over
+		if running {
+			changed, over = false, r.Done
+			have, lack := r.Peers()
+			now = &Receipt{Expected: len(have) + len(lack), Reached: len(have), Have: c.members(have), Lack: c.members(lack), Done: r.Done}
+			for _, id := range r.Forwarders {
+				now.Forwarders = append(now.Forwarders, n.named(id))
+			}
+		}
+		return now
+	}
+	deliver := func() {
 		for {
 			var now *Receipt
-			n.loop.Do(func() {
-				if running = changed && !over; running {
-					changed, over = false, r.Done
-					now = &Receipt{Expected: r.Expected, Reached: r.Reached, Done: r.Done}
-					for _, id := range r.Forwarders {
-						now.Forwarders = append(now.Forwarders, n.named(id))
-					}
-				}
-			})
+			n.loop.Do(func() { now = next() })
 			if now == nil {
 				return
 			}
@@ -158,10 +172,11 @@ func (n *Node) newReceipt(f func(Receipt)) *delivery.Receipt {
 		}
 	}
 	r.Changed = func() {
-		if changed = true; !running {
+		changed = true
+		if !running {
 			running = true
-			n.loop.Go(report)
+			n.loop.Go(deliver)
 		}
 	}
-	return r
+	r.Changed()
 }

@@ -29,7 +29,9 @@ func Start(config Config) (*Node, error) {
 		config.Name, _ = os.Hostname() // Without one, the id serves.
 	}
 	l := loop.New()
-	n, err := start(config, host.Options{Clock: l.NewClock(), Seed: rand.Uint64(), Transport: realTransport()}, nil)
+	clock := l.NewClock()
+	l.WatchSleep(clock)
+	n, err := start(config, host.Options{Clock: clock, Seed: rand.Uint64(), Transport: realTransport()}, nil)
 	if err != nil {
 		l.Close()
 		return nil, err
@@ -55,7 +57,7 @@ func start(config Config, options host.Options, salts io.Reader) (*Node, error) 
 		Tags: slices.Clone(config.Tags), BestEffort: config.BestEffort, Rand: random, Log: zerolog.Nop(),
 	}
 	n := &Node{
-		loop: options.Clock.Loop(), core: core, channels: map[stack.GroupID]*Channel{},
+		loop: options.Clock.Loop(), core: core, awake: options.Clock.Awake(), channels: map[stack.GroupID]*Channel{},
 		observer: options.Observer, commLog: config.CommLog, salts: salts,
 	}
 	friend.Of(n).node = n
@@ -111,6 +113,7 @@ func (n *Node) build(config *Config, options host.Options) error {
 		n.cleanups = append(n.cleanups, waiter.Wait)
 	}
 	n.buffers = layersOf[delivery.Buffer](n)
+	options.Clock.OnWake = func() { friend.Of(n.core).Layers()[0].Notify(host.Woke{}) }
 	return friend.Of(n.core).Start()
 }
 

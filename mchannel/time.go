@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -25,9 +26,9 @@ func (n *Node) After(d time.Duration, f func()) (cancel func()) {
 	if f == nil {
 		panic("mchannel: After needs a function")
 	}
-	var timer *stack.Timer
+	var timer *loop.Timer
 	n.loop.Do(func() {
-		timer = n.core.NewTimer(func() { n.loop.Go(f) })
+		timer = n.awake.NewTimer(func() { n.loop.Go(f) })
 		timer.After(min(d, stack.Never/2))
 	})
 	return func() { n.loop.Do(timer.Stop) }
@@ -36,9 +37,9 @@ func (n *Node) After(d time.Duration, f func()) (cancel func()) {
 // Sleep waits for d by the node's time. It returns an error if ctx ends or the
 // node closes first.
 func (n *Node) Sleep(ctx context.Context, d time.Duration) error {
-	var timer *stack.Timer
+	var timer *loop.Timer
 	n.loop.Do(func() {
-		timer = n.core.NewTimer(n.wake)
+		timer = n.awake.NewTimer(n.wake)
 		timer.After(min(d, stack.Never/2))
 	})
 	defer n.loop.Do(timer.Stop)

@@ -15,6 +15,7 @@ type top struct {
 	*stack.Base
 	node       *Node
 	membership mesh.Membership
+	private    delivery.Private
 	sequencer  delivery.Sequencer
 	router     routing.LinkState // Nil unless the routing layer shares its graph.
 	datagrams  datagrams
@@ -35,6 +36,7 @@ func (n *Node) newTop(base *stack.Base) (stack.Layer, error) {
 		received: base.Counter("channel.messages_received"), receivedBytes: base.Counter("channel.received_bytes"),
 	}
 	t.membership, _ = stack.Find[mesh.Membership](base)
+	t.private, _ = stack.Find[delivery.Private](base)
 	t.sequencer, _ = stack.Find[delivery.Sequencer](base)
 	t.router, _ = stack.Find[routing.LinkState](base)
 	n.top = t
@@ -67,9 +69,16 @@ func (t *top) Up(p *stack.Packet) {
 		return
 	}
 	scoped := p.Flags&stack.Scoped != 0
-	m := Message{From: c.sender(p.From), Private: p.To != 0 && !scoped, Scoped: scoped}
+	m := Message{Private: p.To != 0 && !scoped, Scoped: scoped}
+	from := c.roster.Find(p.From, p.Token)
+	if from == nil { // A layer of the user's has made the packet.
+		from = &delivery.Peer{Member: mesh.Member{ID: p.From}}
+	}
+	m.From = c.member(from)
 	if sealer := t.sealers[p.Group]; sealer != nil && !sealer.Open(p) {
 		// It has taken a place in its sender's stream, perhaps that of a real message.
+		from.Stream(p.To != 0).Reject()
+		from.Gapped = true
 		t.forged.Add(1)
 		t.gaps.Add(1)
 		c.post(Gap{From: m.From, Private: m.Private || scoped})
@@ -87,22 +96,24 @@ func (t *top) Notify(event stack.Event) {
 	switch e := event.(type) {
 	case stack.Room:
 		t.node.wake()
+	case mesh.GroupJoined:
+		c := channels[e.Group]
+		c.roster = t.private.Roster(e.Group)
+		c.roster.OnProgress = t.node.wake
 	case delivery.Joined:
 		if c := channels[e.Group]; c != nil {
-			c.admit(e.Member)
+			c.post(Joined{Member: c.member(e.Peer), Returned: e.Returned, Restarted: e.Restarted})
+			t.node.wake()
 		}
 	case delivery.Left:
 		if c := channels[e.Group]; c != nil {
-			c.dismiss(e.Member, e.Clean)
-		}
-	case mesh.Departed:
-		if c := channels[e.Group]; c != nil {
-			c.departed(e.ID, e.Incarnation)
+			c.post(Left{Member: c.member(e.Peer), Clean: e.Clean})
+			t.node.wake()
 		}
 	case delivery.Gap:
 		if c := channels[e.Group]; c != nil {
 			t.gaps.Add(1)
-			c.post(Gap{From: c.sender(e.From), Private: e.Private})
+			c.post(Gap{From: c.member(e.Peer), Private: e.Private})
 		}
 	}
 }

@@ -72,8 +72,8 @@ func (n *Node) named(id stack.NodeID) Member {
 		}
 	}
 	for _, c := range n.sortedChannels() {
-		if m, known := c.member(id); known {
-			return m
+		if p := c.roster.Current(id); p != nil && p.Name != "" {
+			return memberOf(p.Member)
 		}
 	}
 	return Member{id: id}

@@ -3,13 +3,11 @@ package mchannel
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
-	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
-	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // View returns the members that can be reached, this node among them, in the same
@@ -19,10 +17,7 @@ func (c *Channel) View() (view []Member) {
 		if c.state == left {
 			return
 		}
-		view = append(make([]Member, 0, len(c.view)+1), c.node.self())
-		for _, m := range c.view {
-			view = append(view, memberOf(m))
-		}
+		view = append(c.members(c.roster.View()), c.node.self())
 	})
 	slices.SortFunc(view, func(a, b Member) int { return cmp.Compare(a.id, b.id) })
 	return view
@@ -34,7 +29,7 @@ func (c *Channel) WaitFor(ctx context.Context, n int) error {
 		if c.state == left {
 			return false, ErrClosed
 		}
-		return len(c.view)+1 >= n, nil
+		return len(c.roster.View())+1 >= n, nil
 	})
 }
 
@@ -51,22 +46,13 @@ func (c *Channel) Lookup(name string) (Member, error) {
 // Within returns the other members that are at most hops away, nearest first.
 // Within(1) are the neighbours.
 func (c *Channel) Within(hops int) (members []Member) {
-	c.node.loop.Do(func() {
-		for _, m := range c.within(hops) {
-			members = append(members, memberOf(m))
-		}
-	})
+	c.node.loop.Do(func() { members = c.members(c.within(hops)) })
 	return members
 }
 
-func (c *Channel) within(hops int) []mesh.Member {
-	var near []mesh.Member
-	for _, m := range c.node.top.membership.Members(c.id) {
-		if _, inView := routing.FindMember(c.view, m.ID); inView && m.Hops <= hops {
-			near = append(near, m)
-		}
-	}
-	slices.SortStableFunc(near, func(a, b mesh.Member) int { return a.Hops - b.Hops })
+func (c *Channel) within(hops int) []*delivery.Peer {
+	near := slices.DeleteFunc(slices.Clone(c.roster.View()), func(p *delivery.Peer) bool { return c.state == left || p.Hops > hops })
+	slices.SortStableFunc(near, func(a, b *delivery.Peer) int { return a.Hops - b.Hops })
 	return near
 }
 
@@ -83,11 +69,9 @@ func (c *Channel) WellConnected() (members []Member) {
 					reach[m.ID] = []int{countMembers(g, g.Out(n), c.id), len(g.Out(n))}
 				}
 			}
-			slices.SortStableFunc(near, func(a, b mesh.Member) int { return slices.Compare(reach[b.ID], reach[a.ID]) })
+			slices.SortStableFunc(near, func(a, b *delivery.Peer) int { return slices.Compare(reach[b.ID], reach[a.ID]) })
 		}
-		for _, m := range near {
-			members = append(members, memberOf(m))
-		}
+		members = c.members(near)
 	})
 	return members
 }
@@ -101,80 +85,18 @@ func countMembers(g *routing.Graph, arcs []routing.Arc, group stack.GroupID) (co
 	return count
 }
 
-// absence remembers a member that has left the view. Its messages may still come,
-// and unless it is gone it may return for those sent to it meanwhile.
-type absence struct {
-	member mesh.Member
-	since  time.Duration
-	gone   bool
+// member returns a peer as the application knows it. A stranger of the first release has
+// not told its name, which routing may know.
+func (c *Channel) member(p *delivery.Peer) Member {
+	if p.Name == "" {
+		return c.node.named(p.ID)
+	}
+	return memberOf(p.Member)
 }
 
-func (c *Channel) position(id stack.NodeID) (int, bool) {
-	return slices.BinarySearchFunc(c.view, id, func(m mesh.Member, id stack.NodeID) int { return cmp.Compare(m.ID, id) })
-}
-
-func (c *Channel) admit(m mesh.Member) {
-	if i, present := c.position(m.ID); !present {
-		c.view = slices.Insert(c.view, i, m)
-		delete(c.absent, m.ID)
-		c.post(Joined{memberOf(m)})
-		c.node.wake()
+func (c *Channel) members(peers []*delivery.Peer) (members []Member) {
+	for _, p := range peers {
+		members = append(members, c.member(p))
 	}
-}
-
-// maxAbsent bounds the members that are remembered.
-const maxAbsent = 4096
-
-func (c *Channel) dismiss(m mesh.Member, clean bool) {
-	i, present := c.position(m.ID)
-	if !present {
-		return
-	}
-	c.view = slices.Delete(c.view, i, i+1)
-	now := c.node.core.Now()
-	if len(c.absent) >= maxAbsent {
-		oldest := now
-		for _, a := range c.absent {
-			oldest = min(oldest, a.since)
-		}
-		maps.DeleteFunc(c.absent, func(_ stack.NodeID, a absence) bool { return a.since <= (oldest+now)/2 })
-	}
-	c.absent[m.ID] = absence{m, now, clean}
-	c.post(Left{memberOf(m), clean})
-	c.node.wake()
-}
-
-func (c *Channel) departed(id stack.NodeID, incarnation uint32) {
-	if a, known := c.absent[id]; known && a.member.Incarnation == incarnation {
-		a.gone = true
-		c.absent[id] = a
-		c.node.wake()
-	}
-}
-
-// sender returns the member with that id, with its name if one was ever known.
-func (c *Channel) sender(id stack.NodeID) Member {
-	if m, known := c.member(id); known {
-		return m
-	}
-	return c.node.named(id)
-}
-
-// member returns the member with that id, if it is or was in the view.
-func (c *Channel) member(id stack.NodeID) (Member, bool) {
-	if i, present := c.position(id); present {
-		return memberOf(c.view[i]), true
-	}
-	a, known := c.absent[id]
-	return memberOf(a.member), known
-}
-
-// canSendTo reports whether a private message to id has a chance of arriving.
-func (c *Channel) canSendTo(id stack.NodeID) bool {
-	if _, present := c.position(id); present {
-		return true
-	}
-	core := c.node.core
-	a, known := c.absent[id]
-	return known && !a.gone && !core.BestEffort && core.Now()-a.since < c.node.top.sequencer.History()
+	return members
 }

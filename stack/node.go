@@ -37,7 +37,7 @@ type Node struct {
 }
 
 // Now returns the node's monotonic time, which stands still within a turn of the
-// loop.
+// loop. It counts the time that the machine sleeps, where the system tells.
 func (n *Node) Now() time.Duration { return n.clock.Now() }
 
 // Jitter returns a random time from zero up to limit.

@@ -40,19 +40,20 @@ type budget struct {
 func (b *budget) charge(m *partial, cost int) {
 	m.cost += cost
 	b.total += cost
-	if b.bySender[m.key.from] += cost; b.bySender[m.key.from] == 0 {
+	b.bySender[m.key.from] += cost
+	if b.bySender[m.key.from] == 0 {
 		delete(b.bySender, m.key.from)
 	}
 }
 
-func (in *inbox) pauser(m *partial) delivery.Pauser {
-	switch {
-	case m.key.bestEffort:
-		return nil
-	case m.key.private:
-		return in.l.private
+func (in *inbox) setStreamPaused(m *partial, paused bool) {
+	var layer delivery.Pauser = in.l.sequencer
+	if m.key.private {
+		layer = in.l.private
 	}
-	return in.l.sequencer
+	if p := in.peer(m.key.streamKey); p != nil {
+		layer.SetStreamPaused(m.key.group, p, paused)
+	}
 }
 
 // enforce is called when m has grown.
@@ -65,13 +66,13 @@ func (in *inbox) enforce(m *partial) {
 		in.evict(in.victim(func(*partial) bool { return true }))
 	}
 	tight := in.total > maxTotal-reserve || in.bySender[from] > maxPerSender-reserve
-	switch pauser := in.pauser(m); {
-	case !tight || m.pieces == nil || pauser == nil:
+	switch {
+	case !tight || m.pieces == nil || m.key.bestEffort:
 	case in.turn == nil:
 		in.turn = m
 	case in.turn.key.streamKey != m.key.streamKey && !slices.Contains(in.waiting, m):
 		in.waiting = append(in.waiting, m)
-		pauser.SetStreamPaused(m.key.group, from, m.key.incarnation, true)
+		in.setStreamPaused(m, true)
 		in.turnTimer.By(in.turn.lastAt + stallTimeout)
 	}
 }
@@ -90,7 +91,7 @@ func (in *inbox) nextTurn() {
 	in.turnTimer.Stop()
 	for _, m := range waiting {
 		m.lastAt = in.l.Now()
-		in.pauser(m).SetStreamPaused(m.key.group, m.key.from, m.key.incarnation, false)
+		in.setStreamPaused(m, false)
 	}
 }
 
@@ -131,12 +132,7 @@ func (in *inbox) victim(eligible func(*partial) bool) *partial {
 
 func (in *inbox) evict(m *partial) {
 	in.l.count.overflow.Add(1)
-	if m.key.bestEffort {
-		in.empty(m)
-		in.gap(m)
-	} else {
-		in.lose(m)
-	}
+	in.giveUp(m)
 }
 
 // makeSlot removes the oldest message, by choice one that has no pieces left.
@@ -149,9 +145,6 @@ func (in *inbox) makeSlot() {
 		}
 	}
 	in.l.count.overflow.Add(1)
-	if oldest.key.bestEffort && oldest.pieces == nil {
-		in.remove(oldest) // Its gap has been reported.
-	} else {
-		in.lose(oldest)
-	}
+	in.giveUp(oldest)
+	in.remove(oldest)
 }

@@ -19,7 +19,7 @@ import (
 func Kind() stack.Kind {
 	return stack.Kind{
 		Name: "FRAG", New: newLayer,
-		Needs: []*stack.Service{mesh.MembershipService, delivery.PrivateService, delivery.SequencerService},
+		Needs: []*stack.Service{delivery.PrivateService, delivery.SequencerService},
 	}
 }
 
@@ -28,9 +28,8 @@ type layer struct {
 	out outbox
 	in  inbox
 
-	membership mesh.Membership
-	private    delivery.Private
-	sequencer  delivery.Sequencer
+	private   delivery.Private
+	sequencer delivery.Sequencer
 
 	count struct {
 		split, bundled, refused            *stack.Counter
@@ -43,7 +42,6 @@ var _ delivery.Buffer = (*layer)(nil)
 func newLayer(base *stack.Base) (stack.Layer, error) {
 	base.Params.Ignore("frag_size", "overhead", "max_retained_buffer")
 	l := &layer{Base: base}
-	l.membership, _ = stack.Find[mesh.Membership](base)
 	l.private, _ = stack.Find[delivery.Private](base)
 	l.sequencer, _ = stack.Find[delivery.Sequencer](base)
 	l.out.init(l)
@@ -90,7 +88,8 @@ func (l *layer) Up(p *stack.Packet) {
 		drop(p, l.count.malformed)
 		return
 	}
-	if p.Flags &^= stack.Scoped; tag[0]&flagScoped != 0 {
+	p.Flags &^= stack.Scoped
+	if tag[0]&flagScoped != 0 {
 		p.Flags |= stack.Scoped
 	}
 	l.out.heard++
@@ -141,31 +140,29 @@ func drop(p *stack.Packet, why *stack.Counter) {
 func (l *layer) Notify(event stack.Event) {
 	switch e := event.(type) {
 	case stack.Room:
-		l.out.unblock()
+		l.out.turns.Unblock()
 	case delivery.Gap:
-		l.in.discard(streamKey{e.Group, e.From, e.Incarnation, e.Private})
-	case delivery.Joined:
-		if l.sequencer.Welcome(e.Group, e.Member.ID, l.out.queued(e.Group)) {
-			l.out.exclude(e.Group, e.Member.ID)
+		if !l.in.takeGap(e) {
+			return
 		}
 	case delivery.Left:
 		if e.Clean {
-			group := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Incarnation, false})
-			private := l.in.end(streamKey{e.Group, e.Member.ID, e.Member.Incarnation, true})
-			e.Clean = group && private
+			l.in.end(e.Group, e.Peer)
+			e.Clean = !e.Gapped
 			event = e
 		}
+	case delivery.Forgotten:
+		l.in.forget(func(key streamKey) bool {
+			return key.group == e.Group && key.from == e.ID && key.incarnation == e.Incarnation
+		})
 	case mesh.GroupLeft:
 		l.out.leave(e.Group)
-		l.in.leave(e.Group)
+		delete(l.in.paused, e.Group)
+		l.in.forget(func(key streamKey) bool { return key.group == e.Group })
 	}
 	l.Above.Notify(event)
 }
 
-func (l *layer) AddBacklog(group stack.GroupID, b *delivery.Backlog, _ bool) {
-	if l.out.hurry(group) {
-		b.Queued = true
-	}
-}
+func (l *layer) AddBacklog(group stack.GroupID, f *delivery.Flush) { l.out.addBacklog(group, f) }
 
 func (l *layer) SetPaused(group stack.GroupID, paused bool) { l.in.setPaused(group, paused) }

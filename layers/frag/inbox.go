@@ -31,19 +31,26 @@ func laneOf(e *stack.Envelope) partialKey {
 	return partialKey{streamKey: streamKey{e.Group, e.From, e.Token, e.To != 0}, scoped: e.Flags&stack.Scoped != 0}
 }
 
-// partial is a message of which some pieces have arrived. Without pieces it has
-// been given up: an ordered stream is then owed a gap, and a best-effort message's other
-// pieces are ignored.
+// partial is a message of which some pieces have arrived. Without pieces it has been
+// given up and its gap reported, and it is remembered so that its other pieces cause no more.
 type partial struct {
 	key           partialKey
 	number, total uint32
+	passed        uint64            // In an ordered stream: its pieces that have arrived or were skipped.
 	pieces        map[uint32][]byte // By offset.
 	cost          int
 	lastAt        time.Duration
 	element       *list.Element
 }
 
-// inbox is the receiving half.
+// rest returns how many of the message's pieces its stream has not passed.
+func (m *partial) rest() uint64 { return uint64((m.total-1)/pieceSize) + 1 - m.passed }
+
+// inbox is the receiving half. For ordered streams its invariants are:
+//
+//   - A message is delivered whole, or a gap is reported when it is given up.
+//   - The last piece of a message that is not delivered is rejected, unless it was skipped,
+//     so the sender never takes the message for delivered.
 type inbox struct {
 	l        *layer
 	partials map[partialKey]*partial
@@ -87,7 +94,7 @@ func (in *inbox) takePiece(p *stack.Packet, bestEffort bool) {
 	}
 	switch {
 	case m == nil || m.pieces == nil:
-		// Its start fell into a gap, or came before this node joined.
+		in.orphan(m, key, h)
 		drop(p, in.l.count.orphans)
 	case m.total != h.total || m.pieces[h.offset] != nil:
 		drop(p, in.l.count.malformed)
@@ -95,6 +102,7 @@ func (in *inbox) takePiece(p *stack.Packet, bestEffort bool) {
 		in.complete(m, h, p)
 	default:
 		m.pieces[h.offset], m.lastAt = slices.Clone(p.Bytes()), in.l.Now()
+		m.passed++
 		p.Release()
 		in.charge(m, pieceCost)
 		in.enforce(m)
@@ -102,7 +110,26 @@ func (in *inbox) takePiece(p *stack.Packet, bestEffort bool) {
 }
 
 func (m *partial) continuedBy(h piece) bool {
-	return m.pieces != nil && m.number == h.number && m.total == h.total && int(h.offset) == len(m.pieces)*pieceSize
+	return m.number == h.number && m.total == h.total && (m.pieces == nil || int(h.offset) == len(m.pieces)*pieceSize)
+}
+
+// orphan takes a piece of a message that was given up, or whose start fell into a gap.
+func (in *inbox) orphan(m *partial, key partialKey, h piece) {
+	if key.bestEffort {
+		return
+	}
+	in.reject(key.streamKey)
+	if m == nil {
+		return
+	}
+	place := uint64(h.offset / pieceSize)
+	if place < m.passed {
+		in.gap(key.streamKey) // What takeGap took for its pieces was of the other lane.
+	}
+	m.passed = place + 1
+	if m.rest() == 0 {
+		in.remove(m)
+	}
 }
 
 func (in *inbox) begin(key partialKey, h piece) *partial {
@@ -148,81 +175,113 @@ func (in *inbox) remove(m *partial) {
 	}
 }
 
-// lose removes a message and tells the application.
-func (in *inbox) lose(m *partial) {
-	if m.element != nil {
-		in.remove(m)
-		in.gap(m)
+// giveUp tells the application that a message is lost, unless it knows.
+func (in *inbox) giveUp(m *partial) {
+	if m.pieces != nil {
+		in.empty(m)
+		in.gap(m.key.streamKey)
 	}
 }
 
-func (in *inbox) gap(m *partial) {
-	gap := delivery.Gap{Group: m.key.group, From: m.key.from, Incarnation: m.key.incarnation, Private: m.key.private}
-	in.l.sequencer.NoteGap(gap)
-	in.l.Above.Notify(gap)
+// peer returns the sender of a stream, or nil if the roster does not have it.
+func (in *inbox) peer(key streamKey) *delivery.Peer {
+	if roster := in.l.private.Roster(key.group); roster != nil {
+		return roster.Find(key.from, key.incarnation)
+	}
+	return nil
+}
+
+func (in *inbox) gap(key streamKey) {
+	if p := in.peer(key); p != nil {
+		p.Gapped = true
+		in.l.Above.Notify(delivery.Gap{Group: key.group, Peer: p, Private: key.private})
+	}
+}
+
+func (in *inbox) reject(key streamKey) {
+	if p := in.peer(key); p != nil {
+		p.Stream(key.private).Reject()
+	}
 }
 
 // unreadable drops a packet that is malformed, or of a later version. In an ordered
-// stream it has been acknowledged, so the application is owed a gap.
+// stream it has taken the place of a message, so the application is owed a gap.
 func (in *inbox) unreadable(p *stack.Packet, bestEffort bool) {
-	key := laneOf(&p.Envelope)
+	key := laneOf(&p.Envelope).streamKey
 	ordered := !bestEffort && !in.l.BestEffort && p.Flags&stack.Datagram == 0
 	drop(p, in.l.count.malformed)
 	if ordered {
-		in.discard(key.streamKey)
-		in.gap(&partial{key: key})
+		for _, m := range in.underWay(key) {
+			in.remove(m)
+		}
+		in.reject(key)
+		in.gap(key)
 	}
 }
 
 // interrupt is called before a packet that continues no message. One that its lane
-// had under way cannot be finished now, and the stream is owed a gap for any that
-// expired.
+// had under way cannot be finished now.
 func (in *inbox) interrupt(e *stack.Envelope) {
 	if len(in.partials) == 0 {
 		return
 	}
-	key := laneOf(e)
-	own := in.partials[key]
-	key.scoped = !key.scoped
-	if other := in.partials[key]; other != nil && other.pieces == nil {
-		if own == nil {
-			own = other
-		} else {
-			in.remove(other)
-		}
-	}
-	if own != nil {
-		in.l.count.lost.Add(1)
-		in.lose(own)
+	if m := in.partials[laneOf(e)]; m != nil {
+		in.abandon(m)
 	}
 }
 
-// discard drops what an ordered stream has under way, and returns one such message.
-func (in *inbox) discard(stream streamKey) (dropped *partial) {
+func (in *inbox) abandon(m *partial) {
+	in.l.count.lost.Add(1)
+	in.giveUp(m)
+	in.remove(m)
+}
+
+// underWay returns the messages that an ordered stream has begun, in its two lanes.
+func (in *inbox) underWay(stream streamKey) (messages []*partial) {
 	for _, scoped := range []bool{false, true} {
 		if m := in.partials[partialKey{streamKey: stream, scoped: scoped}]; m != nil {
-			in.l.count.lost.Add(1)
-			in.remove(m)
-			dropped = m
+			messages = append(messages, m)
 		}
 	}
-	return dropped
+	return messages
 }
 
-// end is for a stream that has delivered all its packets. If they stop in
-// mid-message, the sender left without flushing, and it reports false.
-func (in *inbox) end(stream streamKey) (whole bool) {
-	m := in.discard(stream)
-	if m != nil {
-		in.gap(m)
+// takeGap ends what a stream has under way, and reports whether the gap is news. It is not
+// if the packets were only more of a message whose gap has been reported. In a private stream
+// some could be of the other lane, so there they must be just the rest of that message.
+func (in *inbox) takeGap(e delivery.Gap) (news bool) {
+	e.Gapped, news = true, true
+	for _, m := range in.underWay(streamKey{e.Group, e.ID, e.Incarnation, e.Private}) {
+		within := e.Packets > 0 && (e.Packets == m.rest() || !e.Private && e.Packets < m.rest())
+		if m.pieces != nil {
+			in.l.count.lost.Add(1)
+		} else if within {
+			news = false
+		}
+		if within {
+			m.passed += e.Packets
+			in.empty(m)
+		} else {
+			in.remove(m)
+		}
 	}
-	return m == nil
+	return news
 }
 
-func (in *inbox) leave(group stack.GroupID) {
-	delete(in.paused, group)
+// end is for a peer whose streams have delivered all their packets. If one stops in
+// mid-message, the sender left without flushing.
+func (in *inbox) end(group stack.GroupID, p *delivery.Peer) {
+	for _, private := range []bool{false, true} {
+		for _, m := range in.underWay(streamKey{group, p.ID, p.Incarnation, private}) {
+			in.abandon(m)
+		}
+	}
+}
+
+// forget drops the messages of the chosen streams without a word.
+func (in *inbox) forget(chosen func(streamKey) bool) {
 	for _, m := range in.snapshot() {
-		if m.key.group == group {
+		if chosen(m.key.streamKey) {
 			in.remove(m)
 		}
 	}
@@ -254,7 +313,7 @@ func (in *inbox) expiresAt(m *partial) time.Duration {
 		return stack.Never
 	}
 	// Well after the sender's history, so that the rest can no longer come.
-	return m.lastAt + 2*min(in.l.sequencer.History(), stack.Never/8) + time.Minute
+	return m.lastAt + 2*min(in.l.private.Roster(m.key.group).History, stack.Never/8) + time.Minute
 }
 
 func (in *inbox) expire() {
@@ -266,7 +325,7 @@ func (in *inbox) expire() {
 			in.l.count.lost.Add(1)
 			in.remove(m)
 		} else {
-			in.empty(m)
+			in.giveUp(m)
 		}
 	}
 	if next != stack.Never {

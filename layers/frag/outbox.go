@@ -5,9 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
-	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -19,11 +17,9 @@ type outbox struct {
 	recent  *queue // Spares a stream the map.
 	sweepAt int    // The number of queues at which the empty ones go.
 
-	ready   ring.Queue[*queue]
-	blocked ring.Queue[*queue] // Waiting for Room from below.
-	holding []*queue           // Waiting for more messages to bundle.
+	turns   delivery.RoundRobin
+	holding []*queue // Waiting for more messages to bundle.
 	timer   *stack.Timer
-	pumping bool
 
 	number uint32 // Of the last message that was split.
 	heard  uint64 // Counts packets received.
@@ -47,15 +43,20 @@ func (o *outbox) find(key queueKey) *queue {
 	return o.recent
 }
 
+// queue returns nil for a group that is not joined.
 func (o *outbox) queue(key queueKey) *queue {
 	if q := o.find(key); q != nil {
 		return q
+	}
+	roster := o.l.private.Roster(key.group)
+	if roster == nil {
+		return nil
 	}
 	if len(o.queues) >= o.sweepAt {
 		maps.DeleteFunc(o.queues, func(_ queueKey, q *queue) bool { return q.items.Len() == 0 })
 		o.sweepAt = 2*len(o.queues) + 64
 	}
-	o.recent = &queue{queueKey: key}
+	o.recent = &queue{queueKey: key, outbox: o, roster: roster}
 	o.queues[key] = o.recent
 	return o.recent
 }
@@ -66,27 +67,34 @@ func (o *outbox) full(e *stack.Envelope) bool {
 		return false
 	}
 	q.wanted = true
-	return true
+	return !q.roster.OptionsOf(e).Overdraw || q.over(overdraftBytes, overdraftItems)
 }
 
 func (o *outbox) add(p *stack.Packet) {
 	l, q, size := o.l, o.queue(keyOf(&p.Envelope)), p.Len()
-	if size > maxMessage || q.over(maxBytes, maxItems) || q.scoped && len(p.Targets) == 0 {
-		l.count.refused.Add(1)
-		o.abandon(p)
+	if q == nil {
+		drop(p, l.count.refused)
 		return
 	}
-	p.Class = stack.Data
+	options := q.roster.OptionsOf(&p.Envelope)
+	if size > maxMessage || q.over(maxBytes, maxItems) || q.scoped && len(p.Targets) == 0 {
+		options.Abandon()
+		drop(p, l.count.refused)
+		return
+	}
+	p.Class, p.Options = stack.Data, options
 	now := l.Now()
 	fast := q.fast(now, o.heard)
-	if q.bundle(p) {
+	if q.bundle(p, options) {
 		l.count.bundled.Add(1)
 	} else {
-		it := item{packet: p, kind: kindWhole}
+		it := item{packet: p, kind: kindWhole, options: options}
 		if size > maxWhole {
 			l.count.split.Add(1)
 			o.number++
 			it.kind, it.next = kindPiece, piece{number: o.number, total: uint32(size)}
+			it.more = new(*options)
+			it.more.More = true
 		}
 		q.items.Push(it)
 		q.bytes += size
@@ -96,162 +104,78 @@ func (o *outbox) add(p *stack.Packet) {
 		q.holdUntil = 0
 	}
 	if !q.holding || !o.held(q) {
-		o.list(q)
-		o.pump()
+		o.turns.Offer(q)
 	}
-}
-
-// abandon drops a message that will not be sent, and ends its receipt.
-func (o *outbox) abandon(p *stack.Packet) {
-	if r := delivery.ReceiptOf(&p.Envelope); r != nil {
-		if r.Done = true; r.Changed != nil {
-			o.l.Defer(r.Changed)
-		}
-	}
-	p.Release()
 }
 
 func (o *outbox) held(q *queue) bool { return q.items.Len() == 1 && o.l.Now() < q.holdUntil }
 
-func (o *outbox) list(q *queue) {
-	if !q.listed && q.items.Len() > 0 {
-		q.listed = true
-		o.ready.Push(q)
+// SendNext implements delivery.Sender.
+func (q *queue) SendNext() delivery.Outcome {
+	o := q.outbox
+	switch {
+	case q.items.Len() == 0:
+		return delivery.Idle
+	case o.held(q):
+		if !q.holding {
+			q.holding, o.holding = true, append(o.holding, q)
+			o.timer.By(q.holdUntil)
+		}
+		return delivery.Idle
+	case o.l.Below.Full(&q.items.At(0).packet.Envelope):
+		return delivery.Blocked
 	}
-}
-
-func (o *outbox) pump() {
-	if o.pumping {
-		return
-	}
-	o.pumping = true
 	var flags byte
 	if o.l.BestEffort {
 		flags = flagBestEffort
 	}
-	for o.ready.Len() > 0 {
-		switch q := o.ready.Pop(); {
-		case q.items.Len() == 0:
-			q.listed = false
-		case o.held(q):
-			q.listed = false
-			if !q.holding {
-				q.holding, o.holding = true, append(o.holding, q)
-				o.timer.By(q.holdUntil)
-			}
-		case o.l.Below.Full(&q.items.At(0).packet.Envelope):
-			o.blocked.Push(q)
-		default:
-			p := q.take(flags)
-			q.listed = false
-			o.list(q)
-			o.drained(q)
-			o.l.Below.Down(p)
-		}
-	}
-	o.pumping = false
+	p := q.take(flags)
+	o.drained(q)
+	o.l.Below.Down(p)
+	return delivery.Sent
 }
 
 // drained tells those who wait for q to shrink, at the end of the turn so that the
 // layer above is not called from inside its own Down.
 func (o *outbox) drained(q *queue) {
-	switch {
-	case q.wanted && !q.over(fullBytes/2, fullItems/2):
-		q.wanted = false
-		q.watched = q.watched && q.items.Len() > 0
-	case q.watched && q.items.Len() == 0:
-		q.watched = false
-	default:
+	if !q.wanted || q.over(fullBytes/2, fullItems/2) {
 		return
 	}
+	q.wanted = false
 	if !o.roomDue {
 		o.roomDue = true
 		o.l.Defer(o.onRoom)
 	}
 }
 
-func (o *outbox) unblock() {
-	for o.blocked.Len() > 0 {
-		o.ready.Push(o.blocked.Pop())
-	}
-	o.pump()
-}
-
-// release lets the pump look at the held bundles again.
+// release looks at the held bundles again.
 func (o *outbox) release() {
-	for _, q := range o.holding {
+	holding := o.holding
+	o.holding = nil
+	for _, q := range holding {
 		q.holding = false
-		o.list(q)
+		o.turns.Offer(q)
 	}
-	clear(o.holding)
-	o.holding = o.holding[:0]
-	o.pump()
 }
 
-// hurry reports whether a group has messages queued, and ends their holds. They
-// leave after the caller has asked the other layers too, or it could miss them in both.
-func (o *outbox) hurry(group stack.GroupID) (queued bool) {
-	holding := false
-	for _, q := range o.queues {
-		if q.group == group && q.items.Len() > 0 && !o.stranded(q) {
-			q.watched, q.holdUntil = true, 0
-			queued, holding = true, holding || q.holding
+// addBacklog also ends the holds of what f waits for. Those messages leave after the
+// caller has asked the other layers too, or it could miss them in both.
+func (o *outbox) addBacklog(group stack.GroupID, f *delivery.Flush) {
+	for _, q := range o.sorted(func(q *queue) bool { return q.group == group && q.items.Len() > 0 }) {
+		oldest := q.items.At(0).options
+		if !f.Covers(oldest) {
+			continue
 		}
-	}
-	if holding {
-		o.l.Defer(o.release)
-	}
-	return queued
-}
-
-// stranded reports whether q waits for a member that is out of reach. The layer below
-// then holds earlier packets for it, and reports it as absent.
-func (o *outbox) stranded(q *queue) bool {
-	if q.to == 0 {
-		return false
-	}
-	_, inView := routing.FindMember(o.l.membership.Members(q.group), q.to)
-	return !inView && o.l.Below.Full(&q.items.At(0).packet.Envelope)
-}
-
-// queued returns how many packets the messages that wait for a whole group will make.
-func (o *outbox) queued(group stack.GroupID) (packets int) {
-	if q := o.find(queueKey{group: group}); q != nil {
-		for i := range q.items.Len() {
-			if it := q.items.At(i); it.kind == kindPiece {
-				packets += (it.packet.Len() + pieceSize - 1) / pieceSize
-			} else {
-				packets++
-			}
-		}
-	}
-	return packets
-}
-
-// exclude keeps what is queued from a new member. What names its id was meant for an
-// earlier run of the node.
-func (o *outbox) exclude(group stack.GroupID, id stack.NodeID) {
-	if q := o.find(queueKey{group: group}); q != nil && q.items.Len() > 0 {
-		q.last().sealed = true
-	}
-	if private := o.find(queueKey{group: group, to: id}); private != nil {
-		o.clear(func(q *queue) bool { return q == private })
-	}
-	q := o.find(queueKey{group: group, scoped: true})
-	if q == nil {
-		return
-	}
-	for range q.items.Len() {
-		it := q.items.Pop()
-		p := it.packet
-		if p.Targets = slices.DeleteFunc(p.Targets, func(target stack.NodeID) bool { return target == id }); len(p.Targets) > 0 {
-			q.items.Push(it)
+		if to := oldest.Receiver(q.to); to != nil && to.State == delivery.Away && !q.holding {
+			f.Await(to, oldest)
 		} else {
-			q.bytes -= p.Len()
-			o.abandon(p)
+			f.Queued = true
+		}
+		q.holdUntil = 0
+		if q.holding {
+			o.l.Defer(o.release)
 		}
 	}
-	o.drained(q)
 }
 
 func (o *outbox) leave(group stack.GroupID) {
@@ -266,7 +190,7 @@ func (o *outbox) stop() {
 	o.clear(func(*queue) bool { return true })
 }
 
-func (o *outbox) clear(chosen func(*queue) bool) {
+func (o *outbox) sorted(chosen func(*queue) bool) []*queue {
 	queues := slices.DeleteFunc(slices.Collect(maps.Values(o.queues)), func(q *queue) bool { return !chosen(q) })
 	rank := func(q *queue) int64 {
 		if q.scoped {
@@ -277,9 +201,15 @@ func (o *outbox) clear(chosen func(*queue) bool) {
 	slices.SortFunc(queues, func(a, b *queue) int {
 		return cmp.Or(cmp.Compare(a.group, b.group), cmp.Compare(rank(a), rank(b)))
 	})
-	for _, q := range queues {
+	return queues
+}
+
+func (o *outbox) clear(chosen func(*queue) bool) {
+	for _, q := range o.sorted(chosen) {
 		for q.items.Len() > 0 {
-			o.abandon(q.items.Pop().packet)
+			it := q.items.Pop()
+			it.options.Abandon()
+			it.packet.Release()
 		}
 		q.bytes = 0
 		o.drained(q)

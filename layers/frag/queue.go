@@ -11,13 +11,15 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// A queue is full at either of the first two bounds, and has room again at half.
-// The last is for callers that do not ask.
+// A queue is full at either of the first two bounds, and has room again at half. The next
+// are for messages that may overdraw it, and the last for callers that do not ask.
 const (
-	fullBytes = 64 << 10
-	fullItems = 64
-	maxBytes  = 4 * limits.Message
-	maxItems  = 32 << 10
+	fullBytes      = 64 << 10
+	fullItems      = 64
+	overdraftBytes = 2 * limits.Message
+	overdraftItems = 16 << 10
+	maxBytes       = 4 * limits.Message
+	maxItems       = 32 << 10
 )
 
 // A stream is fast once fastRun messages have followed each other within fastGap,
@@ -45,19 +47,21 @@ type item struct {
 	packet *stack.Packet
 	kind   byte
 	next   piece
-	sealed bool // Later messages are for more members.
+	// options are the packet's, and more those for all but the last piece.
+	options, more *delivery.SendOptions
 }
 
 // queue holds the messages for one destination.
 type queue struct {
 	queueKey
-	items ring.Queue[item]
-	bytes int
+	delivery.Turn
+	outbox *outbox
+	roster *delivery.Roster
+	items  ring.Queue[item]
+	bytes  int
 
-	listed  bool // In outbox.ready or outbox.blocked.
 	holding bool // In outbox.holding.
 	wanted  bool // Full has said yes.
-	watched bool // AddBacklog has reported it.
 
 	run       int
 	lastAt    time.Duration
@@ -82,7 +86,7 @@ func (q *queue) fast(now time.Duration, heard uint64) bool {
 // room returns the bytes that are free in an item, were it a bundle.
 func (it *item) room() int {
 	switch {
-	case it.kind == kindPiece || it.sealed || delivery.ReceiptOf(&it.packet.Envelope) != nil:
+	case it.kind == kindPiece || it.options.Receipt != nil:
 		return 0
 	case it.kind == kindWhole:
 		return maxWhole - bundledSize(it.packet.Len())
@@ -93,14 +97,13 @@ func (it *item) room() int {
 func (q *queue) last() *item { return q.items.At(q.items.Len() - 1) }
 
 // bundle moves p into the last item, if it fits there.
-func (q *queue) bundle(p *stack.Packet) bool {
+func (q *queue) bundle(p *stack.Packet, options *delivery.SendOptions) bool {
 	if q.items.Len() == 0 {
 		return false
 	}
 	it := q.last()
 	into := it.packet
-	if bundledSize(p.Len()) > it.room() || p.Flags != into.Flags || !slices.Equal(p.Targets, into.Targets) ||
-		delivery.RouteOf(&p.Envelope) != delivery.RouteOf(&into.Envelope) {
+	if bundledSize(p.Len()) > it.room() || p.Flags != into.Flags || !slices.Equal(p.Targets, into.Targets) || !it.options.Bundles(options) {
 		return false
 	}
 	var space [binary.MaxVarintLen16]byte
@@ -111,7 +114,7 @@ func (q *queue) bundle(p *stack.Packet) bool {
 	}
 	into.Append(binary.AppendUvarint(space[:0], uint64(p.Len()))...)
 	into.Append(p.Bytes()...)
-	into.Options = p.Options
+	into.Options, it.options = options, options
 	q.bytes += into.Len() - before
 	p.Release()
 	return true
@@ -126,11 +129,7 @@ func (q *queue) take(flags byte) *stack.Packet {
 	} else if p.Len() > pieceSize {
 		it.next.offset += pieceSize
 		p = packetLike(p, p.Pull(pieceSize))
-		if options, ok := p.Options.(*delivery.SendOptions); ok && options.Receipt != nil {
-			without := *options
-			without.Receipt = nil
-			p.Options = &without
-		}
+		p.Options = it.more
 	} else {
 		// A copy, so that no layer below keeps the large buffer for its last bytes.
 		p = packetLike(p, p.Bytes())

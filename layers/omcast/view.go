@@ -166,7 +166,7 @@ func (g *group) updateView() {
 		if gone := e.left || e != current && current.connected; gone != e.departed {
 			e.departed = gone
 			if gone {
-				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation})
+				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation, Goodbye: e.left})
 			}
 		}
 		if e != current || e.left {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -63,7 +63,7 @@ func (g *group) towards(id stack.NodeID) stack.NodeID {
 	graph := g.layer.router.Graph()
 	n, known := graph.Index(id)
 	for previous := graph.Routes().Previous; known && n >= 0 && n != graph.Self; n = previous[n] {
-		if _, isMember := routing.FindMember(g.view, graph.IDs[n]); isMember {
+		if g.roster.InView(graph.IDs[n]) != nil {
 			id = graph.IDs[n]
 		}
 	}
@@ -73,21 +73,21 @@ func (g *group) towards(id stack.NodeID) stack.NodeID {
 // acknowledge is called whenever the stream may have moved on.
 func (s *stream) acknowledge() {
 	switch {
-	case s.polled != 0 && s.next > s.polled:
+	case s.polled != 0 && s.Group.Next > s.polled:
 		s.polled = 0
 		s.queueAck(s.hold)
 	case s.unacked && s.queuedIn == nil:
 		// The farther members go first, so that the nearer can take theirs along.
-		s.queueAck(lazyAcks - time.Duration(min(s.hops, 20))*lazyAcks/40)
+		s.queueAck(lazyAcks - time.Duration(min(s.Hops, 20))*lazyAcks/40)
 	}
 }
 
 func (s *stream) queueAck(wait time.Duration) {
 	g := s.group
-	to := s.id
-	if !s.direct && s.present {
-		to = g.towards(s.id)
-	} else if !s.present && !s.ended {
+	to := s.ID
+	if !s.direct && s.Present() {
+		to = g.towards(s.ID)
+	} else if !s.Present() && !s.ended {
 		s.unacked = false // The sender asks when it returns.
 		return
 	}
@@ -127,7 +127,12 @@ func (g *group) sendDueAcks() {
 		g.gathered -= len(b.acks)
 		for _, s := range b.own {
 			if s.queuedIn == b {
-				b.acks = append(b.acks, ack{s.source, uint32(s.next - 1), s.congested, g.layer.ID})
+				a := ack{s.source, uint32(s.Group.Next - 1), s.congested, g.layer.ID}
+				if losses := s.Group.Losses(); len(losses) > 0 {
+					g.sendLosses(a, losses)
+				} else {
+					b.acks = append(b.acks, a)
+				}
 				s.queuedIn, s.unacked, s.congested = nil, false, false
 			}
 		}
@@ -135,7 +140,30 @@ func (g *group) sendDueAcks() {
 	}
 }
 
-// sendBatch writes runs of members that acknowledge the same packet.
+// sendLosses sends an acknowledgement that covers packets which this node has given up.
+// Their ranges come first, as runs with no members, which the first release passes over.
+// It goes straight to the sender, since a member on the way would keep only the last run.
+func (g *group) sendLosses(a ack, losses []delivery.Range) {
+	out := append(g.start(typeAcks), 0, 0)
+	for _, lost := range losses {
+		out = appendRun(appendRun(out, a.source, uint32(lost.First), nil), a.source, uint32(lost.Last), nil)
+	}
+	g.transmit(a.id, stack.Ack, appendRun(out, a.source, a.seq, []ack{a}))
+}
+
+// appendRun appends the members that acknowledge the same packet.
+func appendRun(b []byte, of source, seq uint32, acks []ack) []byte {
+	count := uint64(len(acks)) << 1
+	if slices.ContainsFunc(acks, func(a ack) bool { return a.congested }) {
+		count |= 1
+	}
+	b = binary.AppendUvarint(binary.BigEndian.AppendUint32(of.append(b), seq), count)
+	for _, a := range acks {
+		b = binary.BigEndian.AppendUint32(b, uint32(a.member))
+	}
+	return b
+}
+
 func (g *group) sendBatch(b *batch) {
 	order := func(x, y ack) int {
 		return cmp.Or(cmp.Compare(x.id, y.id), cmp.Compare(x.incarnation, y.incarnation), cmp.Compare(x.seq, y.seq))
@@ -144,17 +172,11 @@ func (g *group) sendBatch(b *batch) {
 	for acks := b.acks; len(acks) > 0; {
 		out := append(g.start(typeAcks), b.hops, uint8(b.hold/holdUnit))
 		for len(acks) > 0 && len(out) < maxAckBytes {
-			n, congested := 0, uint64(0)
-			for ; n < len(acks) && order(acks[n], acks[0]) == 0 && len(out)+4*n < maxAckBytes; n++ {
-				if acks[n].congested {
-					congested = 1
-				}
+			n := 1
+			for n < len(acks) && order(acks[n], acks[0]) == 0 && len(out)+4*n < maxAckBytes {
+				n++
 			}
-			out = binary.BigEndian.AppendUint32(acks[0].append(out), acks[0].seq)
-			out = binary.AppendUvarint(out, uint64(n)<<1|congested)
-			for _, a := range acks[:n] {
-				out = binary.BigEndian.AppendUint32(out, uint32(a.member))
-			}
+			out = appendRun(out, acks[0].source, acks[0].seq, acks[:n])
 			acks = acks[n:]
 		}
 		g.transmit(b.to, stack.Ack, out)
@@ -164,6 +186,7 @@ func (g *group) sendBatch(b *batch) {
 func (g *group) handleAcks(r *wire.Reader) {
 	hops, hold := r.U8(), min(time.Duration(r.U8())*holdUnit, lazyRelay)
 	own := false
+	var bounds []uint64 // Of the ranges that the next run's member has given up.
 	for r.Len() > 0 {
 		a := ack{source: readSource(r), seq: r.U32()}
 		count := r.Uvarint()
@@ -174,8 +197,13 @@ func (g *group) handleAcks(r *wire.Reader) {
 		}
 		if a.source == (source{g.layer.ID, g.incarnation}) {
 			own = true
-			g.out.takeAcks(a, &members)
-		} else if _, inView := routing.FindMember(g.view, a.id); inView && hops < maxAckHops && g.gathered < maxGathered {
+			if members.Len() == 0 {
+				bounds = append(bounds, g.out.widen(a.seq))
+			} else {
+				g.out.takeAcks(a, &members, bounds)
+				bounds = nil
+			}
+		} else if g.roster.InView(a.id) != nil && hops < maxAckHops && g.gathered < maxGathered {
 			b := g.batchTo(g.towards(a.id), hold, hops+1)
 			for members.Len() > 0 {
 				a.member = stack.NodeID(members.U32())
@@ -189,14 +217,20 @@ func (g *group) handleAcks(r *wire.Reader) {
 	}
 }
 
-func (s *sender) takeAcks(a ack, members *wire.Reader) {
+func (s *sender) takeAcks(a ack, members *wire.Reader, bounds []uint64) {
+	var losses []delivery.Range
+	for i := 1; i < len(bounds); i += 2 {
+		losses = append(losses, delivery.Range{First: bounds[i-1], Last: bounds[i]})
+	}
 	seq := s.widen(a.seq)
 	for members.Len() > 0 {
-		if p := s.byID[stack.NodeID(members.U32())]; p != nil {
+		// It names no incarnation. But a node's runs get parts of the stream that do not
+		// overlap, so an earlier run's number is before the start of a later one's.
+		if m := s.byPeer[s.group.roster.Current(stack.NodeID(members.U32()))]; m != nil {
 			if a.congested && seq <= s.last {
-				s.congested(p, seq)
+				s.congested(m, seq)
 			}
-			s.acknowledge(p, seq)
+			s.acknowledge(m, seq, losses)
 		}
 	}
 }

@@ -5,14 +5,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/rtt"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
-	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-// fetcher asks for the packets that a stream lacks, a batch at a time.
+// fetcher sends NACKs for the packets that a stream lacks, a batch at a time.
 type fetcher struct {
 	lacking      bool
 	lackingSince time.Duration // Since when next has not moved.
@@ -25,11 +24,12 @@ type fetcher struct {
 	holder       stack.NodeID // Has answered, or has announced the stream.
 	answers      rtt.Estimator
 	answered     bool
+	copiesWaited bool
 }
 
 const (
 	firstBatch = 32
-	maxBatch   = 512
+	maxBatch   = 2048
 	maxRanges  = 64
 	maxReask   = 4 * time.Second
 )
@@ -59,16 +59,16 @@ func (p *nackDelay) lengthen(now, missed time.Duration) {
 
 // lacks reports whether there are packets that may be for this node, and have not come.
 func (s *stream) lacks() bool {
-	if !s.started {
+	if !s.started() {
 		return s.highest > s.notFor
 	}
-	return s.next <= s.highest
+	return s.Group.Next <= s.highest
 }
 
 func (s *stream) arrived(seq uint64, isCopy bool) {
 	now := s.group.layer.Now()
 	if !isCopy {
-		if s.lacking && seq == s.next && s.open() {
+		if s.lacking && seq == s.Group.Next && s.open() {
 			s.group.layer.nackDelay.lengthen(now, now-s.lackingSince)
 		}
 		return
@@ -89,7 +89,7 @@ func (s *stream) arrivedTwice(seq uint64, isCopy bool) {
 
 func (s *stream) reask() time.Duration {
 	now := s.group.layer.Now()
-	wait := max(s.answers.Timeout(time.Duration(4+s.hops)*40*time.Millisecond), s.group.layer.nackDelay.value(now))
+	wait := max(s.answers.Timeout(time.Duration(4+s.Hops)*40*time.Millisecond), s.group.layer.nackDelay.value(now))
 	return min(wait<<min(s.tries/2, 6), max(wait, maxReask))
 }
 
@@ -101,15 +101,18 @@ func (s *stream) fetchSoon() {
 	}
 	l := s.group.layer
 	now := l.Now()
-	if !s.lacking || s.lackingAt != s.next {
-		if s.lacking && s.answered && s.next > s.askedUpTo && s.lackingAt <= s.askedUpTo && s.highest-s.next >= firstBatch {
+	if !s.lacking || s.lackingAt != s.Group.Next {
+		if s.lacking && s.answered && s.Group.Next > s.askedUpTo && s.lackingAt <= s.askedUpTo && s.highest-s.Group.Next >= firstBatch {
 			// A whole batch has come, and much is still missing.
 			s.askAt, s.batch = now, min(2*s.batch, maxBatch)
+			if s.copiesWaited { // AIMD's decrease, on ECN from a queue on the way.
+				s.batch, s.copiesWaited = max(s.batch/4, firstBatch), false
+			}
 			s.queueAck(0)
-		} else if !s.lacking || s.next > s.askedUpTo {
+		} else if !s.lacking || s.Group.Next > s.askedUpTo {
 			s.askAt = now + l.nackDelay.value(now)
 		}
-		s.lacking, s.lackingSince, s.lackingAt = true, now, s.next
+		s.lacking, s.lackingSince, s.lackingAt = true, now, s.Group.Next
 	}
 	if !s.paused && !s.group.paused {
 		s.timer.By(s.askAt)
@@ -128,7 +131,7 @@ func (s *stream) fetch() {
 	g, l := s.group, s.group.layer
 	now := l.Now()
 	if s.hopeless() {
-		if s.started {
+		if s.started() {
 			s.lostUpTo = s.highest
 		} else {
 			s.notFor = s.highest // Until the sender or another holder says otherwise.
@@ -143,14 +146,15 @@ func (s *stream) fetch() {
 	to := s.pickHolder()
 	s.askedAt, s.answered = now, false
 	s.askAt = now + s.reask()
-	if s.tries++; s.tries > 2*len(g.view)+4 && !s.present {
+	s.tries++
+	if s.tries > 2*len(g.roster.View())+4 && !s.Present() {
 		s.askAt = now + max(maxReask, l.history/16) // Only a change of the view is likely to help.
 	}
 	if to == 0 {
 		return
 	}
-	b := binary.BigEndian.AppendUint32(s.append(g.start(typeRequest)), g.incarnation)
-	if s.started {
+	b := binary.BigEndian.AppendUint32(s.source.append(g.start(typeRequest)), g.incarnation)
+	if s.started() {
 		b = s.appendMissing(b)
 	}
 	l.requests.Add(1)
@@ -161,49 +165,49 @@ func (s *stream) fetch() {
 // sender or a holder may return, that takes the whole history to be sure of.
 func (s *stream) hopeless() bool {
 	g, l := s.group, s.group.layer
-	if s.present {
+	if s.Present() {
 		return false
 	}
-	everyoneAsked := s.tries > 2*len(g.view)+2
-	if !s.started {
+	everyoneAsked := s.tries > 2*len(g.roster.View())+2
+	if !s.started() {
 		return everyoneAsked
 	}
-	return everyoneAsked && (l.Now()-max(s.lackingSince, s.absentSince) >= l.history || s.gone && g.out.owed <= g.out.present)
+	return everyoneAsked && (l.Now()-max(s.lackingSince, s.Since) >= l.history || s.Gone() && !g.out.awaitsReturn())
 }
 
 // pickHolder takes turns between the likeliest holder that is near, and the sender.
 // Without a sender it goes through the members, nearest first.
 func (s *stream) pickHolder() stack.NodeID {
 	g := s.group
-	if s.present {
-		if s.tries%2 == 1 || !s.started {
-			s.holder = s.id
-		} else if s.holder != s.id || s.batch == firstBatch || s.tries > 0 {
-			s.holder = g.towards(s.id)
+	if s.Present() {
+		if s.tries%2 == 1 || !s.started() {
+			s.holder = s.ID
+		} else if s.holder != s.ID || s.batch == firstBatch || s.tries > 0 {
+			s.holder = g.towards(s.ID)
 		}
 		return s.holder
 	}
-	if _, inView := routing.FindMember(g.view, s.holder); inView && s.tries < 2 {
+	if g.roster.InView(s.holder) != nil && s.tries < 2 {
 		return s.holder
 	}
-	if len(g.view) == 0 {
+	if len(g.roster.View()) == 0 {
 		return 0
 	}
-	nearest := slices.Clone(g.view)
-	slices.SortStableFunc(nearest, func(a, b mesh.Member) int { return a.Hops - b.Hops })
+	nearest := slices.Clone(g.roster.View())
+	slices.SortStableFunc(nearest, func(a, b *delivery.Peer) int { return a.Hops - b.Hops })
 	s.holder = nearest[max(0, s.tries-2)%len(nearest)].ID
 	return s.holder
 }
 
 // appendMissing appends the ranges of one batch.
 func (s *stream) appendMissing(b []byte) []byte {
-	left, end := uint64(s.batch), min(s.highest, s.next+maxAhead-1)
+	left, end := uint64(s.batch), min(s.highest, s.Group.Next+maxAhead-1)
 	isHeld := func(seq uint64) bool { _, found := s.held[seq]; return found }
-	from := s.next
-	if !s.present && s.tries > len(s.group.view)+2 {
+	from := s.Group.Next
+	if !s.Present() && s.tries > len(s.group.roster.View())+2 {
 		// Nobody has the oldest, but a member that joined later may have the newest.
 		from = end
-		for missing := uint64(1); from > s.next && missing < left; from-- {
+		for missing := uint64(1); from > s.Group.Next && missing < left; from-- {
 			if !isHeld(from) {
 				missing++
 			}
@@ -238,12 +242,14 @@ func (g *group) handlePosition(from stack.NodeID, r *wire.Reader) {
 		return
 	}
 	s.highest = max(s.highest, s.widen(last))
-	if !s.started && flags&positionAdmitted == 0 {
+	if !s.started() && flags&positionAdmitted == 0 {
 		s.notFor = max(s.notFor, s.widen(last))
 		s.dropHeld(s.notFor)
-	} else if !s.started {
+	} else if !s.started() {
 		s.begin(s.widen(start), uint64(stale))
 	}
-	s.lostUpTo, s.tries = max(s.lostUpTo, s.widen(stable)), 0
+	s.stable = max(s.stable, s.widen(stable))
+	s.Group.Settled(s.stable)
+	s.lostUpTo, s.tries = max(s.lostUpTo, s.stable), 0
 	s.advance()
 }

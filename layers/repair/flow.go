@@ -9,9 +9,9 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/rtt"
 )
 
-// flow bounds how far the sender runs ahead of the members that keep up. The window
-// grows while it is what holds the sender back, and shrinks when members report that
-// packets have waited in a queue on the way.
+// flow bounds how far the sender runs ahead of the members that keep up. It is AIMD
+// with ECN: the window grows while it is what holds the sender back, and shrinks when
+// members report that packets have waited in a queue on the way.
 type flow struct {
 	window, threshold float64 // In packets of the usual weight.
 	weight            float64 // The usual weight of a packet, where a full one weighs 1.
@@ -53,7 +53,7 @@ func (f *flow) weigh(size int, first bool) {
 
 func (s *sender) windowFull() bool {
 	l := s.group.layer
-	if l.BestEffort || s.present == 0 || s.last == s.lowestAcked {
+	if l.BestEffort || s.present() == 0 || s.last == s.lowestAcked {
 		return s.historyNeeded()
 	}
 	return float64(s.last-s.lowestAcked) >= math.Round(s.window) || l.sentBytes > l.maxBytes || s.historyNeeded()
@@ -93,17 +93,18 @@ func (s *sender) measure() {
 	now := s.group.layer.Now()
 	s.findStragglers()
 	slowest, fastest, keeping := s.last, uint64(0), false
-	for _, p := range s.peers {
-		if !p.present || p.gone {
+	for _, m := range s.members {
+		if !m.Present() {
 			continue
 		}
-		if !s.behind(p) {
-			p.lagging = false
-		} else if s.blocked && now >= max(p.progressAt, s.blockedAt)+s.stallLimit() {
-			p.lagging = true
+		if !s.behind(m) {
+			m.lagging = false
+		} else if s.blocked && now >= max(m.progressAt, s.blockedAt)+s.stallLimit() {
+			m.lagging = true
 		}
-		if fastest = max(fastest, p.acked+1); !p.lagging {
-			slowest, keeping = min(slowest, p.acked), true
+		fastest = max(fastest, m.acked+1)
+		if !m.lagging {
+			slowest, keeping = min(slowest, m.acked), true
 		}
 	}
 	if !keeping && fastest > 0 {
@@ -128,12 +129,13 @@ func (s *sender) measure() {
 }
 
 // congested handles a member's report that packets up to seq were delayed.
-func (s *sender) congested(p *peer, seq uint64) {
-	p.congestedUntil = s.group.layer.Now() + 20*minStall
-	if slices.Contains(s.leftOut, p) {
+func (s *sender) congested(m *member, seq uint64) {
+	m.congestedUntil = s.group.layer.Now() + 20*minStall
+	if slices.Contains(s.leftOut, m) {
 		return
 	}
-	if s.congestedUntil = p.congestedUntil; seq > s.recoveryPoint {
+	s.congestedUntil = m.congestedUntil
+	if seq > s.recoveryPoint {
 		s.window = max(minWindow/s.weight, 0.6*min(s.window, 2*float64(s.last-s.lowestAcked)))
 		s.threshold, s.recoveryPoint = s.window, s.last
 	}

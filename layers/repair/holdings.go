@@ -26,7 +26,7 @@ const (
 // newest returns the newest packet that this node could supply, or zero.
 func (s *stream) newest() (seq uint64) {
 	if s.kept.Len() > 0 {
-		seq = s.next - 1
+		seq = s.Group.Next - 1
 	}
 	for n := range s.held {
 		seq = max(seq, n)
@@ -38,7 +38,7 @@ func (s *stream) worthAnnouncing() bool {
 	if s.ended && s.kept.Len() <= 1 {
 		return false // Everyone has all but the end mark.
 	}
-	return !s.present && s.kept.Len()+len(s.held) > 0
+	return !s.Present() && s.kept.Len()+len(s.held) > 0
 }
 
 func (g *group) announceSoon() {
@@ -48,24 +48,26 @@ func (g *group) announceSoon() {
 
 func (g *group) announce() {
 	var list []*stream
-	any := false
+	worth := false
 	for _, s := range g.sources {
 		if s.worthAnnouncing() {
-			if any = true; !s.suppressed {
+			worth = true
+			if !s.suppressed {
 				list = append(list, s)
 			}
 		}
 		s.suppressed = false
 	}
-	for len(list) > 0 && len(g.view) > 0 {
+	for len(list) > 0 && len(g.roster.View()) > 0 {
 		b, n := append(g.layer.scratch[:0], typeHoldings), min(len(list), maxHoldings)
 		for _, s := range list[:n] {
-			b = binary.BigEndian.AppendUint32(s.append(b), uint32(s.newest()))
+			b = binary.BigEndian.AppendUint32(s.source.append(b), uint32(s.newest()))
 		}
 		g.transmit(0, stack.Ack, b)
 		list = list[n:]
 	}
-	if g.round++; any && g.round < announceRounds {
+	g.round++
+	if worth && g.round < announceRounds {
 		wait := firstAnnouncement
 		for range g.round {
 			wait *= 3
@@ -87,10 +89,11 @@ func (g *group) handleHoldings(from stack.NodeID, r *wire.Reader) {
 		seq := s.widen(newest)
 		// A holder that joined later has less of the stream's past than this node.
 		s.suppressed = seq >= s.newest() && g.round < announceRounds-1
-		if s.highest = max(s.highest, seq); !s.started && !s.present {
+		s.highest = max(s.highest, seq)
+		if !s.started() && !s.Present() {
 			s.notFor = 0 // This holder may have the packet that admits this node.
 		}
-		if s.lacks() && !s.present {
+		if s.lacks() && !s.Present() {
 			s.holder, s.tries = from, 0
 			s.resume()
 		}

@@ -2,6 +2,7 @@ package repair
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/stack"
@@ -18,7 +19,8 @@ type poller struct {
 	tries    int    // and how often since the last progress.
 	timed    uint64 // The poll whose round trip is being measured, or zero.
 	timedAt  time.Duration
-	urgent   bool   // Until everything is acknowledged.
+	awaited  uint64 // Someone waits for the acknowledgements of this packet,
+	urgent   bool   // and some member in the view has not sent one.
 	told     uint64 // What members know to be stable.
 	remindAt time.Duration
 }
@@ -38,7 +40,10 @@ func newPoller() poller { return poller{remindAt: stack.Never} }
 // sent notes a new packet, and makes its header a poll if it is time for one.
 func (s *sender) sent(h *header, urgent bool) {
 	now := s.group.layer.Now()
-	s.sentAt, s.told, s.remindAt, s.urgent = now, s.stable(), stack.Never, s.urgent || urgent
+	s.sentAt, s.told, s.remindAt = now, s.stable(), stack.Never
+	if urgent {
+		s.await(s.last)
+	}
 	s.weigh(len(s.log.At(s.log.Len()-1).content), s.last == 1)
 	if urgent || float64(s.last-max(s.polled, s.lowestAcked)) >= s.window/2 {
 		s.poll(h)
@@ -58,16 +63,8 @@ func (s *sender) poll(h *header) {
 	h.hold = uint8(min(s.roundTrip.Smoothed()/time.Duration(4*s.depth)/holdUnit, math.MaxUint8))
 }
 
-// hurry is called while someone waits for acknowledgements.
-func (s *sender) hurry() {
-	if !s.urgent {
-		s.urgent = true
-		s.schedule()
-	}
-}
-
-// pollSoon is called when a member returns that has missed packets.
-func (s *sender) pollSoon() { s.urgent, s.tries = true, 0 }
+// await has the acknowledgements of a packet asked for at once.
+func (s *sender) await(seq uint64) { s.awaited, s.urgent = max(s.awaited, seq), true }
 
 func (s *sender) routesChanged() {
 	if s.log.Len() > 0 && s.lowestAcked < s.last && s.remindAt == stack.Never {
@@ -78,8 +75,8 @@ func (s *sender) routesChanged() {
 
 // silent returns the members in the view that have not acknowledged everything.
 func (s *sender) silent() (ids []stack.NodeID) {
-	for _, m := range s.group.view {
-		if p := s.byID[m.ID]; p != nil && p.present && !p.gone && p.acked < s.last {
+	for _, p := range s.group.roster.View() {
+		if m := s.byPeer[p]; m != nil && m.acked < s.last {
 			ids = append(ids, m.ID)
 		}
 	}
@@ -91,7 +88,7 @@ func (s *sender) statusAt() time.Duration {
 	wait := max(s.roundTrip.Timeout(time.Duration(4+s.depth)*50*time.Millisecond), minRepoll)
 	again := s.polledAt + min(wait<<min(s.tries, 6), max(wait, maxRepoll))
 	switch {
-	case s.urgent && s.polled < s.last && s.tries == 0:
+	case s.urgent && s.polled < s.awaited && s.tries == 0:
 		return s.sentAt
 	case s.urgent || s.blocked:
 		return again
@@ -99,13 +96,9 @@ func (s *sender) statusAt() time.Duration {
 	return max(again, s.sentAt+lazyAcks+time.Duration(s.depth)*lazyRelay+wait)
 }
 
-func (s *sender) anySilent() bool {
-	for _, p := range s.peers {
-		if p.present && !p.gone && p.acked < s.last {
-			return true
-		}
-	}
-	return false
+// anyLacks reports whether a member in the view has not acknowledged a packet.
+func (s *sender) anyLacks(seq uint64) bool {
+	return slices.ContainsFunc(s.members, func(m *member) bool { return m.Present() && m.acked < seq })
 }
 
 func (s *sender) schedule() {
@@ -116,10 +109,14 @@ func (s *sender) schedule() {
 	if s.progressed {
 		s.progressed, s.tries = false, min(s.tries, 1)
 	}
-	if s.anySilent() {
+	s.urgent = s.anyLacks(s.awaited)
+	if s.anyLacks(s.last) {
 		s.timer.By(s.statusAt())
-	} else if s.urgent, s.tries, s.remindAt = false, 0, stack.Never; s.told < s.stable() {
-		s.timer.By(s.sentAt + stableNotice)
+	} else {
+		s.tries, s.remindAt = 0, stack.Never
+		if s.told < s.stable() {
+			s.timer.By(s.sentAt + stableNotice)
+		}
 	}
 	if s.blocked {
 		s.timer.By(max(s.blockedAt+s.stallLimit(), l.Now()+s.stallLimit()/4))
@@ -156,7 +153,8 @@ func (s *sender) tick() {
 		s.group.transmit(0, stack.Ack, h.append(append(l.scratch[:0], typeStatus)), silent...)
 		s.remindAt = stack.Never
 	case len(silent) == 0 && s.told < s.stable() && now >= s.sentAt+stableNotice:
-		if s.told = s.stable(); s.present > 0 {
+		s.told = s.stable()
+		if s.present() > 0 {
 			s.group.transmit(0, stack.Ack, h.append(append(l.scratch[:0], typeStatus)))
 		}
 	}

@@ -10,7 +10,6 @@ package repair
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 	"time"
@@ -45,7 +44,9 @@ type layer struct {
 	keptBytes int // Others' packets that are delivered and not stable.
 	heldBytes int // Others' packets that wait for earlier ones.
 	nackDelay nackDelay
+	supplies  delivery.RoundRobin
 	scratch   []byte
+	probe     stack.Envelope // For asking below, without an allocation.
 
 	malformed, duplicates, overflow, requests, resent, skipped, polls *stack.Counter
 }
@@ -66,26 +67,36 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	return l, nil
 }
 
-// History implements delivery.Sequencer.
-func (l *layer) History() time.Duration { return l.history }
-
 func (l *layer) Down(p *stack.Packet) {
 	g := l.groups[p.Group]
 	switch {
 	case p.To != 0 || p.Flags&stack.Datagram != 0:
 		p.Push(typePass)
 		l.Below.Down(p)
-	case g == nil || p.Flags&stack.Scoped != 0 && len(p.Targets) == 0:
+	case g == nil:
 		p.Release()
 	case p.Flags&stack.Scoped != 0:
-		// It goes down as a private packet, since it will come up as one, and returns in
-		// delivery.Shared.
-		p.Push(typePass)
-		p.To = p.Targets[0]
-		l.Below.Down(p)
+		l.sendScoped(p)
 	default:
 		g.out.send(p, 0)
 	}
+}
+
+// sendScoped enters p in the private stream to each of its targets. One multicast serves
+// them all, unless a layer on the way down has to see each private packet.
+func (l *layer) sendScoped(p *stack.Packet) {
+	p.Push(typePass)
+	if below, shares := l.Below.(delivery.Sharer); shares && len(p.Targets) > 0 && below.Share(p) {
+		p.Push(typeShared)
+		l.Below.Down(p)
+		return
+	}
+	for _, id := range p.Targets {
+		c := p.Clone()
+		c.To, c.Targets, c.Flags = id, c.Targets[:0], c.Flags&^stack.Scoped
+		l.Below.Down(c)
+	}
+	p.Release()
 }
 
 func (l *layer) Full(e *stack.Envelope) bool {
@@ -143,8 +154,8 @@ func (l *layer) receiveControl(p *stack.Packet, kind byte) {
 		g.handleAcks(&r)
 	case typeRequest:
 		g.handleRequest(p.From, &r)
-	case typePaused:
-		g.out.handlePaused(p.From, &r)
+	case typeZeroWindow:
+		g.out.handleZeroWindow(p.From, &r)
 	case typePosition:
 		g.handlePosition(p.From, &r)
 	default:
@@ -155,15 +166,9 @@ func (l *layer) receiveControl(p *stack.Packet, kind byte) {
 	}
 }
 
-// Notify passes an event on before acting on it, so that the layers above know of a
-// group or a view before anything that follows from it.
+// Notify acts on an event before it passes it on, so that the group's stream is ready for
+// whatever the layers above then send.
 func (l *layer) Notify(event stack.Event) {
-	if shared, ok := event.(delivery.Shared); ok {
-		shared.Packet.Push(typeShared)
-		l.Below.Down(shared.Packet)
-		return
-	}
-	l.Above.Notify(event)
 	switch e := event.(type) {
 	case mesh.GroupJoined:
 		g := newGroup(l, e.Group, e.Incarnation)
@@ -175,96 +180,80 @@ func (l *layer) Notify(event stack.Event) {
 			l.ordered = slices.DeleteFunc(slices.Clone(l.ordered), func(other *group) bool { return other == g })
 		}
 	case mesh.ViewChanged:
-		if g := l.groups[e.Group]; g != nil {
-			g.setView(e.Members)
+		l.in(e.Group, (*group).viewChanged)
+	case delivery.Joined:
+		l.in(e.Group, func(g *group) { g.joined(e.Peer) })
+	case delivery.Left:
+		l.in(e.Group, func(g *group) { g.left(e.Peer) })
+	case delivery.Gone:
+		l.in(e.Group, func(g *group) { g.out.settle() })
+	case delivery.Forgotten:
+		l.in(e.Group, func(g *group) { g.forget(e.Peer) })
+	case host.Woke:
+		for _, g := range l.ordered {
+			g.out.timed = 0 // That would measure the sleep.
 		}
-	case mesh.Departed:
-		if g := l.groups[e.Group]; g != nil {
-			g.departed(source{e.ID, e.Incarnation})
-		}
-	case delivery.Gap:
-		l.NoteGap(e)
+	case stack.Room:
+		l.supplies.Unblock()
 	case routing.TopologyChanged:
 		for _, g := range l.ordered {
 			g.out.routesChanged()
 		}
 	}
+	l.Above.Notify(event)
 }
 
-// Welcome is for FRAG to call when it hears that a member has joined, with the number of
-// packets that it has queued for the group. It reports whether the member is a new one,
-// which then passes over those packets.
-func (l *layer) Welcome(id stack.GroupID, member stack.NodeID, queued int) (isNew bool) {
+// in calls f with a group, if it is joined.
+func (l *layer) in(id stack.GroupID, f func(*group)) {
 	if g := l.groups[id]; g != nil {
-		if p := g.out.byID[member]; p != nil && p.fresh {
-			p.stale = uint64(min(queued, maxStale))
-			return true
-		}
-	}
-	return false
-}
-
-// NoteGap takes a gap that another layer reports. The sender's leaving is then not clean.
-func (l *layer) NoteGap(gap delivery.Gap) {
-	if g := l.groups[gap.Group]; g != nil {
-		if s := g.streams[source{gap.From, gap.Incarnation}]; s != nil {
-			s.shorted = true
-		}
+		f(g)
 	}
 }
 
 // Finish implements delivery.Sequencer.
-func (l *layer) Finish(id stack.GroupID, unfinished []mesh.Member) {
-	if g := l.groups[id]; g != nil {
-		unfinished = append(l.private.Shorted(id), unfinished...)
-		incarnations := make([]uint32, len(unfinished))
-		for i, m := range unfinished {
-			incarnations[i] = m.Incarnation
-		}
-		p := stack.NewPacket(appendIncarnations(nil, slices.Compact(slices.Sorted(slices.Values(incarnations)))))
-		p.Group, p.Class = id, stack.Ack
-		g.leaving = true
+func (l *layer) Finish(id stack.GroupID) {
+	l.in(id, func(g *group) {
+		p := stack.NewPacket(appendStreamEnds(nil, l.private.Unfinished(id)))
+		options := *g.roster.Options(&p.Envelope)
+		options.Empty, g.leaving = true, true
+		p.Group, p.Class, p.Options = id, stack.Ack, &options
 		g.out.send(p, dataEnd)
-	}
+	})
 }
 
 // AddBacklog implements delivery.Buffer.
-func (l *layer) AddBacklog(id stack.GroupID, b *delivery.Backlog, reset bool) {
-	if g := l.groups[id]; g != nil {
-		g.out.addBacklog(b, reset)
-	}
+func (l *layer) AddBacklog(id stack.GroupID, f *delivery.Flush) {
+	l.in(id, func(g *group) { g.out.addBacklog(f) })
 }
 
 // SetPaused implements delivery.Buffer.
 func (l *layer) SetPaused(id stack.GroupID, paused bool) {
-	if g := l.groups[id]; g != nil {
-		if g.paused = paused; !paused {
-			for _, s := range g.sources {
-				s.resume()
-			}
+	l.in(id, func(g *group) {
+		g.paused = paused
+		for _, s := range g.sources {
+			s.resume()
 		}
-	}
+	})
 }
 
 // SetStreamPaused is SetPaused for one sender. FRAG uses it to make large messages
 // take turns.
-func (l *layer) SetStreamPaused(id stack.GroupID, from stack.NodeID, incarnation uint32, paused bool) {
-	if g := l.groups[id]; g != nil {
-		if s := g.streams[source{from, incarnation}]; s != nil {
-			if s.paused = paused; !paused {
-				s.resume()
-			}
+func (l *layer) SetStreamPaused(id stack.GroupID, from *delivery.Peer, paused bool) {
+	l.in(id, func(g *group) {
+		if s := g.streams[sourceOf(from)]; s != nil {
+			s.paused = paused
+			s.resume()
 		}
-	}
+	})
 }
 
 // Tables implements host.Tabler.
 func (l *layer) Tables() []host.Table {
 	t := host.Table{Name: "Group streams", Columns: []string{"member", "name", "state", "has not acknowledged", "kept for others", "waiting"}}
 	for _, g := range l.ordered {
-		for _, p := range slices.SortedFunc(maps.Values(g.out.byID), func(a, b *peer) int { return cmp.Compare(a.ID, b.ID) }) {
+		for _, p := range slices.SortedStableFunc(slices.Values(g.out.members), func(a, b *member) int { return cmp.Compare(a.ID, b.ID) }) {
 			var kept, held int
-			if s := g.streams[source{p.ID, p.Incarnation}]; s != nil {
+			if s := g.streams[sourceOf(p.Peer)]; s != nil {
 				kept, held = s.kept.Len(), len(s.held)
 			}
 			t.Rows = append(t.Rows, []string{

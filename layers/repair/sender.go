@@ -2,45 +2,46 @@ package repair
 
 import (
 	"slices"
-	"sort"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
-	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-// sender is this node's stream to a group. Packets count from 1.
+// sender is this node's stream to a group. Packets count from 1. Its invariants:
+//
+//   - The log holds every packet after stable. One leaves it when all members that are owed
+//     it have acknowledged it, or when the history has no time or room for it.
+//   - Whatever has left the log is settled in the ledger for every member, so no later
+//     acknowledgement can pass a lost packet off as delivered.
+//   - A member's part starts at the first packet that was accepted with it in the view.
+//   - While a member in the view lacks a packet, the timer is set to poll it.
 type sender struct {
-	group    *group
-	last     uint64  // The newest packet.
-	log      history // The packets that are not stable, up to last.
-	receipts ring.Queue[receipt]
-	timer    *stack.Timer
+	group  *group
+	last   uint64 // The newest packet.
+	log    history
+	ledger delivery.Ledger
+	epoch  delivery.Epoch // Of the newest packet.
+	timer  *stack.Timer
 
-	byID    map[stack.NodeID]*peer
-	peers   []*peer // The same, oldest first.
-	present int
-	owed    int  // The peers that the log is kept for.
-	admit   bool // The next packet is the first for some peer.
-	failed  []mesh.Member
-	watched bool // Someone waits for the backlog to shrink.
+	byPeer map[*delivery.Peer]*member
+	// members leaves out those that were gone before the newest message was accepted.
+	members   []*member
+	admitting bool          // Some member's part has not started.
+	nameUntil time.Duration // At best effort, packets have this node's name until then.
 
 	flow
 	poller
 }
 
-type receipt struct {
-	seq uint64
-	*delivery.Receipt
-}
+// nameTime outlasts the difference between two members' views of each other.
+const nameTime = 10 * time.Second
 
 // stable returns the newest packet that is no longer kept.
 func (s *sender) stable() uint64 { return s.last - uint64(s.log.Len()) }
 
 func newSender(g *group) *sender {
-	s := &sender{group: g, byID: map[stack.NodeID]*peer{}, flow: newFlow(), poller: newPoller()}
+	s := &sender{group: g, byPeer: map[*delivery.Peer]*member{}, flow: newFlow(), poller: newPoller()}
 	s.timer = g.layer.NewTimer(s.tick)
 	return s
 }
@@ -50,39 +51,29 @@ func (s *sender) close() {
 	for s.log.Len() > 0 {
 		s.dropOldest()
 	}
+	s.writeOff()
 }
 
 // send numbers a packet, keeps it and multicasts it.
 func (s *sender) send(p *stack.Packet, flags uint8) {
-	l := s.group.layer
-	tracked := delivery.ReceiptOf(&p.Envelope)
+	l, o := s.group.layer, s.group.roster.OptionsOf(&p.Envelope)
 	s.last++
-	if l.BestEffort {
-		flags |= dataBestEffort
-	} else {
-		if s.admit {
-			flags |= dataAdmits
-			p.Push(appendAdmissions(nil, s.admissions())...)
-			s.admit = false
-		}
-		l.sentBytes += s.log.push(entry{flags, p.Bytes(), l.Now()})
-	}
-	if tracked != nil {
-		tracked.Expected, tracked.Done = s.owed, l.BestEffort
+	if s.admitting && s.admit(o.Epoch) || l.BestEffort && l.Now() < s.nameUntil {
+		var list []admission
 		if !l.BestEffort {
-			s.receipts.Push(receipt{s.last, tracked})
+			list = s.admissions()
 		}
-		tracked.Changed()
+		flags |= dataAdmits
+		p.Push(appendAdmissions(nil, list, l.Name)...)
 	}
-
-	h := header{flags: flags, incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
-	if !l.BestEffort {
-		s.sent(&h, tracked != nil || flags&dataEnd != 0)
-		if s.owed == 0 || l.sentBytes > l.maxBytes {
-			s.settle()
-		}
+	h := header{flags: flags, incarnation: s.group.incarnation, seq: uint32(s.last)}
+	if l.BestEffort {
+		h.flags |= dataBestEffort
+		o.Unwatched()
+	} else {
+		s.keep(p, &h, o)
 	}
-	if s.present == 0 {
+	if s.present() == 0 {
 		p.Release()
 		return
 	}
@@ -90,6 +81,19 @@ func (s *sender) send(p *stack.Packet, flags uint8) {
 	var buffer [1 + maxHeader]byte
 	p.Push(h.append(append(buffer[:0], typeData))...)
 	l.Below.Down(p)
+}
+
+func (s *sender) keep(p *stack.Packet, h *header, o *delivery.SendOptions) {
+	l := s.group.layer
+	l.sentBytes += s.log.push(entry{h.flags, p.Bytes(), l.Now()})
+	s.ledger.Add(s.last, o)
+	s.epoch, h.unstable = o.Epoch, uint64(s.log.Len())
+	urgent := o.Receipt != nil && !o.More || h.flags&dataEnd != 0
+	s.sent(h, urgent)
+	// A receipt may expect a member that has gone while the message was queued.
+	if s.present() == 0 || l.sentBytes > l.maxBytes || urgent {
+		s.settle()
+	}
 }
 
 // status returns the header that tells how far the stream has got.
@@ -101,47 +105,51 @@ func (s *sender) status() header {
 	return h
 }
 
-// acknowledge notes that p has everything up to seq. The caller then calls settle.
-func (s *sender) acknowledge(p *peer, seq uint64) {
-	if seq <= p.acked || seq > s.last {
-		return
+// acknowledge notes that m has everything up to seq but losses. The caller then calls settle.
+func (s *sender) acknowledge(m *member, seq uint64, losses []delivery.Range) {
+	if seq > m.acked && seq <= s.last {
+		s.ledger.Acknowledge(m.Peer, &m.settled, seq, losses...)
+		m.acked, m.progressAt, s.progressed = seq, s.group.layer.Now(), true
 	}
-	first := sort.Search(s.receipts.Len(), func(i int) bool { return s.receipts.At(i).seq > p.acked })
-	for i := first; i < s.receipts.Len() && s.receipts.At(i).seq <= seq; i++ {
-		r := s.receipts.At(i)
-		r.Reached = min(r.Reached+1, r.Expected)
-		r.Changed()
-	}
-	p.acked, p.progressAt = seq, s.group.layer.Now()
-	s.progressed = true
 }
 
 // settle frees what nobody needs, and what the history has no room for, and lets
 // waiting senders go on.
 func (s *sender) settle() {
 	l := s.group.layer
-	now, needed := l.Now(), s.last
-	for _, p := range s.peers {
-		if p.owed {
-			needed = min(needed, p.acked)
+	needed := s.last
+	for _, m := range s.members {
+		if s.owed(m) {
+			needed = min(needed, m.acked)
 		}
 	}
 	s.measure()
 	for s.log.Len() > 0 {
-		if expired := now-s.log.At(0).at >= l.history; expired || s.stable() < needed {
+		if expired := l.Now()-s.log.At(0).at >= l.history; expired || s.stable() < needed {
 			s.dropOldest()
 		} else if !s.makeRoom() {
 			break
 		}
 	}
-	if s.stable() > needed {
-		s.noteFailures()
-	}
+	s.writeOff()
 	s.schedule()
-	if s.watched || s.blocked && !s.windowFull() {
-		s.watched, s.blocked = false, s.blocked && s.windowFull()
+	if s.blocked && !s.windowFull() {
+		s.blocked = false
 		l.Defer(s.group.offerRoom)
 	}
+}
+
+// writeOff settles as lost what a member can no longer get.
+func (s *sender) writeOff() {
+	s.members = slices.DeleteFunc(s.members, func(m *member) bool {
+		lost := s.stable()
+		if m.Gone() {
+			lost = s.last
+		}
+		s.ledger.GiveUp(m.Peer, &m.settled, lost)
+		return m.EndedBy(s.epoch)
+	})
+	s.ledger.Trim(s.stable())
 }
 
 // makeRoom drops one packet from a history that is too large, if it can: the oldest, in
@@ -154,7 +162,7 @@ func (s *sender) makeRoom() bool {
 	var oldest *sender
 	for _, g := range l.ordered {
 		o := g.out
-		spare := o.log.Len() > 0 && (o.present == 0 || o.stable() < o.lowestAcked) && (o == s || !o.historyNeeded())
+		spare := o.log.Len() > 0 && (o.present() == 0 || o.stable() < o.lowestAcked) && (o == s || !o.historyNeeded())
 		if spare && (oldest == nil || o.log.At(0).at < oldest.log.At(0).at) {
 			oldest = o
 		}
@@ -162,66 +170,24 @@ func (s *sender) makeRoom() bool {
 	if oldest == nil {
 		return false
 	}
-	if oldest.dropOldest(); oldest != s {
-		if oldest.noteFailures(); oldest.watched {
-			oldest.watched = false
-			l.Defer(oldest.group.offerRoom)
-		}
+	oldest.dropOldest()
+	if oldest != s {
+		oldest.writeOff()
 	}
 	return true
 }
 
 func (g *group) offerRoom() { g.layer.Above.Notify(stack.Room{}) }
 
-func (s *sender) dropOldest() {
-	s.group.layer.sentBytes -= s.log.pop()
-	for s.receipts.Len() > 0 && s.receipts.At(0).seq <= s.stable() {
-		r := s.receipts.Pop()
-		r.Done = true
-		r.Changed()
-	}
-}
+func (s *sender) dropOldest() { s.group.layer.sentBytes -= s.log.pop() }
 
-func (s *sender) noteFailures() {
-	for _, p := range s.peers {
-		lost := min(s.stable(), p.promised(s.last))
-		if p.owed && lost > max(p.acked, p.failedUpTo) {
-			p.failedUpTo = lost
-			if !slices.ContainsFunc(s.failed, func(m mesh.Member) bool { return m.ID == p.ID }) && len(s.failed) < maxAbsent {
-				s.failed = append(s.failed, p.Member)
-			}
-		}
+func (s *sender) addBacklog(f *delivery.Flush) {
+	s.writeOff()
+	for _, m := range s.members {
+		s.ledger.AddBacklog(f, m.Peer, m.settled)
 	}
-}
-
-// gracePeriod is how long Flush waits for a member that was out of the view for all the
-// messages that it lacks.
-const gracePeriod = time.Minute
-
-func (s *sender) addBacklog(b *delivery.Backlog, reset bool) {
-	l := s.group.layer
-	if l.BestEffort {
-		return
-	}
-	for _, p := range s.peers {
-		has := max(p.acked, s.stable())
-		switch {
-		case !p.owed || has >= s.last:
-			continue
-		case p.present:
-			b.Present = append(b.Present, p.Member)
-			s.hurry()
-		case has < p.promised(s.last):
-			b.Absent = append(b.Absent, p.Member)
-		case l.Now() < p.absentSince+gracePeriod:
-			b.Absent = append(b.Absent, p.Member)
-			s.timer.By(p.absentSince + gracePeriod)
-		default:
-			continue
-		}
-		s.watched = true
-	}
-	if b.Failed = append(b.Failed, s.failed...); reset {
-		s.failed = nil
+	if covered := s.ledger.Covered(f); covered > s.awaited {
+		s.await(covered)
+		s.schedule()
 	}
 }

@@ -11,7 +11,7 @@ import (
 // are left out of the multicast, which would only swamp their link, and fetch from the
 // history instead. Once they have caught up they are taken in again.
 type stragglers struct {
-	leftOut []*peer
+	leftOut []*member
 	toldOf  uint64 // The newest packet that they know of,
 	tellAt  time.Duration
 
@@ -26,31 +26,32 @@ const (
 	stragglerStatus = 500 * time.Millisecond
 )
 
-// behind reports whether p lacks much of the window, or of the history, which all
+// behind reports whether m lacks much of the window, or of the history, which all
 // groups share and which can therefore be full first.
-func (s *sender) behind(p *peer) bool {
+func (s *sender) behind(m *member) bool {
 	l := s.group.layer
-	return float64(s.last-p.acked) > s.window/2 || p.acked < s.stable() ||
-		p.acked == s.stable() && p.acked < s.last && l.sentBytes > l.maxBytes
+	return float64(s.last-m.acked) > s.window/2 || m.acked < s.stable() ||
+		m.acked == s.stable() && m.acked < s.last && l.sentBytes > l.maxBytes
 }
 
 // findStragglers is called before the lowest acknowledged number is measured.
 func (s *sender) findStragglers() {
 	now := s.group.layer.Now()
-	if s.watchedFor += now - s.lookedAt; s.heldByFew {
+	s.watchedFor += now - s.lookedAt
+	if s.heldByFew {
 		s.heldFor += now - s.lookedAt
 	}
 	// Where the quick members report congestion too, it is the network that is slow.
 	slow, quick := 0, 0
-	for _, p := range s.peers {
+	for _, m := range s.members {
 		switch {
-		case !p.present || p.gone || p.lagging:
-		case s.behind(p):
+		case !m.Present() || m.lagging:
+		case s.behind(m):
 			slow++
-		case now >= p.congestedUntil:
+		case now >= m.congestedUntil:
 			quick++
 		default:
-			quick = -len(s.peers)
+			quick = -len(s.members)
 		}
 	}
 	s.lookedAt, s.heldByFew = now, s.windowFull() && slow > 0 && quick >= 2*slow-1
@@ -58,9 +59,9 @@ func (s *sender) findStragglers() {
 		return
 	}
 	if s.heldByFew && s.heldFor > s.watchedFor*9/10 {
-		for _, p := range s.peers {
-			if p.present && !p.lagging && s.behind(p) {
-				p.lagging, s.leftOut = true, append(s.leftOut, p)
+		for _, m := range s.members {
+			if m.Present() && !m.lagging && s.behind(m) {
+				m.lagging, s.leftOut = true, append(s.leftOut, m)
 			}
 		}
 		s.timed = 0 // That round trip was theirs.
@@ -73,9 +74,9 @@ func (s *sender) receivers(ids []stack.NodeID) []stack.NodeID {
 	if len(s.leftOut) == 0 {
 		return ids
 	}
-	for _, p := range s.peers {
-		if p.present && !slices.Contains(s.leftOut, p) {
-			ids = append(ids, p.ID)
+	for _, m := range s.members {
+		if m.Present() && !slices.Contains(s.leftOut, m) {
+			ids = append(ids, m.ID)
 		}
 	}
 	return ids
@@ -87,12 +88,13 @@ func (s *sender) tellStragglers() {
 	if len(s.leftOut) == 0 || l.Now() < s.tellAt {
 		return
 	}
-	s.leftOut = slices.DeleteFunc(s.leftOut, func(p *peer) bool { return !p.present || p.gone || !s.behind(p) || p.acked >= s.toldOf && s.toldOf > 0 })
+	s.leftOut = slices.DeleteFunc(s.leftOut, func(m *member) bool { return !m.Present() || !s.behind(m) || m.acked >= s.toldOf && s.toldOf > 0 })
 	var ids []stack.NodeID
-	for _, p := range s.leftOut {
-		ids = append(ids, p.ID)
+	for _, m := range s.leftOut {
+		ids = append(ids, m.ID)
 	}
-	if s.toldOf = 0; len(ids) > 0 {
+	s.toldOf = 0
+	if len(ids) > 0 {
 		s.toldOf, s.tellAt = s.last, l.Now()+stragglerStatus
 		h := s.status()
 		s.group.transmit(0, stack.Ack, h.append(append(l.scratch[:0], typeStatus)), ids...)
@@ -103,7 +105,7 @@ func (s *sender) tellStragglers() {
 // member is still working through. The sender then waits, rather than cause it a gap.
 func (s *sender) historyNeeded() bool {
 	l := s.group.layer
-	return l.sentBytes > l.maxBytes*7/8 && slices.ContainsFunc(s.leftOut, func(p *peer) bool {
-		return p.present && p.acked <= s.stable() && l.Now() < p.progressAt+10*minStall
+	return l.sentBytes > l.maxBytes*7/8 && slices.ContainsFunc(s.leftOut, func(m *member) bool {
+		return m.Present() && m.acked <= s.stable() && l.Now() < m.progressAt+10*minStall
 	})
 }

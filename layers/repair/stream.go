@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -10,35 +11,34 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// stream is what this node has of another member's stream. Its numbers are the
-// sender's plus a multiple of 2³², so that zero can mean none.
+// stream is what this node has of a peer's stream. Its numbers are the sender's plus a
+// multiple of 2³², so that zero can mean none. Its invariants:
+//
+//   - Nothing is delivered until an admission or the sender says where this node's part starts.
+//   - Packets are delivered in order, from the peer's Group.Next. One is skipped only when the
+//     sender no longer has it, or is out of reach and nobody has supplied it; a gap takes its place.
+//   - While a packet up to highest is missing and the reader takes any, the timer is set to ask for it.
 type stream struct {
-	group *group
-	source
-	timer *stack.Timer
+	*delivery.Peer
+	group  *group
+	source source
+	timer  *stack.Timer
 
-	seen        bool // The sender has been in the view,
-	present     bool // and is now.
-	gone        bool // It will send no more.
-	ended       bool // Its last packet is delivered.
-	absentSince time.Duration
-	hops        int
-	paused      bool
-	noticeAt    time.Duration // When the sender may next be told of a pause.
+	live     bool // A packet has come from the sender itself.
+	ended    bool // Its last packet is delivered.
+	paused   bool
+	noticeAt time.Duration // When the sender may next be told of a pause.
 
-	started    bool   // This node knows where its part of the stream starts.
-	notFor     uint64 // Until then: packets up to here are known not to be for it.
-	firstOwed  uint64 // Earlier packets are older than its joining.
-	next       uint64 // The packet to deliver next.
-	highest    uint64 // The newest that is known to exist.
-	endAt      uint64 // The end mark, if a status has named it. Losing that alone is no gap.
-	lostUpTo   uint64 // What is missing up to here cannot be had.
-	gap        bool   // Packets were skipped, and the layers above do not know yet.
-	shorted    bool   // There has been a gap, in this stream or the private one.
-	delivered  bool
-	held       map[uint64]entry // Packets from next on.
-	kept       history          // Those just before next, for other members.
-	bestEffort *seenSet
+	notFor     uint64           // Until it has started: packets up to here are known not to be for this node.
+	firstOwed  uint64           // Earlier packets are older than its joining.
+	highest    uint64           // The newest that is known to exist.
+	endAt      uint64           // The end mark, if a status has named it. Losing that alone is no gap.
+	stable     uint64           // The sender has settled all up to here.
+	lostUpTo   uint64           // What is missing up to here cannot be had.
+	skipped    uint64           // Packets that the layers above are still to be told of.
+	held       map[uint64]entry // Packets from the next on.
+	kept       history          // Those just before it, for other members.
+	bestEffort *bestEffort
 
 	fetcher
 	acker
@@ -51,6 +51,9 @@ const (
 	// the application usually learns of a member before its messages.
 	strangerWait = 2 * time.Second
 )
+
+// started reports whether this node knows where its part of the stream starts.
+func (s *stream) started() bool { return s.Group.Next != 0 }
 
 func (s *stream) close() {
 	s.timer.Stop()
@@ -85,9 +88,9 @@ func (l *layer) receiveData(p *stack.Packet, isCopy bool) {
 		p.Group, p.From = stack.GroupID(r.U64()), stack.NodeID(r.U32())
 	}
 	h := readHeader(&r)
-	check := r
+	check, name := r, ""
 	if h.flags&dataAdmits != 0 {
-		readAdmissions(&check, 0)
+		_, name = readAdmissions(&check, 0)
 	}
 	var s *stream
 	if g := l.groups[p.Group]; check.Failed() {
@@ -99,6 +102,7 @@ func (l *layer) receiveData(p *stack.Packet, isCopy bool) {
 		p.Release()
 		return
 	}
+	s.Name, s.live = cmp.Or(s.Name, name), s.live || !isCopy
 	p.Pull(p.Len() - r.Len())
 	if h.flags&dataBestEffort != 0 {
 		s.receiveBestEffort(p, &h)
@@ -116,20 +120,21 @@ func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
 		s.congested = true
 		l.nackDelay.lengthen(l.Now(), maxNACKDelay/3)
 	}
+	s.copiesWaited = s.copiesWaited || isCopy && p.Flags&stack.Congested != 0
 	e := entry{h.flags & storedFlags, p.Bytes(), l.Now()}
-	if a, admitted := e.admits(s.group.incarnation); admitted && !s.started {
+	if a := e.admission(s.group.incarnation); a.incarnation != 0 && !s.started() {
 		s.begin(seq-a.back, a.stale)
 	}
 	_, isHeld := s.held[seq]
 	switch {
-	case isHeld || seq < s.next || !s.started && seq <= s.notFor:
+	case isHeld || seq < s.Group.Next || !s.started() && seq <= s.notFor:
 		l.duplicates.Add(1)
 		s.arrivedTwice(seq, isCopy)
 		p.Release()
-	case seq == s.next && s.open():
+	case seq == s.Group.Next && s.open():
 		s.arrived(seq, isCopy)
 		s.deliver(e, p)
-	case s.started && seq-s.next >= maxAhead || len(s.held) >= maxAhead || l.heldBytes >= max(l.maxBytes, delivery.DefaultHistoryBytes):
+	case s.started() && seq-s.Group.Next >= maxAhead || len(s.held) >= maxAhead || l.heldBytes >= max(l.maxBytes, delivery.DefaultHistoryBytes):
 		l.overflow.Add(1)
 		p.Release()
 	default:
@@ -146,13 +151,16 @@ func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
 
 // learn takes what a header says of the stream as a whole.
 func (s *stream) learn(seq uint64, h *header, isCopy bool) {
-	if s.highest = max(s.highest, seq); h.flags&dataEnd != 0 {
+	s.highest = max(s.highest, seq)
+	if h.flags&dataEnd != 0 {
 		s.endAt = seq
 	}
 	if isCopy {
 		return
 	}
-	for s.kept.Len() > 0 && s.next-uint64(s.kept.Len()) <= seq-h.unstable {
+	s.stable = max(s.stable, seq-h.unstable)
+	s.Group.Settled(s.stable)
+	for s.kept.Len() > 0 && s.Group.Next-uint64(s.kept.Len()) <= s.stable {
 		s.dropKept()
 	}
 	if h.flags&dataPoll != 0 {
@@ -165,21 +173,21 @@ func (s *stream) learn(seq uint64, h *header, isCopy bool) {
 // would hold the sender up, for long if it also sees congestion.
 func (s *stream) noticeZeroWindow() {
 	g, now := s.group, s.group.layer.Now()
-	if g.paused && s.present && now >= s.noticeAt {
+	if g.paused && s.Present() && now >= s.noticeAt {
 		s.noticeAt = now + minNACKDelay
-		b := binary.BigEndian.AppendUint32(g.start(typePaused), s.incarnation)
-		g.transmit(s.id, stack.Ack, binary.BigEndian.AppendUint32(b, g.incarnation))
+		b := binary.BigEndian.AppendUint32(g.start(typeZeroWindow), s.Incarnation)
+		g.transmit(s.ID, stack.Ack, binary.BigEndian.AppendUint32(b, g.incarnation))
 	}
 }
 
 func (s *stream) begin(seq, stale uint64) {
-	s.started, s.next, s.firstOwed, s.tries = true, seq, seq+stale, 0
+	s.Group.Next, s.firstOwed, s.tries = seq, seq+stale, 0
 	s.dropHeld(seq - 1)
 }
 
 // open reports whether packets may go up now.
 func (s *stream) open() bool {
-	return s.started && !s.paused && !s.group.paused && (s.seen || s.group.layer.Now() >= s.absentSince+strangerWait)
+	return s.started() && !s.paused && !s.group.paused && (s.Met() || s.group.layer.Now() >= s.Since+strangerWait)
 }
 
 // resume has the stream looked at once the current turn's work is done.
@@ -193,22 +201,22 @@ func (s *stream) resume() {
 // advance delivers what is in order, skips what is lost, and sees to the rest.
 func (s *stream) advance() {
 	l := s.group.layer
-	for s.open() && s.next <= s.highest {
-		if e, isHeld := s.held[s.next]; isHeld {
-			delete(s.held, s.next)
+	for s.open() && s.Group.Next <= s.highest {
+		if e, isHeld := s.held[s.Group.Next]; isHeld {
+			delete(s.held, s.Group.Next)
 			l.heldBytes -= e.size()
 			s.deliver(e, stack.NewPacket(e.content))
-		} else if s.next <= s.lostUpTo && !s.group.leaving {
+		} else if s.Group.Next <= s.lostUpTo && !s.group.leaving {
 			s.skip()
 		} else {
 			break
 		}
 	}
-	if s.gap && s.next > s.highest {
+	if s.skipped > 0 && s.Group.Next > s.highest {
 		s.reportGap()
 	}
-	if !s.seen && len(s.held) > 0 && l.Now() < s.absentSince+strangerWait {
-		s.timer.By(s.absentSince + strangerWait)
+	if !s.Met() && len(s.held) > 0 && l.Now() < s.Since+strangerWait {
+		s.timer.By(s.Since + strangerWait)
 	}
 	s.acknowledge()
 	s.fetchSoon()
@@ -220,35 +228,41 @@ func (s *stream) skip() {
 	for seq := range s.held {
 		to = min(to, seq)
 	}
-	s.group.layer.skipped.Add(int(min(to-s.next, 1<<30)))
+	s.group.layer.skipped.Add(int(min(to-s.Group.Next, 1<<30)))
 	for s.kept.Len() > 0 {
 		s.dropKept()
 	}
-	s.gap = s.gap || to > s.firstOwed && max(s.next, s.firstOwed) != s.endAt
-	s.next, s.unacked = to, true
+	if from := max(s.Group.Next, s.firstOwed); to > from && from != s.endAt {
+		s.skipped += to - from
+	}
+	s.Group.Skip(to)
+	s.Group.Settled(s.stable)
+	s.unacked = true
 }
 
 func (s *stream) reportGap() {
-	s.gap, s.shorted = false, true
-	s.group.layer.Above.Notify(delivery.Gap{Group: s.group.id, From: s.id, Incarnation: s.incarnation})
+	gap := delivery.Gap{Group: s.group.id, Peer: s.Peer, Packets: s.skipped}
+	s.skipped = 0
+	s.group.layer.Above.Notify(gap)
 }
 
 // deliver takes the next packet; p and e hold the same content.
 func (s *stream) deliver(e entry, p *stack.Packet) {
 	g, l := s.group, s.group.layer
-	if s.gap {
+	if s.skipped > 0 {
 		s.reportGap()
 	}
-	s.next++
+	s.Group.Next++
 	s.unacked = true
-	if l.keptBytes += s.kept.push(e); l.keptBytes > l.maxBytes {
+	l.keptBytes += s.kept.push(e)
+	if l.keptBytes > l.maxBytes {
 		l.trimKept()
 	}
 	g.tidyTimer.By(e.at + l.history)
-	if !s.present && s.kept.Len() == 1 {
+	if !s.Present() && s.kept.Len() == 1 {
 		g.announceSoon()
 	}
-	if s.next <= s.firstOwed {
+	if s.Group.Next <= s.firstOwed {
 		p.Release()
 	} else {
 		s.passUp(p, e.flags, true)
@@ -280,14 +294,21 @@ func (s *stream) passUp(p *stack.Packet, flags uint8, whole bool) {
 	if flags&dataAdmits != 0 {
 		readAdmissions(&r, 0)
 	}
-	if s.delivered = true; flags&dataEnd != 0 {
-		unfinished := readIncarnations(&r, g.incarnation)
+	if flags&dataEnd != 0 {
+		private, unfinished := readStreamEnds(&r, g.incarnation)
 		p.Release()
-		g.finished(s, whole && !unfinished)
+		s.ended = true
+		if unfinished {
+			g.layer.private.End(g.id, s.Peer, private)
+		}
+		g.roster.Goodbye(s.Peer, whole && !unfinished, g.layer.Now())
 		return
 	}
+	if !s.Present() {
+		g.roster.Introduce(s.Peer, s.live, g.layer.Now())
+	}
 	p.Pull(p.Len() - r.Len())
-	p.Envelope = stack.Envelope{From: s.id, Token: s.incarnation, Group: g.id, Class: stack.Data, Targets: p.Targets[:0]}
+	p.Envelope = stack.Envelope{From: s.ID, Token: s.Incarnation, Group: g.id, Class: stack.Data, Targets: p.Targets[:0]}
 	g.layer.Above.Up(p)
 }
 
@@ -298,7 +319,7 @@ func (g *group) handleStatus(from stack.NodeID, r *wire.Reader) {
 	}
 	if s := g.streamOf(source{from, h.incarnation}); s != nil {
 		s.learn(s.widen(h.seq), &h, false)
-		if h.flags&dataPoll != 0 && s.started {
+		if h.flags&dataPoll != 0 && s.started() {
 			s.queueAck(s.hold) // Even with nothing new: the last one may have been lost.
 		}
 		s.advance()

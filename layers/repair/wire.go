@@ -2,30 +2,34 @@ package repair
 
 import (
 	"encoding/binary"
+	"math/bits"
+	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 
 // The first byte of a packet. docs/wire-delivery.md has the formats.
 const (
-	typePass     = iota // A private packet or a datagram.
-	typeData            // Multicast: a packet of the sender's stream.
-	typeShared          // Multicast: a packet that UNICAST shares between some members.
-	typeStatus          // Multicast: how far the sender's stream has got.
-	typeHoldings        // Multicast: what a member holds from senders that are out of reach.
-	typeCopy            // A packet of anyone's stream, on request.
-	typeAcks            // Acknowledgements on their way to the senders.
-	typeRequest         // Asks for copies.
-	typePosition        // Tells a member where its stream starts, and what can still be had.
-	typePaused          // Tells a sender not to wait for a member whose reader has fallen behind.
+	typePass       = iota // A private packet or a datagram.
+	typeData              // Multicast: a packet of the sender's stream.
+	typeShared            // Multicast: a packet that UNICAST shares between some members.
+	typeStatus            // Multicast: how far the sender's stream has got.
+	typeHoldings          // Multicast: what a member holds from senders that are out of reach.
+	typeCopy              // A packet of anyone's stream, on request.
+	typeAcks              // Acknowledgements on their way to the senders.
+	typeRequest           // Asks for copies.
+	typePosition          // Tells a member where its stream starts, and what can still be had.
+	typeZeroWindow        // Tells a sender not to wait for a member whose reader has fallen behind.
 )
 
 // The flags of a data packet or a status.
 const (
 	dataAdmits     = 1 << iota // The content opens with a list of new members.
-	dataEnd                    // The stream's last packet: the incarnations of members that lack private ones.
+	dataEnd                    // The stream's last packet: it names the members that may lack private ones.
 	dataBestEffort             // Best effort: no order and no repair.
 	dataPoll                   // Acknowledge promptly. A byte for the hold follows.
 	dataDirect                 // Acknowledge straight to the sender.
@@ -68,20 +72,32 @@ func readHeader(r *wire.Reader) (h header) {
 	return h
 }
 
-func appendIncarnations(b []byte, incarnations []uint32) []byte {
-	b = binary.AppendUvarint(b, uint64(len(incarnations)))
-	for _, incarnation := range incarnations {
-		b = binary.BigEndian.AppendUint32(b, incarnation)
+// appendStreamEnds appends the content of an end mark: the incarnations of the members
+// that may lack private packets, then where each one's stream ends.
+func appendStreamEnds(b []byte, ends []delivery.StreamEnd) []byte {
+	b = binary.AppendUvarint(b, uint64(len(ends)))
+	for _, end := range ends {
+		b = binary.BigEndian.AppendUint32(b, end.Incarnation)
+	}
+	for _, end := range ends {
+		b = binary.BigEndian.AppendUint32(b, end.Next)
 	}
 	return b
 }
 
-// readIncarnations takes a list of incarnations, and reports whether incarnation is among them.
-func readIncarnations(r *wire.Reader, incarnation uint32) (listed bool) {
-	for range r.Count(4) {
-		listed = r.U32() == incarnation || listed
+// readStreamEnds returns what an end mark says to one member.
+func readStreamEnds(r *wire.Reader, incarnation uint32) (end delivery.StreamEnd, listed bool) {
+	count, place := r.Count(4), -1
+	for i := range count {
+		if r.U32() == incarnation {
+			place = i
+		}
 	}
-	return listed
+	if place >= 0 && r.Len() >= 4*count {
+		r.Bytes(4 * place)
+		end = delivery.StreamEnd{Incarnation: incarnation, Next: r.U32(), Known: true}
+	}
+	return end, place >= 0
 }
 
 // entry is a packet of a stream as it is kept: its content after the header.
@@ -96,27 +112,38 @@ const entryCost = 64
 
 func (e *entry) size() int { return len(e.content) + entryCost }
 
-func (e *entry) admits(incarnation uint32) (a admission, listed bool) {
-	if e.flags&dataAdmits == 0 {
-		return a, false
+// admission returns the packet's admission of one member, or the zero one.
+func (e *entry) admission(incarnation uint32) (a admission) {
+	if e.flags&dataAdmits != 0 {
+		r := wire.NewReader(e.content)
+		a, _ = readAdmissions(&r, incarnation)
 	}
-	r := wire.NewReader(e.content)
-	return readAdmissions(&r, incarnation)
+	return a
 }
 
 // admission tells a member where its part of a stream starts.
 type admission struct {
 	incarnation uint32
 	back        uint64 // How far before the packet that says so.
-	stale       uint64 // So many packets from there are older than its joining.
+	stale       uint64 // So many packets from there are older than its joining. Only the first release has any.
 }
 
 const (
 	maxBack  = 1 << 30
-	maxStale = 1 << 20 // More packets than FRAG ever has queued for a group.
+	maxStale = 1 << 20
 )
 
-func appendAdmissions(b []byte, list []admission) []byte {
+// appendAdmissions appends a list of admissions with the sender's name, which a member needs
+// if it does not have the sender in its view. The name travels as admissions of incarnation
+// zero, which the first release passes over: back is a 1 and then up to three bytes of it.
+func appendAdmissions(b []byte, list []admission, name string) []byte {
+	for piece := range slices.Chunk([]byte(name), 3) {
+		a := admission{back: 1}
+		for _, c := range piece {
+			a.back = a.back<<8 | uint64(c)
+		}
+		list = append(list, a)
+	}
 	b = binary.AppendUvarint(b, uint64(len(list)))
 	for _, a := range list {
 		b = binary.AppendUvarint(binary.AppendUvarint(binary.BigEndian.AppendUint32(b, a.incarnation), a.back), a.stale)
@@ -124,16 +151,22 @@ func appendAdmissions(b []byte, list []admission) []byte {
 	return b
 }
 
-// readAdmissions takes a list of admissions, and returns that of one member.
-func readAdmissions(r *wire.Reader, incarnation uint32) (own admission, listed bool) {
+// readAdmissions takes a list of admissions, and returns that of one member and the sender's name.
+func readAdmissions(r *wire.Reader, incarnation uint32) (own admission, sender string) {
+	var name []byte
 	for range r.Count(6) {
-		if a := (admission{r.U32(), r.Uvarint(), r.Uvarint()}); a.back > maxBack || a.stale > maxStale {
+		switch a := (admission{r.U32(), r.Uvarint(), r.Uvarint()}); {
+		case a.back > maxBack || a.stale > maxStale:
 			r.Fail()
-		} else if a.incarnation == incarnation {
-			own, listed = a, true
+		case a.incarnation == 0:
+			for shift := (bits.Len64(a.back)-1)&^7 - 8; shift >= 0 && len(name) < limits.Name; shift -= 8 {
+				name = append(name, byte(a.back>>shift))
+			}
+		case a.incarnation == incarnation:
+			own = a
 		}
 	}
-	return own, listed
+	return own, string(name)
 }
 
 // source names a stream: one joining of the group by a node.

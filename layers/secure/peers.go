@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/proto/seal"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -31,7 +31,7 @@ type peerID struct {
 type peer struct {
 	linkAddr
 	run
-	windows [2]seal.Window // By stream.
+	windows [2]serial.Window // By stream.
 	proven  bool
 	heardAt time.Duration
 	timer   *stack.Timer

@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/mchannel-go/manet/internal/proto/seal"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -174,7 +175,7 @@ func TestLateBroadcastOutlastsManyUnicasts(t *testing.T) {
 	r := newRig(t)
 	r.mute = true
 	late := r.say(0, "late")
-	r.Do(func() { r.layer(1).sent[unicasts] += 10 * seal.WindowSize })
+	r.Do(func() { r.layer(1).sent[unicasts] += 10 * serial.WindowSize })
 	r.inject(2, r.addr(1), r.say(2, "early"))
 	r.inject(2, r.addr(1), late)
 	r.heard(2, "early", "late")

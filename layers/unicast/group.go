@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -19,11 +19,9 @@ type group struct {
 	id          stack.GroupID
 	incarnation uint32
 	left        bool
-	view        []mesh.Member
+	roster      *delivery.Roster
 
-	// A member in the view has no peer until it has traffic.
-	peers   map[peerKey]*peer
-	current map[stack.NodeID]*peer // Whom a packet to that id is for.
+	peers   map[*delivery.Peer]*peer // Those that have had traffic.
 	senders []*sender
 	// first is the number at which a new stream starts. It stays above those of
 	// forgotten streams, whose receivers would take new packets for duplicates.
@@ -31,19 +29,11 @@ type group struct {
 
 	paused  bool
 	stalled ring.Queue[*receiver] // To be served when the pause ends.
-
-	watched bool // AddBacklog has reported something.
-	failed  map[peerKey]mesh.Member
 }
 
 func (l *layer) join(e mesh.GroupJoined) {
-	if old := l.groups[e.Group]; old != nil {
-		l.leave(old)
-	}
-	g := &group{
-		l: l, id: e.Group, incarnation: e.Incarnation, view: l.membership.Members(e.Group), first: 1,
-		peers: map[peerKey]*peer{}, current: map[stack.NodeID]*peer{}, failed: map[peerKey]mesh.Member{},
-	}
+	g := &group{l: l, id: e.Group, incarnation: e.Incarnation, first: 1, peers: map[*delivery.Peer]*peer{}}
+	g.roster = delivery.NewRoster(g.id, l.historyAge, l.BestEffort, g.rosterChanged)
 	l.groups[g.id], l.incarnations[g.incarnation] = g, g
 }
 
@@ -57,7 +47,33 @@ func (l *layer) leave(g *group) {
 		}
 		p.forget()
 	}
-	l.dropEarly(g)
+	l.replayEarly()
+}
+
+// rosterChanged acts on an event of the roster, and sends it up. A member joins before
+// its packets arrive, and leaves after them.
+func (g *group) rosterChanged(event stack.Event) {
+	switch e := event.(type) {
+	case delivery.Joined:
+		if p := g.peers[e.Peer]; p != nil && (p.out != nil || p.lost) {
+			p.sender().restart()
+		}
+	case delivery.Left:
+		g.peers[e.Peer].suspend()
+	case delivery.Gone:
+		g.peers[e.Peer].end()
+		g.l.announceRoom() // What waits above for it can now be dropped.
+	case delivery.Forgotten:
+		g.peers[e.Peer].forget()
+	}
+	g.l.Above.Notify(event)
+}
+
+func (l *layer) Roster(group stack.GroupID) *delivery.Roster {
+	if g := l.groups[group]; g != nil {
+		return g.roster
+	}
+	return nil
 }
 
 func (l *layer) sortedGroups() []*group {
@@ -65,107 +81,59 @@ func (l *layer) sortedGroups() []*group {
 }
 
 func (g *group) sortedPeers() []*peer {
-	return slices.SortedFunc(maps.Values(g.peers), func(a, b *peer) int { return a.compare(b.peerKey) })
+	return slices.SortedFunc(maps.Values(g.peers), (*peer).compare)
 }
 
-// peer returns the record of a member that is or was in the view, or nil.
-func (g *group) peer(id stack.NodeID, incarnation uint32) *peer {
-	if p := g.peers[peerKey{id, incarnation}]; p != nil {
-		return p
-	}
-	m, found := routing.FindMember(g.view, id)
-	if !found || m.Incarnation != incarnation {
-		return nil
-	}
-	p := &peer{peerKey: peerKey{id, incarnation}, group: g, name: m.Name, present: true}
-	g.peers[p.peerKey], g.current[id] = p, p
-	return p
-}
-
-// destination returns the peer for a packet to id. If there is none that can
-// still get it, the packet is counted as dropped.
-func (l *layer) destination(group stack.GroupID, id stack.NodeID) *peer {
-	var p *peer
-	if g := l.groups[group]; g != nil {
-		if p = g.current[id]; p == nil {
-			m, _ := routing.FindMember(g.view, id)
-			p = g.peer(id, m.Incarnation)
-		}
-	}
-	if p != nil && p.gone() {
-		// Should it show up after all, it learns that something is missing.
-		p.takeNumber()
-		p.lost, p.shorted, p = !l.BestEffort, true, nil
-	}
+func (g *group) peer(of *delivery.Peer) *peer {
+	p := g.peers[of]
 	if p == nil {
-		l.count.noMember.Add(1)
+		p = &peer{Peer: of, group: g}
+		g.peers[of] = p
 	}
 	return p
 }
 
-func (g *group) taking(id stack.NodeID) bool {
-	if p := g.current[id]; p != nil && p.out != nil {
+// destination returns the peer to send a packet to. If there is none that can still
+// get it, the packet is lost.
+func (g *group) destination(o *delivery.SendOptions, id stack.NodeID) *peer {
+	to := o.Receiver(id)
+	if to != nil && !to.Gone() {
+		return g.peer(to)
+	}
+	g.l.count.noMember.Add(1)
+	if to != nil {
+		o.Lost(to)
+	}
+	if to != nil && g.roster.Find(id, to.Incarnation) == to {
+		// Should it show up after all, it learns that something is missing.
+		p := g.peer(to)
+		p.takeNumber()
+		p.lost, p.shorted = !g.l.BestEffort, true
+	}
+	return nil
+}
+
+// full reports whether a private or scoped packet should wait.
+func (g *group) full(e *stack.Envelope) bool {
+	o := g.roster.OptionsOf(e)
+	if e.To != 0 {
+		return g.peers[o.Receiver(e.To)].full(false)
+	}
+	// A scoped packet goes at the speed of the targets that take packets. The others get it
+	// from the history. With nobody to go on for, it waits as a private packet does, but not
+	// for the absent, since those behind it are for others.
+	shared := slices.ContainsFunc(e.Targets, func(id stack.NodeID) bool { return g.taking(o.Receiver(id)) })
+	return slices.ContainsFunc(e.Targets, func(id stack.NodeID) bool {
+		p := g.peers[o.Receiver(id)]
+		return p != nil && p.Present() && p.full(shared)
+	})
+}
+
+func (g *group) taking(of *delivery.Peer) bool {
+	if p := g.peers[of]; p != nil && p.out != nil {
 		return p.out.taking()
 	}
-	_, inView := routing.FindMember(g.view, id)
-	return inView
-}
-
-func (g *group) full(id stack.NodeID, shared bool) bool {
-	p := g.current[id]
-	if p == nil || p.out == nil || !p.out.full(shared) {
-		return false
-	}
-	if shared {
-		p.out.wantedShared = true
-	} else {
-		p.out.wanted = true
-	}
-	return true
-}
-
-func (g *group) setView(view []mesh.Member) {
-	old := g.view
-	for _, m := range missing(old, view) {
-		if !g.left {
-			g.peer(m.ID, m.Incarnation).setPresent(false)
-		}
-	}
-	entered, replaced := missing(view, old), false
-	for _, m := range entered {
-		if p := g.current[m.ID]; p != nil && p.incarnation != m.Incarnation {
-			p.depart()
-			replaced = true
-		}
-	}
-	if replaced {
-		// What waits above for an earlier run of a node drains now, while its id
-		// still means that run, and so does not reach the new one.
-		g.l.Above.Notify(stack.Room{})
-	}
-	g.view = view
-	for _, m := range entered {
-		delete(g.current, m.ID)
-		if p := g.peers[peerKey{m.ID, m.Incarnation}]; p != nil {
-			g.current[m.ID], p.name = p, m.Name
-			p.setPresent(true)
-		}
-	}
-	g.l.sweep()
-}
-
-// missing returns the members of a that are not in b. Both are sorted by ID.
-func missing(a, b []mesh.Member) []mesh.Member {
-	var rest []mesh.Member
-	for _, m := range a {
-		for len(b) > 0 && b[0].ID < m.ID {
-			b = b[1:]
-		}
-		if len(b) == 0 || b[0].ID != m.ID || b[0].Incarnation != m.Incarnation {
-			rest = append(rest, m)
-		}
-	}
-	return rest
+	return of != nil && of.Present()
 }
 
 func (l *layer) SetPaused(group stack.GroupID, paused bool) {
@@ -173,7 +141,8 @@ func (l *layer) SetPaused(group stack.GroupID, paused bool) {
 	if g == nil || g.paused == paused {
 		return
 	}
-	if g.paused = paused; !paused {
+	g.paused = paused
+	if !paused {
 		l.resumed.Push(g)
 		l.later()
 	}
@@ -191,7 +160,7 @@ func (g *group) resume() {
 	}
 }
 
-// Packets from a member that is not in the view yet wait for it, within these
+// Packets from a member that has not been in the view yet wait for it, within these
 // bounds. Views differ for a moment after every join, and dropping them would cost
 // each first message a timeout.
 const (
@@ -207,38 +176,25 @@ type earlyPacket struct {
 }
 
 // arrive takes a data packet or a probe whose header has been pulled.
-func (l *layer) arrive(g *group, h header, p *stack.Packet) {
-	if from := g.peer(p.From, h.from); from != nil {
-		from.receiver().take(h, p)
-		return
+func (l *layer) arrive(e earlyPacket) {
+	g := e.group
+	switch from := g.roster.Find(e.packet.From, e.header.from); {
+	case g.left || l.Now()-e.at > maxEarlyAge:
+		drop(e.packet, l.count.unknown)
+	case from != nil && from.Met():
+		g.peer(from).receiver().take(e.header, e.packet)
+	default:
+		if l.early.Len() == maxEarly {
+			drop(l.early.Pop().packet, l.count.unknown)
+		}
+		l.early.Push(e)
 	}
-	if l.early.Len() == maxEarly {
-		drop(l.early.Pop().packet, l.count.unknown)
-	}
-	l.early.Push(earlyPacket{g, h, p, l.Now()})
 }
 
 func (l *layer) replayEarly() {
 	early := l.early
 	l.early = ring.Queue[earlyPacket]{}
 	for early.Len() > 0 {
-		e := early.Pop()
-		if e.group.left || l.Now()-e.at > maxEarlyAge {
-			drop(e.packet, l.count.unknown)
-		} else if from := e.group.peer(e.packet.From, e.header.from); from != nil {
-			from.receiver().take(e.header, e.packet)
-		} else {
-			l.early.Push(e)
-		}
-	}
-}
-
-func (l *layer) dropEarly(g *group) {
-	for range l.early.Len() {
-		if e := l.early.Pop(); e.group == g {
-			drop(e.packet, l.count.unknown)
-		} else {
-			l.early.Push(e)
-		}
+		l.arrive(early.Pop())
 	}
 }

@@ -1,6 +1,7 @@
 package unicast
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -35,6 +36,8 @@ const (
 	maxBehind = 1 << 30
 	// maxAckDelay is the longest delay that an ack can claim.
 	maxAckDelay = time.Hour
+	// maxLosses is the most lost packets that an ack names. It is more than a sender holds.
+	maxLosses = maxBehind
 )
 
 // header is that of a data packet, a probe or an ack.
@@ -46,6 +49,8 @@ type header struct {
 
 	echo  uint32        // The packet that arrived last before an ack...
 	delay time.Duration // ...and how long before.
+	// In an ack without flagEcho: so many packets from echo on were given up by the receiver.
+	losses uint64
 }
 
 func (h header) kind() byte { return h.flags & kindMask }
@@ -67,7 +72,7 @@ func (h header) push(p *stack.Packet) {
 	b = binary.BigEndian.AppendUint32(b, h.seq)
 	if h.kind() == kindAck {
 		b = binary.BigEndian.AppendUint32(b, h.echo)
-		b = binary.AppendUvarint(b, uint64(min(h.delay, maxAckDelay).Microseconds()))
+		b = binary.AppendUvarint(b, cmp.Or(min(h.losses, maxLosses), uint64(min(h.delay, maxAckDelay).Microseconds())))
 	} else {
 		b = binary.AppendUvarint(b, uint64(h.behind))
 	}
@@ -85,7 +90,11 @@ func parseHeader(b []byte) (h header, size int, ok bool) {
 	case kindAck:
 		h.echo = r.U32()
 		delay := r.Uvarint()
-		h.delay = time.Duration(delay) * time.Microsecond
+		if h.has(flagEcho) {
+			h.delay = time.Duration(delay) * time.Microsecond
+		} else {
+			h.losses = delay
+		}
 		ok = delay <= uint64(maxAckDelay.Microseconds()) && r.Len() <= span/8
 	}
 	return h, len(b) - r.Len(), ok && !r.Failed() && h.from != 0

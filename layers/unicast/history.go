@@ -2,14 +2,13 @@ package unicast
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
-	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -31,6 +30,7 @@ const (
 func (l *layer) SetHistory(age time.Duration, bytes int) {
 	l.historyAge, l.historyBytes = min(max(age, 0), longestHistory), min(max(bytes, 0), largestHistory)
 	for _, g := range l.sortedGroups() {
+		g.roster.History = l.historyAge
 		for _, s := range slices.Clone(g.senders) {
 			s.trim()
 			s.changed()
@@ -44,33 +44,30 @@ func (s *sender) expiresAt() time.Duration {
 	}
 	age := s.l.historyAge
 	at := s.queue.At(0).addedAt + age
-	if s.present {
+	if s.Present() {
 		at = min(max(at, s.heardAt+min(grace, age)), at+age)
 	}
 	return at
 }
 
 // giveUp drops the oldest packet unacknowledged.
-func (s *sender) giveUp(failure bool) {
-	s.pop(false)
+func (s *sender) giveUp() {
+	s.ledger.GiveUp(s.Peer, &s.settled, s.low())
+	s.pop()
 	s.lost, s.shorted = true, true
-	if !failure {
-		return
-	}
+}
+
+// expire is giveUp for a packet that the history has no room or time for.
+func (s *sender) expire() {
 	s.l.count.expired.Add(1)
-	if g := s.group; len(g.failed) < limits.Nodes && g.failed[s.peerKey].ID == 0 {
-		g.failed[s.peerKey] = s.member()
-		if g.watched {
-			s.l.announceRoom()
-		}
-	}
+	s.giveUp()
 }
 
 // trim enforces the bounds in bytes. It leaves the stream's newest packet.
 func (s *sender) trim() {
 	l := s.l
 	for s.queue.Len() > 1 && s.bytes > l.historyBytes+overdraft {
-		s.giveUp(true)
+		s.expire()
 	}
 	// Past the bound for all peers the one that holds most pays, so that the dead do
 	// not make the living wait.
@@ -87,95 +84,50 @@ func (s *sender) trim() {
 			return
 		}
 		for keep := most.bytes - most.bytes/16; most.bytes > keep && most.queue.Len() > 1; {
-			most.giveUp(true)
+			most.expire()
 		}
 		most.changed()
 	}
 }
 
-// tracker is a receipt and the number of streams that still owe it an answer.
-type tracker struct {
-	*delivery.Receipt
-	open int
-}
-
-// track starts the receipt that p asks for, if any.
-func (l *layer) track(p *stack.Packet, expected int) *tracker {
-	r := delivery.ReceiptOf(&p.Envelope)
-	if r == nil {
-		return nil
-	}
-	r.Expected, r.Done = expected, expected == 0
-	l.report(r)
-	return &tracker{r, expected}
-}
-
-func (l *layer) settle(t *tracker, reached bool) {
-	if t == nil {
-		return
-	}
-	if reached {
-		t.Reached++
-	}
-	t.open--
-	t.Done = t.open == 0
-	l.report(t.Receipt)
-}
-
-func (l *layer) report(r *delivery.Receipt) {
-	if n := l.receipts.Len(); r.Changed != nil && (n == 0 || *l.receipts.At(n - 1) != r) {
-		l.receipts.Push(r)
-		l.later()
-	}
-}
-
-func (l *layer) AddBacklog(group stack.GroupID, b *delivery.Backlog, reset bool) {
-	g := l.groups[group]
-	if g == nil {
-		return
-	}
-	g.watched = len(g.failed) > 0
-	for _, s := range slices.Clone(g.senders) {
-		if s.queue.Len() == 0 {
-			continue
-		}
-		g.watched = true
-		if !s.present {
-			b.Absent = append(b.Absent, s.member())
-			continue
-		}
-		b.Present = append(b.Present, s.member())
-		if s.unasked > 0 && s.counts[waiting] == 0 {
-			s.sendProbe()
-		}
-	}
-	for _, key := range slices.SortedFunc(maps.Keys(g.failed), peerKey.compare) {
-		b.Failed = append(b.Failed, g.failed[key])
-	}
-	if reset {
-		clear(g.failed)
-	}
-}
-
-// Shorted returns the members for which a packet was ever given up. The end of a group
-// stream must not tell them that they have everything.
-func (l *layer) Shorted(group stack.GroupID) (members []mesh.Member) {
+func (l *layer) AddBacklog(group stack.GroupID, f *delivery.Flush) {
 	if g := l.groups[group]; g != nil {
-		for _, p := range g.sortedPeers() {
-			if p.shorted && !p.gone() {
-				members = append(members, p.member())
+		for _, s := range slices.Clone(g.senders) {
+			if s.ledger.AddBacklog(f, s.Peer, s.settled) && s.Present() && s.unasked > 0 && s.counts[waiting] == 0 {
+				s.sendProbe()
 			}
 		}
 	}
-	return members
+}
+
+func (l *layer) Unfinished(group stack.GroupID) (ends []delivery.StreamEnd) {
+	if g := l.groups[group]; g != nil {
+		for _, p := range g.sortedPeers() {
+			if !p.Gone() && (p.shorted || p.out != nil && p.out.queue.Len() > 0) {
+				ends = append(ends, delivery.StreamEnd{Incarnation: p.Incarnation, Next: uint32(p.next), Known: true})
+			}
+		}
+	}
+	return ends
+}
+
+func (l *layer) End(group stack.GroupID, from *delivery.Peer, end delivery.StreamEnd) {
+	g := l.groups[group]
+	if g == nil || !end.Known {
+		return
+	}
+	if from.Private.Next == 0 { // Nothing has come, so there is at least one packet to miss.
+		from.Private.Next = firstReceiveBase + uint64(end.Next-1)
+	}
+	g.peer(from).receiver().flush(serial.Widen(end.Next, from.Private.Next))
 }
 
 func (l *layer) Tables() []host.Table {
 	table := host.Table{Name: "Private streams", Columns: []string{"group", "peer", "state", "window", "rtt", "unacknowledged"}}
 	for _, g := range l.sortedGroups() {
-		for _, s := range slices.SortedFunc(slices.Values(g.senders), func(a, b *sender) int { return a.compare(b.peerKey) }) {
+		for _, s := range slices.SortedFunc(slices.Values(g.senders), func(a, b *sender) int { return a.compare(b.peer) }) {
 			state, roundTrip := "", "-"
-			if !s.present {
+			if !s.Present() {
 				state = "away"
 			} else if s.paused {
 				state = "paused"
@@ -184,7 +136,7 @@ func (l *layer) Tables() []host.Table {
 				roundTrip = s.rtt.Smoothed().Round(time.Microsecond).String()
 			}
 			table.Rows = append(table.Rows, []string{
-				strconv.FormatUint(uint64(g.id), 16), s.id.String(), cmp.Or(state, "present"),
+				strconv.FormatUint(uint64(g.id), 16), s.ID.String(), cmp.Or(state, "present"),
 				strconv.Itoa(s.window.size), roundTrip, strconv.Itoa(s.queue.Len()),
 			})
 		}

@@ -21,23 +21,21 @@ const (
 	firstReceiveBase = 1 << 32 // Only differences between numbers matter; this keeps them from zero.
 )
 
-// receiver is the stream from one peer.
+// receiver is the stream from one peer. It acknowledges only what it has delivered or given
+// up, so whatever it merely holds, it may drop.
 type receiver struct {
 	*peer
 	l      *layer
 	timer  *stack.Timer
 	closed bool
 
-	held      ring.Queue[*stack.Packet] // From the number peer.expect; nil for a hole.
+	held      ring.Queue[*stack.Packet] // From the number Private.Next; nil for a hole.
 	heldBytes int
-	skipTo    uint64        // The sender no longer has what is before this number.
-	flushTo   uint64        // Holes before this number are not waited for.
-	runEnds   time.Duration // Until then, or the next delivery, a loss belongs to the last gap.
+	skipTo    uint64 // The sender no longer has what is before this number.
+	flushTo   uint64 // Holes before this number are not waited for.
 	draining  bool
 	stalled   bool // Listed in group.stalled.
 	throttled bool // This stream alone is paused.
-
-	seen *duplicateWindow
 
 	unacked   int // Reasons for an ack since the last.
 	ackListed bool
@@ -64,34 +62,37 @@ func (r *receiver) close() {
 	}
 }
 
+func (r *receiver) bestEffort() bool { return r.seen != nil }
+
 func (r *receiver) paused() bool { return r.group.paused || r.throttled }
 
 // take takes a data packet or a probe.
 func (r *receiver) take(h header, p *stack.Packet) {
-	if r.expect == 0 {
+	if r.Private.Next == 0 {
 		// All before the sender's lowest number was acknowledged, or never used,
 		// unless it says otherwise.
-		r.expect = firstReceiveBase + uint64(h.seq-h.behind) - uint64(flagIf(h.has(flagLost), 1))
-		if r.bestEffort = h.has(flagBestEffort); r.bestEffort {
-			r.seen = new(duplicateWindow)
+		r.Private.Next = firstReceiveBase + uint64(h.seq-h.behind) - uint64(flagIf(h.has(flagLost), 1))
+		if h.has(flagBestEffort) {
+			r.seen = new(serial.Window)
 		}
 	}
-	if h.has(flagBestEffort) != r.bestEffort {
+	if h.has(flagBestEffort) != r.bestEffort() {
 		drop(p, r.l.count.malformed)
 		r.retire()
 		return
 	}
-	if r.bestEffort {
+	if r.bestEffort() {
 		r.takeBestEffort(h, p)
 		return
 	}
-	low := serial.Widen(h.seq-h.behind, r.expect)
+	low := serial.Widen(h.seq-h.behind, r.Private.Next)
 	seq := low + uint64(h.behind)
 	r.skipTo = max(r.skipTo, low)
+	r.Private.Settled(low - 1)
 
 	r.unacked++
 	// A packet that opens or fills a hole is news; one that follows the last is not.
-	if h.has(flagAsk) || seq != r.expect+uint64(r.held.Len()) || r.unacked >= ackEvery || r.paused() {
+	if h.has(flagAsk) || seq != r.Private.Next+uint64(r.held.Len()) || r.unacked >= ackEvery || r.paused() {
 		r.ackSoon()
 	} else {
 		r.timer.By(r.l.Now() + ackDelay)
@@ -104,26 +105,26 @@ func (r *receiver) take(h header, p *stack.Packet) {
 	r.ackFlags = r.ackFlags&flagCongested | flagEcho | h.flags&flagResent | flagIf(p.Flags&stack.Congested != 0, flagCongested)
 	r.echo, r.echoAt = h.seq, r.l.Now()
 
-	if r.skipTo > r.expect {
+	if r.skipTo > r.Private.Next {
 		r.drain()
 	}
 	switch {
 	case r.closed:
 		p.Release()
-	case seq < r.expect || seq-r.expect < uint64(r.held.Len()) && *r.held.At(int(seq - r.expect)) != nil:
+	case seq < r.Private.Next || seq-r.Private.Next < uint64(r.held.Len()) && *r.held.At(int(seq - r.Private.Next)) != nil:
 		drop(p, r.l.count.duplicates)
-	case seq == r.expect && !r.paused() && !r.draining:
+	case seq == r.Private.Next && !r.paused() && !r.draining:
 		if r.held.Len() > 0 {
 			r.pop()
 		}
-		r.expect++
+		r.Private.Next++
 		r.draining = true
 		r.deliver(p)
 		r.draining = false
-	case seq-r.expect >= span || r.gone() && seq > r.expect+uint64(r.held.Len()):
+	case seq-r.Private.Next >= span || r.Gone() && seq > r.Private.Next+uint64(r.held.Len()):
 		drop(p, r.l.count.overflow)
 	default:
-		r.hold(int(seq-r.expect), p)
+		r.hold(int(seq-r.Private.Next), p)
 	}
 	r.drain()
 }
@@ -153,8 +154,7 @@ func (r *receiver) pop() *stack.Packet {
 }
 
 func (r *receiver) deliver(p *stack.Packet) {
-	r.runEnds = 0
-	p.To, p.Group, p.Token, p.Targets = r.l.ID, r.group.id, r.incarnation, p.Targets[:0]
+	p.To, p.Group, p.Token, p.Targets = r.l.ID, r.group.id, r.Incarnation, p.Targets[:0]
 	p.Flags &= stack.Congested
 	r.l.count.delivered.Add(1)
 	r.l.Above.Up(p)
@@ -169,15 +169,15 @@ func (r *receiver) drain() {
 	r.draining = true
 	for !r.closed && !r.paused() {
 		if r.held.Len() > 0 && *r.held.At(0) != nil {
-			if !r.bestEffort {
-				r.expect++
+			if !r.bestEffort() {
+				r.Private.Next++
 				r.ackSoon()
 			}
 			r.deliver(r.pop())
-		} else if r.expect < r.skipTo {
+		} else if r.Private.Next < r.skipTo {
 			r.skip(r.skipTo)
-		} else if r.expect < r.flushTo {
-			r.skip(r.expect + 1)
+		} else if r.Private.Next < r.flushTo {
+			r.skip(r.nextHeld())
 		} else {
 			break
 		}
@@ -190,43 +190,50 @@ func (r *receiver) drain() {
 	r.retire()
 }
 
-// skip gives up all before the number to, with one gap for a whole run.
+// nextHeld returns the end of the hole at the front.
+func (r *receiver) nextHeld() uint64 {
+	for i := range r.held.Len() {
+		if *r.held.At(i) != nil {
+			return min(r.Private.Next+uint64(i), r.flushTo)
+		}
+	}
+	return r.flushTo
+}
+
+// skip gives up all before the number to, with one gap for them all.
 func (r *receiver) skip(to uint64) {
-	for ; r.expect < to && r.held.Len() > 0; r.expect++ {
+	packets := r.Private.Skip(to)
+	for range min(packets, uint64(r.held.Len())) {
 		if p := r.pop(); p != nil {
 			p.Release()
 		}
 	}
-	r.expect = to
-	r.ackSoon()
-	if r.l.Now() >= r.runEnds {
-		r.runEnds = r.l.Now() + grace
-		r.l.count.gaps.Add(1)
-		r.l.Above.Notify(delivery.Gap{Group: r.group.id, From: r.id, Incarnation: r.incarnation, Private: true})
+	if r.skipTo > 0 {
+		r.Private.Settled(r.skipTo - 1)
 	}
+	r.ackSoon()
+	r.l.count.gaps.Add(1)
+	r.l.Above.Notify(delivery.Gap{Group: r.group.id, Peer: r.Peer, Private: true, Packets: packets})
 }
 
-// flush stops waiting for the holes among the packets that are held.
-func (r *receiver) flush() {
-	if !r.bestEffort {
-		r.flushTo = r.expect + uint64(r.held.Len())
+// flush stops waiting for the holes among the packets that are held, and for those before end.
+func (r *receiver) flush(end uint64) {
+	if !r.bestEffort() {
+		r.flushTo = max(r.flushTo, end, r.Private.Next+uint64(r.held.Len()))
 	}
 	r.drain()
 }
 
 // SetStreamPaused is SetPaused for the private stream from one member. It lets the
 // layer that reassembles messages take large ones in turn.
-func (l *layer) SetStreamPaused(group stack.GroupID, from stack.NodeID, incarnation uint32, paused bool) {
+func (l *layer) SetStreamPaused(group stack.GroupID, from *delivery.Peer, paused bool) {
 	g := l.groups[group]
-	if g == nil {
+	if g == nil || g.peers[from] == nil || g.peers[from].in == nil {
 		return
 	}
-	p := g.peers[peerKey{from, incarnation}]
-	if p == nil || p.in == nil {
-		return
-	}
-	r := p.in
-	if r.throttled = paused; !paused && !r.stalled {
+	r := g.peers[from].in
+	r.throttled = paused
+	if !paused && !r.stalled {
 		r.stalled = true
 		g.stalled.Push(r)
 		l.resumed.Push(g)
@@ -234,17 +241,17 @@ func (l *layer) SetStreamPaused(group stack.GroupID, from stack.NodeID, incarnat
 	}
 }
 
-// retire frees the state of a peer that is away. What it holds behind a hole goes
-// after the history's time: it was never acknowledged, so if the peer returns, it
-// either comes again or is reported as a gap.
+// retire frees the state of a peer that is away. What is held behind a hole waits for
+// the history's time, in case the peer returns, and then follows a gap.
 func (r *receiver) retire() {
-	if r.closed || r.present || r.draining || r.unacked > 0 || r.stalled || r.throttled {
-		return
-	}
-	if at := r.since + r.l.historyAge; r.held.Len() > 0 && r.l.Now() < at {
-		r.timer.By(at)
-	} else {
+	switch {
+	case r.closed || r.Present() || r.draining || r.unacked > 0 || r.stalled || r.throttled:
+	case r.held.Len() == 0:
 		r.close()
+	case r.l.Now() < r.Since+r.l.historyAge:
+		r.timer.By(r.Since + r.l.historyAge)
+	default:
+		r.flush(0)
 	}
 }
 
@@ -265,24 +272,32 @@ func (r *receiver) ackSoon() {
 
 // sendAck sends the ack that is due, if one is.
 func (r *receiver) sendAck() {
-	due := r.unacked > 0 && !r.bestEffort
-	if r.unacked = 0; !due {
+	due := r.unacked > 0 && !r.bestEffort()
+	r.unacked = 0
+	if !due {
 		return
 	}
+	h, covered := header{flags: kindAck | r.ackFlags, seq: uint32(r.Private.Next)}, r.held.Len()
+	if losses := r.Private.Losses(); len(losses) > 0 {
+		// There is room for one range in place of the echo, so the ack stops short of the next.
+		h.flags &^= flagEcho | flagResent
+		h.echo, h.losses = uint32(losses[0].First), losses[0].Last+1-losses[0].First
+		if len(losses) > 1 {
+			h.seq, covered = uint32(losses[1].First), 0
+		}
+	} else if h.has(flagEcho) {
+		h.echo, h.delay = r.echo, r.l.Now()-r.echoAt
+	}
 	var held [span / 8]byte
-	for i := range r.held.Len() {
+	for i := range covered {
 		if *r.held.At(i) != nil {
 			held[i/8] |= 1 << (i % 8)
 		}
-	}
-	h := header{flags: kindAck | r.ackFlags, seq: uint32(r.expect)}
-	if h.has(flagEcho) {
-		h.echo, h.delay = r.echo, r.l.Now()-r.echoAt
 	}
 	// The sender is told of a pause only if it will be told of its end.
 	h.flags |= flagIf(r.stalled || r.throttled, flagPaused)
 	r.ackFlags = 0
 	r.timer.Stop()
 	r.l.count.acks.Add(1)
-	r.send(h, stack.Ack, held[:(r.held.Len()+7)/8], nil)
+	r.send(h, stack.Ack, held[:(covered+7)/8], nil)
 }

@@ -3,6 +3,7 @@ package unicast
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -39,9 +40,16 @@ func (s *sender) acknowledged(h header, held []byte) {
 	busy := 2*s.counts[flying] >= s.window.size
 	before, length, wasLost := s.counts[flying], s.queue.Len(), s.lost
 	s.lost = s.lost && upTo < s.low()
+	var losses []delivery.Range
+	if h.losses > 0 {
+		first := serial.Widen(h.echo, s.low())
+		losses, s.shorted = append(losses, delivery.Range{First: first, Last: first + h.losses - 1}), true
+	}
+	s.ledger.Acknowledge(s.Peer, &s.settled, max(upTo, 1)-1, losses...)
+	s.Stalled = s.paused
 	for s.low() < upTo {
 		s.noteArrival(0)
-		s.pop(true)
+		s.pop()
 	}
 	for bit := range len(held) * 8 {
 		if seq := upTo + uint64(bit); held[bit/8]&(1<<(bit%8)) != 0 && seq >= s.low() && seq < s.next {
@@ -49,8 +57,7 @@ func (s *sender) acknowledged(h header, held []byte) {
 		}
 	}
 	if s.queue.Len() < length {
-		// Whatever was said of it, it is alive and in the group.
-		s.heardAt, s.departed = now, false
+		s.heardAt = now
 	}
 	if landed := before - s.counts[flying]; landed > 0 || s.queue.Len() < length || wasLost != s.lost {
 		s.backoff, s.quietSince = 0, now
@@ -77,7 +84,8 @@ func (s *sender) echoed(h header) {
 	}
 	sentAt := e.firstAt
 	if h.has(flagResent) {
-		if sentAt = e.sentAt; s.l.Now()-sentAt >= s.rtt.Min() {
+		sentAt = e.sentAt
+		if s.l.Now()-sentAt >= s.rtt.Min() {
 			s.arrivedOrder = max(s.arrivedOrder, e.order)
 		}
 		if e.tries > 2 {
@@ -128,7 +136,7 @@ func (s *sender) detectLoss() {
 }
 
 func (s *sender) timeoutAt() time.Duration {
-	if !s.present || s.queue.Len() == 0 && !s.lost {
+	if !s.Present() || s.queue.Len() == 0 && !s.lost {
 		return stack.Never
 	}
 	timeout := min(max(s.rtt.Timeout(firstTimeout)+ackDelay, minTimeout), maxTimeout)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/rtt"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -16,6 +17,7 @@ const (
 	sendQueue = 8
 	// entryCost is the memory that a kept packet takes besides its content.
 	entryCost = 96
+	stallTime = time.Second
 )
 
 type state uint8
@@ -28,9 +30,8 @@ const (
 
 // entry is a packet that has not been acknowledged.
 type entry struct {
-	options any    // Set if it asks for a route.
+	options *delivery.SendOptions
 	data    []byte // Never changed: a shared packet has one copy for all its targets.
-	track   *tracker
 	class   stack.Class
 	state   state
 	tries   uint8
@@ -39,9 +40,15 @@ type entry struct {
 	addedAt, firstAt, sentAt time.Duration
 }
 
-// sender is the stream to one peer.
+// sender is the stream to one peer. Its invariants:
+//
+//   - The queue holds every packet from low on, and a packet leaves it only when the ledger
+//     has settled it: by a cumulative acknowledgement, or by giving it up.
+//   - After giving one up, it says so in every header until the receiver has passed it.
+//   - While the peer is present and anything is unsettled, the timer is set.
 type sender struct {
 	*peer
+	delivery.Turn
 	l      *layer
 	timer  *stack.Timer
 	closed bool
@@ -51,6 +58,9 @@ type sender struct {
 	bytes  int
 	counts [arrived + 1]int // Of entries, by state.
 	cursor uint64           // No entry before this number is waiting.
+
+	ledger  delivery.Ledger
+	settled uint64 // The ledger's cursor.
 
 	window window
 	rtt    rtt.Estimator
@@ -64,10 +74,8 @@ type sender struct {
 	backoff      int
 	unasked      int // Packets sent since one asked for an ack.
 
-	force   bool // One packet may exceed the window.
-	paused  bool // The receiver's reader has fallen behind.
-	blocked bool // Listed in layer.blocked.
-	pumping bool
+	force  bool // One packet may exceed the window.
+	paused bool // The receiver's reader has fallen behind.
 
 	wanted, wantedShared bool // Full has said yes to such a packet.
 }
@@ -76,7 +84,7 @@ func (p *peer) sender() *sender {
 	if p.out == nil {
 		l := p.group.l
 		p.next = cmp.Or(p.next, p.group.first)
-		s := &sender{peer: p, l: l, window: newWindow(), lossAt: stack.Never}
+		s := &sender{peer: p, l: l, window: newWindow(), lossAt: stack.Never, settled: p.next - 1}
 		s.timer = l.NewTimer(s.tick)
 		p.out, p.group.senders = s, append(p.group.senders, s)
 	}
@@ -87,8 +95,7 @@ func (s *sender) close() {
 	s.closed, s.out = true, nil
 	s.timer.Stop()
 	s.group.senders = slices.DeleteFunc(s.group.senders, func(other *sender) bool { return other == s })
-	s.l.blocked = slices.DeleteFunc(s.l.blocked, func(other *sender) bool { return other == s })
-	if s.wanted || s.wantedShared || s.group.watched {
+	if s.wanted || s.wantedShared {
 		s.l.announceRoom()
 	}
 }
@@ -98,14 +105,23 @@ func (s *sender) low() uint64 { return s.next - uint64(s.queue.Len()) }
 
 // overdueAt returns when the peer will have been away for longer than the history.
 func (s *sender) overdueAt() time.Duration {
-	if s.present {
+	if s.Present() {
 		return stack.Never
 	}
-	return s.since + s.l.historyAge
+	return s.Since + s.l.historyAge
+}
+
+// stallAt returns when the peer will have left its packets unacknowledged for so long
+// that scoped packets go on without it.
+func (s *sender) stallAt() time.Duration {
+	if s.queue.Len() == 0 {
+		return stack.Never
+	}
+	return max(s.heardAt, s.queue.At(0).addedAt) + stallTime
 }
 
 // taking reports whether the peer takes packets now.
-func (s *sender) taking() bool { return s.present && !s.paused }
+func (s *sender) taking() bool { return s.Present() && !s.paused && s.l.Now() < s.stallAt() }
 
 func (s *sender) full(shared bool) bool {
 	if shared && !s.taking() {
@@ -117,7 +133,7 @@ func (s *sender) full(shared bool) bool {
 	}
 	// A shared packet cannot wait for the window. It may exceed it by one, or a busy
 	// private stream would keep it out for ever.
-	return s.present && (s.counts[waiting] >= sendQueue || shared && s.counts[flying] > s.window.size)
+	return s.Present() && (s.counts[waiting] >= sendQueue || shared && s.counts[flying] > s.window.size)
 }
 
 func (s *sender) add(e entry) {
@@ -125,7 +141,9 @@ func (s *sender) add(e entry) {
 		s.quietSince = s.l.Now()
 	}
 	e.addedAt = s.l.Now()
-	s.cursor = min(s.cursor, s.takeNumber())
+	seq := s.takeNumber()
+	s.cursor = min(s.cursor, seq)
+	s.ledger.Add(seq, e.options)
 	s.queue.Push(e)
 	s.grown = s.grown || s.queue.Len() > 2*span
 	s.counts[waiting]++
@@ -135,20 +153,14 @@ func (s *sender) add(e entry) {
 }
 
 // pop removes the oldest entry.
-func (s *sender) pop(reached bool) {
+func (s *sender) pop() {
 	e := s.queue.Pop()
 	s.counts[e.state]--
 	s.bytes -= len(e.data) + entryCost
 	s.l.keptBytes -= len(e.data) + entryCost
-	s.l.settle(e.track, reached)
-	if s.queue.Len() > 0 {
-		return
-	}
-	if s.grown {
+	s.ledger.Trim(s.settled)
+	if s.queue.Len() == 0 && s.grown {
 		s.queue, s.grown = ring.Queue[entry]{}, false
-	}
-	if s.group.watched {
-		s.l.announceRoom()
 	}
 }
 
@@ -156,34 +168,38 @@ func (s *sender) setState(i int, to state) {
 	e := s.queue.At(i)
 	s.counts[e.state]--
 	s.counts[to]++
-	if e.state = to; to == waiting {
+	e.state = to
+	if to == waiting {
 		s.cursor = min(s.cursor, s.low()+uint64(i))
 	}
 }
 
 // pump sends what the window and the layer below allow.
 func (s *sender) pump() {
-	if s.pumping {
-		return
-	}
-	s.pumping = true
-	for s.counts[waiting] > 0 && s.present && !s.paused && !s.blocked && (s.force || s.counts[flying] < s.window.size) {
-		i := int(max(s.cursor, s.low()) - s.low())
-		for s.queue.At(i).state != waiting {
-			i++
-		}
-		if s.cursor = s.low() + uint64(i); i >= span {
-			break
-		}
-		e := s.queue.At(i)
-		if s.l.belowFull(s.id, e.class, e.options) {
-			s.blocked, s.l.blocked = true, append(s.l.blocked, s)
-			break
-		}
-		s.send(s.launch(i), e.class, e.data, e.options)
-	}
-	s.pumping = false
+	s.l.turns.Offer(s)
 	s.changed()
+}
+
+// SendNext implements delivery.Sender.
+func (s *sender) SendNext() delivery.Outcome {
+	defer s.changed()
+	if s.counts[waiting] == 0 || !s.Present() || s.paused || !s.force && s.counts[flying] >= s.window.size {
+		return delivery.Idle
+	}
+	i := int(max(s.cursor, s.low()) - s.low())
+	for s.queue.At(i).state != waiting {
+		i++
+	}
+	s.cursor = s.low() + uint64(i)
+	e := s.queue.At(i)
+	switch {
+	case i >= span:
+		return delivery.Idle
+	case s.l.belowFull(s.ID, e.class, e.options):
+		return delivery.Blocked
+	}
+	s.send(s.launch(i), e.class, e.data, e.options)
+	return delivery.Sent
 }
 
 // launch records that entry i is being sent, and returns its header.
@@ -205,14 +221,14 @@ func (s *sender) launch(i int) header {
 
 	// Two acks a window keep it moving without the receiver's delay.
 	s.unasked++
-	ask := resent || s.force || e.track != nil || s.unasked >= s.window.size/2
+	ask := resent || s.force || e.options.Receipt != nil || s.unasked >= s.window.size/2
 	if ask {
 		s.unasked = 0
 	}
 	s.force = false
 	return header{
 		flags: kindData | flagIf(ask, flagAsk) | flagIf(resent, flagResent) | flagIf(s.lost, flagLost),
-		to:    s.incarnation, seq: uint32(s.low() + uint64(i)), behind: uint32(i),
+		to:    s.Incarnation, seq: uint32(s.low() + uint64(i)), behind: uint32(i),
 	}
 }
 
@@ -229,7 +245,7 @@ func (s *sender) suspend() {
 		s.setState(i, waiting)
 	}
 	s.paused, s.lossAt = false, stack.Never
-	if s.group.watched || s.wanted {
+	if s.wanted || s.wantedShared {
 		s.l.announceRoom()
 	}
 	s.changed()
@@ -254,7 +270,7 @@ func (s *sender) changed() {
 		s.wanted, s.wantedShared = false, false
 		s.l.announceRoom()
 	}
-	if s.queue.Len() == 0 && !s.present {
+	if s.queue.Len() == 0 && !s.Present() {
 		s.close()
 		return
 	}
@@ -267,6 +283,9 @@ func (s *sender) arm() {
 	if s.l.Now() < s.overdueAt() {
 		at = min(at, s.overdueAt())
 	}
+	if s.wantedShared && s.l.Now() < s.stallAt() {
+		at = min(at, s.stallAt())
+	}
 	if at != stack.Never {
 		s.timer.By(at)
 	} else {
@@ -277,7 +296,7 @@ func (s *sender) arm() {
 func (s *sender) tick() {
 	now := s.l.Now()
 	for s.expiresAt() <= now {
-		s.giveUp(true)
+		s.expire()
 	}
 	if s.lossAt <= now {
 		s.detectLoss()

@@ -12,46 +12,37 @@ import (
 const maxListed = 2048
 
 // Share enters p in the stream to each of its Targets, and pushes their places.
-func (l *layer) Share(p *stack.Packet) {
-	targets := slices.Compact(slices.Sorted(slices.Values(p.Targets)))
-	track := l.track(p, len(targets))
-	var data []byte
-	if !l.BestEffort {
-		data = slices.Clone(p.Bytes())
+func (l *layer) Share(p *stack.Packet) bool {
+	g := l.groups[p.Group]
+	if g == nil {
+		return false
 	}
-	places, listed := make([]byte, 0, 10*min(len(targets), maxListed)), 0
-	for _, id := range targets {
-		to := l.destination(p.Group, id)
-		if to == nil || l.BestEffort {
-			l.settle(track, false)
-		}
-		if to == nil {
-			continue
-		}
-		if l.BestEffort {
-			h := header{flags: kindData | flagBestEffort, to: to.incarnation, seq: uint32(to.takeNumber())}
-			if l.count.sent.Add(1); listed < maxListed {
-				places, listed = appendPlace(places, id, h), listed+1
-			} else {
-				to.send(h, p.Class, p.Bytes(), nil)
+	o, data := g.roster.OptionsOf(&p.Envelope), slices.Clone(p.Bytes())
+	places, listed := make([]byte, 0, 10*min(len(p.Targets), maxListed)), 0
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(p.Targets))) {
+		switch to := g.destination(o, id); {
+		case to == nil:
+		case !l.BestEffort:
+			s := to.sender()
+			s.add(entry{data: data, class: p.Class, options: o})
+			if n := s.queue.Len(); s.taking() && n <= span && listed < maxListed {
+				places, listed = appendPlace(places, id, s.launch(n-1)), listed+1
 			}
-			continue
+			s.pump()
+		case listed < maxListed:
+			places, listed = appendPlace(places, id, to.bestEffortHeader()), listed+1
+		default:
+			to.send(to.bestEffortHeader(), p.Class, data, nil)
 		}
-		s := to.sender()
-		s.add(entry{data: data, class: p.Class, track: track})
-		if n := s.queue.Len(); s.present && !s.paused && n <= span && listed < maxListed {
-			places, listed = appendPlace(places, id, s.launch(n-1)), listed+1
-		}
-		s.pump()
 	}
-	var incarnation uint32
-	if g := l.groups[p.Group]; g != nil {
-		incarnation = g.incarnation
+	if l.BestEffort {
+		o.Unwatched()
 	}
 	var space [16]byte
-	front := binary.BigEndian.AppendUint32(append(space[:0], kindShared|flagIf(l.BestEffort, flagBestEffort)), incarnation)
+	front := binary.BigEndian.AppendUint32(append(space[:0], kindShared|flagIf(l.BestEffort, flagBestEffort)), g.incarnation)
 	p.Push(places...)
 	p.Push(binary.AppendUvarint(front, uint64(listed))...)
+	return true
 }
 
 func (l *layer) TakeShared(p *stack.Packet) {
@@ -68,7 +59,7 @@ func (l *layer) TakeShared(p *stack.Packet) {
 	default:
 		p.Pull(size)
 		// A copy, since it may be held, and its headers can be far longer than it is.
-		l.arrive(g, h, p.Clone())
+		l.arrive(earlyPacket{g, h, p.Clone(), l.Now()})
 		p.Release()
 	}
 }

@@ -1,8 +1,9 @@
 // Package unicast is the UNICAST layer, which delivers packets from one member of
 // a group to another exactly once and in order, through loss, partitions and
-// restarts, at a pace that the path can carry. What it can no longer deliver it
+// restarts, at a speed that the path can carry. What it can no longer deliver it
 // reports to both ends. With reliability off it only removes duplicates.
 //
+// It is selective-repeat ARQ, with SACKs, time-based loss detection and an AIMD window.
 // It stands above a layer that knows the groups' members, and has no parameters:
 //
 //	UDP:JOLSR:UNICAST:OMOLSR:REPAIR:FRAG
@@ -31,7 +32,6 @@ func Kind() stack.Kind {
 
 type layer struct {
 	*stack.Base
-	membership   mesh.Membership
 	groups       map[stack.GroupID]*group
 	incarnations map[uint32]*group // By this node's incarnation.
 
@@ -40,10 +40,8 @@ type layer struct {
 	keptBytes    int // In all senders.
 	heldBytes    int // In all receivers.
 
-	blocked []*sender // Waiting for Room from below.
-	early   ring.Queue[earlyPacket]
-	away    int           // Peers that are out of their group's view.
-	sweptAt time.Duration // When those were last looked through.
+	turns delivery.RoundRobin
+	early ring.Queue[earlyPacket]
 
 	// Work for the end of the turn. Doing it there batches it, and keeps the layers
 	// above from being called while a stream is half changed.
@@ -51,7 +49,6 @@ type layer struct {
 	onTurnEnd func()
 	resumed   ring.Queue[*group]
 	acks      ring.Queue[*receiver]
-	receipts  ring.Queue[*delivery.Receipt]
 	room      bool
 
 	probe stack.Envelope // For asking below, without an allocation.
@@ -64,6 +61,7 @@ type layer struct {
 
 var (
 	_ delivery.Buffer = (*layer)(nil)
+	_ delivery.Sharer = (*layer)(nil)
 	_ host.Tabler     = (*layer)(nil)
 )
 
@@ -73,9 +71,8 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		"conn_expiry_timeout", "conn_close_timeout", "ack_threshold", "ack_batches_immediately",
 		"xmit_table_num_rows", "xmit_table_msgs_per_row", "xmit_table_resize_factor",
 		"xmit_table_max_compaction_time", "log_not_found_msgs", "sync_min_interval", "max_xmit_req_size")
-	membership, _ := stack.Find[mesh.Membership](base)
 	l := &layer{
-		Base: base, membership: membership,
+		Base:   base,
 		groups: map[stack.GroupID]*group{}, incarnations: map[uint32]*group{},
 		historyAge: delivery.DefaultHistory, historyBytes: delivery.DefaultHistoryBytes,
 	}
@@ -102,30 +99,22 @@ func (l *layer) Down(p *stack.Packet) {
 		l.Below.Down(p)
 		return
 	}
-	if p.Flags&stack.Scoped != 0 {
-		p.To = 0
-		l.Share(p)
-		l.Above.Notify(delivery.Shared{Packet: p})
+	g := l.groups[p.Group]
+	if g == nil {
+		drop(p, l.count.noMember)
 		return
 	}
-	track := l.track(p, 1)
-	to := l.destination(p.Group, p.To)
-	switch {
+	o := g.roster.OptionsOf(&p.Envelope)
+	switch to := g.destination(o, p.To); {
 	case to == nil:
-		l.settle(track, false)
 		p.Release()
 	case l.BestEffort:
-		l.settle(track, false)
-		header{flags: kindData | flagBestEffort, from: to.group.incarnation, to: to.incarnation, seq: uint32(to.takeNumber())}.push(p)
-		l.count.sent.Add(1)
+		o.Unwatched()
+		to.bestEffortHeader().push(p)
 		l.Below.Down(p)
 	default:
 		s := to.sender()
-		e := entry{data: slices.Clone(p.Bytes()), class: p.Class, track: track}
-		if delivery.RouteOf(&p.Envelope) != (routing.Route{}) {
-			e.options = p.Options
-		}
-		s.add(e)
+		s.add(entry{data: slices.Clone(p.Bytes()), class: p.Class, options: o})
 		p.Release()
 		s.pump()
 	}
@@ -136,21 +125,7 @@ func (l *layer) Full(e *stack.Envelope) bool {
 		return l.Below.Full(e)
 	}
 	g := l.groups[e.Group]
-	if g == nil {
-		return false
-	}
-	if e.To != 0 {
-		return g.full(e.To, false)
-	}
-	if slices.ContainsFunc(e.Targets, g.taking) {
-		return slices.ContainsFunc(e.Targets, func(id stack.NodeID) bool { return g.full(id, true) })
-	}
-	// With nobody to go on for, it waits for readers as a private packet does. It does not
-	// wait for the absent, since those behind it are for others.
-	return slices.ContainsFunc(e.Targets, func(id stack.NodeID) bool {
-		_, inView := routing.FindMember(g.view, id)
-		return inView && g.full(id, false)
-	})
+	return g != nil && g.full(e)
 }
 
 func (l *layer) Up(p *stack.Packet) {
@@ -172,10 +147,10 @@ func (l *layer) Up(p *stack.Packet) {
 	}
 	p.Pull(size)
 	if h.kind() != kindAck {
-		l.arrive(g, h, p)
+		l.arrive(earlyPacket{g, h, p, l.Now()})
 		return
 	}
-	if from := g.peers[peerKey{p.From, h.from}]; from != nil && from.out != nil {
+	if from := g.peers[g.roster.Find(p.From, h.from)]; from != nil && from.out != nil {
 		from.out.acknowledged(h, p.Bytes())
 	}
 	p.Release()
@@ -196,20 +171,18 @@ func (l *layer) Notify(event stack.Event) {
 		}
 	case mesh.ViewChanged:
 		if g := l.groups[e.Group]; g != nil {
-			g.setView(e.Members)
+			g.roster.SetView(e.Members, l.Now())
 			// The event goes first, so that a member joins before its packets arrive.
 			defer l.replayEarly()
 		}
 	case mesh.Departed:
 		if g := l.groups[e.Group]; g != nil {
-			if p := g.peer(e.ID, e.Incarnation); p != nil {
-				p.depart()
-			}
+			g.roster.Depart(e, l.Now())
 		}
 	case routing.TopologyChanged:
 		l.retrySooner()
 	case stack.Room:
-		l.unblock()
+		l.turns.Unblock()
 	}
 	l.Above.Notify(event)
 }
@@ -226,19 +199,7 @@ func (l *layer) retrySooner() {
 	}
 }
 
-// unblock serves the senders that found the layer below full, a different one
-// first each time.
-func (l *layer) unblock() {
-	waiting := l.blocked
-	l.blocked = nil
-	for i := range waiting {
-		s := waiting[(i+1)%len(waiting)]
-		s.blocked = false
-		s.pump()
-	}
-}
-
-func (l *layer) belowFull(to stack.NodeID, class stack.Class, options any) bool {
+func (l *layer) belowFull(to stack.NodeID, class stack.Class, options *delivery.SendOptions) bool {
 	l.probe = stack.Envelope{To: to, Class: class, Options: options}
 	return l.Below.Full(&l.probe)
 }
@@ -265,9 +226,6 @@ func (l *layer) endTurn() {
 		r.ackListed = false
 		r.sendAck()
 		r.retire()
-	}
-	for l.receipts.Len() > 0 {
-		l.receipts.Pop().Changed()
 	}
 	if l.room {
 		l.room = false

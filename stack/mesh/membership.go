@@ -63,11 +63,14 @@ type ViewChanged struct {
 	Members []Member
 }
 
-// Departed says that a member of a joined group has left it, closed or restarted,
-// so nothing need be kept for it. It may come before or after the ViewChanged, or
-// never. Rarely it is wrong, and the member shows up again.
+// Departed says that a member of a joined group has ended, so nothing need be kept for
+// it. It may come before or after the ViewChanged, or never.
 type Departed struct {
 	Group       stack.GroupID
 	ID          stack.NodeID
 	Incarnation uint32
+	// Goodbye says that the member itself has said so, by leaving or closing. It never
+	// enters the view again. Otherwise another run has its id, and what it had not
+	// acknowledged is undelivered; should that be wrong, it may show up again.
+	Goodbye bool
 }

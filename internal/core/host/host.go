@@ -30,3 +30,7 @@ type Observer interface {
 	// Received reports an mchannel.Event as it enters the channel's queue.
 	Received(group string, event any)
 }
+
+// Woke goes up a stack when its machine has slept for some seconds or more. The node's
+// time has jumped, and what it knew of the network may be out of date.
+type Woke struct{}

@@ -10,6 +10,7 @@ package loop
 import (
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -31,6 +32,8 @@ type Loop struct {
 	start   time.Time
 	alarm   *time.Timer
 	alarmAt time.Duration
+	watch   *sleepWatch // Nil in an emulation.
+	slept   atomic.Int64
 
 	virtual *scheduler // Nil when run by the clock.
 }
@@ -57,7 +60,7 @@ func (l *Loop) Elapsed() time.Duration {
 	if l.virtual != nil {
 		return l.now
 	}
-	return time.Since(l.start)
+	return time.Since(l.start) + time.Duration(l.slept.Load())
 }
 
 // Do runs f as a turn. It must not be called from inside one.
@@ -65,6 +68,9 @@ func (l *Loop) Do(f func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.now = l.Elapsed()
+	if l.watch != nil {
+		l.noticeSleep()
+	}
 	f()
 	l.endTurn()
 }
@@ -97,6 +103,9 @@ func (l *Loop) endTurn() {
 	// wake an idle node for nothing.
 	const slack = 100 * time.Millisecond
 	next := l.timers.Next()
+	if l.watch != nil {
+		next = min(next, l.now+maxRest)
+	}
 	if l.virtual != nil || l.closed || next >= l.alarmAt && (next-l.alarmAt < slack || next == Never) {
 		return
 	}

@@ -3,8 +3,12 @@ package loop
 import "time"
 
 // Clock is one node's view of a loop's time. The emulator can freeze it, as a
-// laptop's monotonic clock freezes while it sleeps.
+// laptop's lid does.
 type Clock struct {
+	// OnWake, if set, is called when the clock has jumped over a sleep, before its timers.
+	OnWake func()
+
+	awake    *Clock
 	loop     *Loop
 	behind   time.Duration // Time spent frozen.
 	frozen   bool
@@ -32,6 +36,9 @@ func (c *Clock) Freeze() {
 	if !c.frozen {
 		c.frozen, c.frozenAt = true, c.loop.now
 	}
+	if c.awake != nil {
+		c.awake.Freeze()
+	}
 }
 
 // Thaw lets the clock go on: from where it stopped or, with jump, from where it
@@ -50,10 +57,21 @@ func (c *Clock) Thaw(jump bool) {
 		}
 	}
 	c.parked = nil
+	if c.awake != nil {
+		c.awake.Thaw(false)
+	}
+	if jump && c.loop.now-c.frozenAt >= minSleep {
+		c.wake()
+	}
 }
 
 // Stop ends all of the clock's timers for good.
-func (c *Clock) Stop() { c.stopped = true }
+func (c *Clock) Stop() {
+	c.stopped = true
+	if c.awake != nil {
+		c.awake.Stop()
+	}
+}
 
 // Timer calls a function inside a turn. It can be set any number of times
 // without allocating.

@@ -109,6 +109,17 @@ func (l *Layer) PassDown(p *stack.Packet) bool {
 	return true
 }
 
+// Share implements delivery.Sharer.
+func (l *Layer) Share(p *stack.Packet) bool {
+	below, shares := l.Below.(delivery.Sharer)
+	p.Push(byte(TagPrivate))
+	if shares && below.Share(p) {
+		return true
+	}
+	p.Pull(1)
+	return false
+}
+
 // Receivers returns whom a packet with envelope e is for: sorted, each once, and
 // without this node. The list is scratch memory.
 func (l *Layer) Receivers(e *stack.Envelope) []stack.NodeID {

@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"io"
 
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -46,7 +47,7 @@ type sender struct {
 	salt Salt
 	aead cipher.AEAD
 	// A sender's group, private and scoped messages are not ordered among each other.
-	group, private, scoped Window
+	group, private, scoped serial.Window
 }
 
 // NewChannel starts a run with a salt from random; see [NewSalt].

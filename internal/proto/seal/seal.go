@@ -1,5 +1,5 @@
 // Package seal has what the network key and channel keys share: the cipher of one
-// sender's run, the replay window, and the mark of a sealed datagram.
+// sender's run, and the mark of a sealed datagram.
 package seal
 
 import (

@@ -3,33 +3,10 @@ package seal
 import (
 	"bytes"
 	"crypto/sha256"
-	"math/rand/v2"
 	"testing"
 
 	"github.com/mchannel-go/manet/stack"
 )
-
-func TestWindowAgreesWithASet(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	var w Window
-	seen, next, floor := map[uint64]bool{}, uint64(0), uint64(0)
-	for range 200_000 {
-		reach := []int{3, 70, 2 * WindowSize}[random.IntN(3)]
-		n := uint64(max(0, int(next)+random.IntN(2*reach)-3*reach/2))
-		if random.IntN(500) == 0 {
-			w.Raise(n)
-			floor = max(floor, n)
-			continue
-		}
-		want := !seen[n] && n >= floor && n+WindowSize >= next
-		if w.Admit(n) != want {
-			t.Fatalf("%d with the next at %d and the floor at %d: want %v", n, next, floor, want)
-		}
-		if want {
-			seen[n], next = true, max(next, n+1)
-		}
-	}
-}
 
 type testKey string
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/stack/mesh"
 )
 
 // saboteur breaks the promise just above REPAIR, at one packet or event in every few.
@@ -37,7 +38,7 @@ func (s *saboteur) Notify(e stack.Event) {
 }
 
 func gapFor(p *stack.Packet) delivery.Gap {
-	return delivery.Gap{Group: p.Group, From: p.From, Incarnation: p.Token, Private: p.To != 0}
+	return delivery.Gap{Group: p.Group, Peer: &delivery.Peer{Member: mesh.Member{ID: p.From, Incarnation: p.Token}}, Private: p.To != 0}
 }
 
 func TestSabotageIsCaught(t *testing.T) {

@@ -135,15 +135,15 @@ func (l *witness) Notify(event stack.Event) {
 		m.ended, m.endedAt = true, w.Now()
 		delete(w.devices[m.vertex].joined, e.Group)
 	case delivery.Joined:
-		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Incarnation); m != nil && other != nil {
+		if m, other := l.self(e.Group), l.other(e.ID, e.Incarnation); m != nil && other != nil {
 			w.joined(m, other)
 		}
 	case delivery.Left:
-		if m, other := l.self(e.Group), l.other(e.Member.ID, e.Member.Incarnation); m != nil && other != nil {
+		if m, other := l.self(e.Group), l.other(e.ID, e.Incarnation); m != nil && other != nil {
 			w.left(m, other, e.Clean)
 		}
 	case delivery.Gap:
-		if m, from := l.self(e.Group), l.other(e.From, e.Incarnation); m != nil && from != nil {
+		if m, from := l.self(e.Group), l.other(e.ID, e.Incarnation); m != nil && from != nil {
 			w.gap(m, from, e.Private)
 			m.unread = append(m.unread, unread{gapFrom: from, private: e.Private})
 		}

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/proto/seal"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -43,7 +43,7 @@ func sendMany(t *testing.T, c *mchannel.Channel, count, size int, options ...mch
 
 // A sender's three orders share one counter under a channel's key.
 func TestSealedMessageMayBeOvertakenByAnotherOrder(t *testing.T) {
-	const small = 2 * seal.WindowSize
+	const small = 2 * serial.WindowSize
 	for _, large := range []string{"group", "private", "scoped"} {
 		n := must(emulator.New(line(2), emulator.Config{Seed: 1}))
 		from, got := pairIn(t, n, team, mchannel.WithKey(secure.NewKey()))

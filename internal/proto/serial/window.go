@@ -1,21 +1,20 @@
-package seal
+package serial
 
-// WindowSize is how far behind the newest a counter may arrive.
+// WindowSize is how far behind the newest a number may arrive.
 const WindowSize = 1024
 
-// Window is an anti-replay window: it remembers which counters have been seen. The zero
-// Window has seen none.
+// Window is a sliding window that tells duplicates and replays from new numbers.
+// The zero Window has seen none. Its invariants:
 //
-// Invariants:
-//   - A counter is admitted at most once.
+//   - A number is admitted at most once.
 //   - floor never falls, and is never more than WindowSize below next, so seen has a bit
-//     for every counter between the two.
+//     for every number between the two.
 type Window struct {
-	floor, next uint64 // Counters below floor are refused, and none from next on was seen.
+	floor, next uint64 // Numbers below floor are refused, and none from next on was seen.
 	seen        [WindowSize / 64]uint64
 }
 
-// Admit reports whether n is new, and remembers it. The caller has authenticated n.
+// Admit reports whether n is new, and remembers it.
 func (w *Window) Admit(n uint64) bool {
 	if n < w.floor || n+1 == 0 {
 		return false
@@ -36,5 +35,5 @@ func (w *Window) Admit(n uint64) bool {
 	return fresh
 }
 
-// Raise refuses all counters below floor from now on.
+// Raise refuses all numbers below floor from now on.
 func (w *Window) Raise(floor uint64) { w.floor = max(w.floor, floor) }
