@@ -17,6 +17,7 @@ import (
 //   - A version that fits one datagram is forwarded at most once, and only while it is new.
 type advertReader struct {
 	*env
+	links     *linkset.Set
 	topology  *topologySet
 	flooder   *flooder
 	publisher *publisher
@@ -88,12 +89,15 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 	if r == nil {
 		return false
 	}
-	old := r.advert
-	r.forwarded, r.installedAt = false, linkset.Seconds(a.Now())
+	old, sameRun := r.advert, r.version.Epoch == v.Epoch
+	r.forwarded, r.installedAt, r.cutOff, r.doubtedUntil = false, linkset.Seconds(a.Now()), false, 0
 	a.topology.versionsChanged()
 	a.topology.store(r, fresh, v, validity)
+	if old != nil && a.links.Neighbours[id] != nil && !sameRun {
+		a.publisher.changed(false) // See Live.
+	}
 	if old != fresh {
-		a.groups.noteDepartures(id, old, fresh)
+		a.groups.noteDepartures(id, old, fresh, sameRun)
 		a.mode.advertChanged(id, old, fresh)
 	}
 	return true

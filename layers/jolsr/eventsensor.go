@@ -2,6 +2,7 @@ package jolsr
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/olsr"
@@ -81,6 +82,18 @@ func (s *eventSensor) heardBeacon(k *linkset.Link, body []byte) {
 	if k.Symmetric && r.Len() >= 4 {
 		s.sync.heardDigest(k, r.U32())
 	}
+}
+
+// woke trusts no link until it answers again: the node may be elsewhere, and the others have
+// most likely given it up.
+func (s *eventSensor) woke() {
+	for _, k := range slices.Collect(s.links.All) {
+		k.Sensing.Backoff = 0
+		if k.Symmetric {
+			k.Distrust()
+		}
+	}
+	s.mode.helloSoon()
 }
 
 func (s *eventSensor) confirm(k *linkset.Link) { s.links.SetSymmetric(k, stack.Never) }

@@ -12,9 +12,14 @@ import (
 // groupTable holds the groups that this node has joined, each with its view. The
 // groups of other nodes are in their adverts. A view holds the other members that the
 // graph reaches, sorted by id, and is replaced, never changed.
+//
+// An advert outlives the run that sent it, so being reached is enough only to stay in a view.
+// To enter one, a member needs a path with no suspect link, and an advert that is not in doubt.
 type groupTable struct {
 	*env
 	publisher *publisher
+	topology  *topologySet
+	routes    *routingTable
 	joined    []*group // In the order of joining.
 	viewed    *routing.Graph
 }
@@ -68,7 +73,11 @@ func (t *groupTable) updateViews(graph *routing.Graph) {
 	}
 	t.viewed = graph
 	for _, g := range t.joined {
-		if view := graph.Members(g.Group); !slices.EqualFunc(view, g.members, func(a, b mesh.Member) bool {
+		view := slices.DeleteFunc(graph.Members(g.Group), func(m mesh.Member) bool {
+			old, stays := routing.FindMember(g.members, m.ID)
+			return (!stays || old.Incarnation != m.Incarnation) && !t.mayEnter(graph, m.ID)
+		})
+		if !slices.EqualFunc(view, g.members, func(a, b mesh.Member) bool {
 			return a.ID == b.ID && a.Incarnation == b.Incarnation && a.Hops == b.Hops
 		}) {
 			g.members = view
@@ -78,14 +87,25 @@ func (t *groupTable) updateViews(graph *routing.Graph) {
 	t.Above.Notify(routing.TopologyChanged{})
 }
 
+func (t *groupTable) mayEnter(graph *routing.Graph, id stack.NodeID) bool {
+	if r := t.topology.byID[id]; r != nil && t.Now() < r.doubtedUntil {
+		t.viewed = nil
+		t.routes.wakeBy(r.doubtedUntil)
+		return false
+	}
+	n, _ := graph.Index(id)
+	return graph.Routes().Cost[n] < routing.CostSuspect
+}
+
 // noteDepartures tells of the groups that a node has left, between two of its adverts.
-func (t *groupTable) noteDepartures(id stack.NodeID, old, a *advert.Advert) {
+// Only within one run is that a goodbye.
+func (t *groupTable) noteDepartures(id stack.NodeID, old, a *advert.Advert, sameRun bool) {
 	if old == nil {
 		return
 	}
 	for _, j := range old.Groups {
 		if t.find(j.Group) != nil && a.Incarnation(j.Group) != j.Incarnation {
-			t.Above.Notify(mesh.Departed{Group: j.Group, ID: id, Incarnation: j.Incarnation})
+			t.Above.Notify(mesh.Departed{Group: j.Group, ID: id, Incarnation: j.Incarnation, Goodbye: sameRun})
 		}
 	}
 }

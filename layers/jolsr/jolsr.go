@@ -10,6 +10,7 @@ package jolsr
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
@@ -95,7 +96,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l.hellos = helloProtocol{env: e, links: l.links, mprs: &l.mprs}
 	l.mprs = mprSet{env: e, links: l.links, topology: &l.topology, relays: l.relays}
 	l.topology = topologySet{env: e, routes: &l.routes, byID: map[stack.NodeID]*record{}, timer: e.NewTimer(l.topology.sweep)}
-	l.adverts = advertReader{env: e, topology: &l.topology, flooder: &l.flooder, publisher: &l.publisher, groups: &l.groups}
+	l.adverts = advertReader{env: e, links: l.links, topology: &l.topology, flooder: &l.flooder, publisher: &l.publisher, groups: &l.groups}
 	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher}
 	l.publisher = publisher{
 		env: e, topology: &l.topology, routes: &l.routes, groups: &l.groups, relays: l.relays, flooder: &l.flooder,
@@ -107,7 +108,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		stale: true, timer: e.NewTimer(l.followGraph), awaited: func() bool { return l.groups.any() || l.forwarder.waiting() },
 	}
 	l.forwarder = forwarder{env: e, links: l.links, routes: &l.routes, flows: l.flows}
-	l.groups = groupTable{env: e, publisher: &l.publisher}
+	l.groups = groupTable{env: e, publisher: &l.publisher, topology: &l.topology, routes: &l.routes}
 	l.pinger = pinger{env: e, forwarder: &l.forwarder, pings: map[uint32]func([]stack.NodeID){}}
 	e.mode = newMode(l, given)
 	l.links.Rules = e.mode.links
@@ -137,6 +138,8 @@ func (l *layer) Notify(e stack.Event) {
 		if l.topology.self != nil {
 			l.links.RefreshPorts()
 		}
+	case host.Woke:
+		l.mode.woke()
 	case stack.Room:
 		l.station.Pump()
 		return // The layers above wait for this layer's queues, not the transport's.
@@ -187,8 +190,14 @@ type wiring layer
 
 // linkset.Observer.
 
-func (w *wiring) Listed()                 { w.mode.helloSoon() }
-func (w *wiring) MetricsChanged()         { w.publisher.changed(false) }
+func (w *wiring) Listed()         { w.mode.helloSoon() }
+func (w *wiring) MetricsChanged() { w.publisher.changed(false) }
+
+func (w *wiring) Superseded(n *linkset.Neighbour) bool {
+	r := w.topology.byID[n.ID]
+	return r.isOurs() && r.version.Epoch != n.Epoch
+}
+
 func (w *wiring) Removed(k *linkset.Link) { w.reroute(k, k.Close()) }
 
 func (w *wiring) SymmetryChanged(k *linkset.Link) {

@@ -43,6 +43,8 @@ type linkSensor interface {
 	heardBeacon(k *linkset.Link, body []byte)
 	// confirm takes other proof that the neighbour hears this node.
 	confirm(k *linkset.Link)
+	// woke is called when the machine has slept.
+	woke()
 	// linkUp follows a link's becoming symmetric, before anything else does.
 	linkUp(k *linkset.Link)
 	// isLost reports whether HELLOs list a one-way link as lost, and not as heard.

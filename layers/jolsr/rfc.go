@@ -50,6 +50,7 @@ func (*rfcMode) heardOneWay(*linkset.Link)                         {}
 func (*rfcMode) heardBeacon(*linkset.Link, []byte)                 {}
 func (*rfcMode) confirm(*linkset.Link)                             {}
 func (*rfcMode) linkUp(*linkset.Link)                              {}
+func (*rfcMode) woke()                                             {}
 func (*rfcMode) mprsSoon()                                         {}
 func (*rfcMode) advertSent(time.Duration)                          {}
 func (*rfcMode) versionsChanged()                                  {}
@@ -90,7 +91,6 @@ func (m *rfcMode) advertDue(bool) time.Duration {
 }
 
 func (m *rfcMode) refreshIn() time.Duration {
-	m.Rand.Uint64() // Unused, but a seed's trace would differ from the first release's without it.
 	return rfcTCInterval - m.Jitter(rfcMaxJitter)
 }
 

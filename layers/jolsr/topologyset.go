@@ -46,6 +46,10 @@ type record struct {
 	reachedAt   uint32 // When it was last seen to be reachable.
 	reachable   bool
 	forwarded   bool
+	// cutOff says that the node has gone out of reach since this advert. When links lead to it
+	// again they may be those of a later run, so it is doubted while that one's advert spreads.
+	cutOff       bool
+	doubtedUntil time.Duration
 }
 
 const (
@@ -53,6 +57,7 @@ const (
 	// A node that cannot be reached is remembered for so long, in case it is a moment's
 	// fault. After that, a neighbour supplies its advert when it returns.
 	keepUnreachable = time.Minute
+	doubtTime       = time.Second
 )
 
 // isOurs reports whether r, which may be nil, holds the advert of a JOLSR node.
@@ -120,6 +125,10 @@ func (t *topologySet) setReach(hops []int32) {
 		if r.reachable || hops[i] >= 0 {
 			r.reachedAt = linkset.Seconds(t.Now())
 		}
+		if r.cutOff && !r.reachable && hops[i] > 1 { // A neighbour's run is known.
+			r.doubtedUntil = t.Now() + doubtTime
+		}
+		r.cutOff = r.cutOff || r.reachable && hops[i] < 0
 		r.reachable = hops[i] >= 0
 		if !r.reachable {
 			t.timer.By(t.Now() + keepUnreachable)

@@ -60,6 +60,8 @@ type Observer interface {
 	Listed()
 	SymmetryChanged(k *Link)
 	MetricsChanged()
+	// Superseded reports whether the advert held for a neighbour is that of another run.
+	Superseded(n *Neighbour) bool
 	// Removed must Close the link.
 	Removed(k *Link)
 }
@@ -153,10 +155,11 @@ func (s *Set) SymmetricNeighbours() (list []*Neighbour) {
 	return slices.Compact(list)
 }
 
-// Live returns the symmetric links as an advert lists them.
+// Live returns the symmetric links as an advert lists them. A link to a neighbour that has
+// restarted waits for the new run's advert, or it would lead everyone to the dead one.
 func (s *Set) Live() (links []routing.Link) {
 	for k := range s.All {
-		if k.Symmetric {
+		if k.Symmetric && (k.Plain || !s.Observer.Superseded(k.Neighbour)) {
 			links = append(links, routing.Link{To: k.ID, Cost: k.Cost, Metrics: k.Metrics})
 		}
 	}
