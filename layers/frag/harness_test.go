@@ -19,8 +19,9 @@ const testGroup stack.GroupID = 7
 // host is a FRAG layer between two recorders. Tests carry its packets by hand.
 type host struct {
 	*layer
-	t    testing.TB
-	loop *loop.Loop
+	t      testing.TB
+	loop   *loop.Loop
+	roster *delivery.Roster // Nodes 2 and 3 are in its view.
 
 	full    func(*stack.Envelope) bool
 	sent    []*stack.Packet
@@ -37,21 +38,17 @@ type below struct {
 	h *host
 }
 
-func (below) Interfaces() []stack.Interface                 { return nil }
-func (below) Finish(stack.GroupID, []mesh.Member)           {}
-func (below) History() time.Duration                        { return delivery.DefaultHistory }
-func (below) Join(string) stack.GroupID                     { return testGroup }
-func (below) Leave(stack.GroupID)                           {}
-func (below) Members(stack.GroupID) []mesh.Member           { return []mesh.Member{{ID: 2}, {ID: 3}} }
-func (below) Shorted(stack.GroupID) []mesh.Member           { return nil }
-func (below) Welcome(stack.GroupID, stack.NodeID, int) bool { return false }
-func (below) NoteGap(delivery.Gap)                          {}
-func (below) TakeShared(*stack.Packet)                      {}
-func (below) SetHistory(time.Duration, int)                 {}
-func (b below) Full(e *stack.Envelope) bool                 { return b.h.full != nil && b.h.full(e) }
+func (below) Interfaces() []stack.Interface                         { return nil }
+func (below) Finish(stack.GroupID)                                  {}
+func (below) TakeShared(*stack.Packet)                              {}
+func (below) SetHistory(time.Duration, int)                         {}
+func (below) Unfinished(stack.GroupID) []delivery.StreamEnd         { return nil }
+func (below) End(stack.GroupID, *delivery.Peer, delivery.StreamEnd) {}
+func (b below) Roster(stack.GroupID) *delivery.Roster               { return b.h.roster }
+func (b below) Full(e *stack.Envelope) bool                         { return b.h.full != nil && b.h.full(e) }
 
-func (b below) SetStreamPaused(_ stack.GroupID, from stack.NodeID, _ uint32, paused bool) {
-	b.h.stopped[from] = paused
+func (b below) SetStreamPaused(_ stack.GroupID, from *delivery.Peer, paused bool) {
+	b.h.stopped[from.ID] = paused
 }
 
 func (b below) Down(p *stack.Packet) {
@@ -91,6 +88,8 @@ func newHost(t testing.TB) *host { return hostOn(t, loop.NewVirtual()) }
 
 func hostOn(t testing.TB, l *loop.Loop) *host {
 	h := &host{t: t, loop: l, stopped: map[stack.NodeID]bool{}}
+	h.roster = delivery.NewRoster(testGroup, delivery.DefaultHistory, false, func(stack.Event) {})
+	h.roster.SetView([]mesh.Member{{ID: 2, Incarnation: 5}, {ID: 3, Incarnation: 5}}, 0)
 	t.Cleanup(l.Close)
 	l.Do(func() {
 		lower := stack.Kind{Name: "BELOW", New: func(b *stack.Base) (stack.Layer, error) { return below{b, h}, nil }}
@@ -151,8 +150,27 @@ func (h *host) receiveFrom(from stack.NodeID, packets ...*stack.Packet) {
 		if p.To != 0 || p.Flags&stack.Scoped != 0 {
 			c.To = h.ID
 		}
+		if peer := h.peer(from); peer != nil {
+			peer.Stream(c.To != 0).Next++
+		}
 		h.loop.Do(func() { h.Up(c) })
 	}
+}
+
+// peer returns a sender's entry in the roster, or nil if there is no room for it.
+func (h *host) peer(id stack.NodeID) *delivery.Peer {
+	if p := h.roster.Find(id, 5); p != nil || h.roster.Count(delivery.Stranger) == delivery.MaxStrangers {
+		return p
+	}
+	return h.roster.Hear(id, 5, 0)
+}
+
+// tracked returns e with a new receipt.
+func (h *host) tracked(e stack.Envelope) (stack.Envelope, *delivery.Receipt) {
+	o := *h.roster.Options(&e)
+	o.Track(0)
+	e.Options = &o
+	return e, o.Receipt
 }
 
 const gap = -1

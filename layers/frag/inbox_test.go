@@ -12,16 +12,50 @@ import (
 	"github.com/mchannel-go/manet/stack/mesh"
 )
 
-var sender = mesh.Member{ID: 9, Incarnation: 5}
-
 func TestGapDiscardsOnlyItsStream(t *testing.T) {
 	b := newHost(t)
 	group, private, scoped := packets(t, toGroup, 4000), packets(t, toOne, 4001), packets(t, toSome, 4002)
 	b.receive(group[0], private[0], scoped[0])
-	b.notify(delivery.Gap{Group: testGroup, From: 9, Incarnation: 5, Private: true})
+	b.notify(delivery.Gap{Group: testGroup, Peer: b.peer(9), Private: true})
 	b.receive(slices.Concat(private[2:], scoped[1:], group[1:], private)...)
 	b.expect(gap, 4000, 4001)
 	b.expectEmpty()
+}
+
+// The layer below acknowledges every piece, so it has to be told that they made no message.
+func TestPiecesOfALostMessageAreRejected(t *testing.T) {
+	b, sent := newHost(t), packets(t, toGroup, 4000)
+	b.receive(sent[0])
+	b.run(time.Hour)
+	b.receive(slices.Concat(sent[1:], sent)...)
+	b.expect(gap, 4000)
+	if got := b.peer(9).Group.Losses(); !slices.Equal(got, []delivery.Range{{First: 1, Last: 3}}) {
+		t.Errorf("the losses are %v", got)
+	}
+}
+
+// Each case follows the first of a message's four pieces.
+func TestOneLostMessageIsOneGap(t *testing.T) {
+	for name, c := range map[string]struct {
+		skips []uint64
+		gaps  int
+	}{
+		"its pieces one by one":       {[]uint64{1, 1, 1}, 1},
+		"its rest, then another":      {[]uint64{1, 2, 1}, 2},
+		"more than its rest":          {[]uint64{1, 3}, 2},
+		"an unknown number of pieces": {[]uint64{1, 0}, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newHost(t)
+			b.receive(packets(t, toGroup, 4000)[0])
+			for _, n := range c.skips {
+				b.notify(delivery.Gap{Group: testGroup, Peer: b.peer(9), Packets: n})
+			}
+			b.receive(packets(t, toGroup, 1)...)
+			b.expect(append(slices.Repeat([]int{gap}, c.gaps), 1)...)
+			b.expectEmpty()
+		})
+	}
 }
 
 func TestJoiningInMidMessageIsNoGap(t *testing.T) {
@@ -33,7 +67,7 @@ func TestJoiningInMidMessageIsNoGap(t *testing.T) {
 func TestBrokenMessageIsAGap(t *testing.T) {
 	b, sent := newHost(t), packets(t, toGroup, 4000)
 	b.receive(sent[0], sent[2], sent[3], sent[0], packets(t, toGroup, 1)[0], sent[0])
-	b.notify(delivery.Left{Group: testGroup, Member: sender, Clean: true})
+	b.notify(delivery.Left{Group: testGroup, Peer: b.peer(9), Clean: true})
 	b.expect(gap, gap, 1, gap)
 	b.expectEmpty()
 }
@@ -43,18 +77,20 @@ func TestPartialMessageAndTime(t *testing.T) {
 		away   time.Duration
 		paused bool
 		want   []int
+		later  int // So many of them come only with the rest of the stream.
 	}{
-		"within the history": {delivery.DefaultHistory, false, []int{4000, 1}},
-		"long after":         {time.Hour, false, []int{gap, 1}},
-		"reader was paused":  {time.Hour, true, []int{4000, 1}},
+		"within the history": {delivery.DefaultHistory, false, []int{4000, 1}, 2},
+		"long after":         {time.Hour, false, []int{gap, 1}, 1},
+		"reader was paused":  {time.Hour, true, []int{4000, 1}, 2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b, sent := newHost(t), packets(t, toGroup, 4000)
 			b.receive(sent[0])
-			b.notify(delivery.Left{Group: testGroup, Member: sender})
+			b.notify(delivery.Left{Group: testGroup, Peer: b.peer(9)})
 			b.loop.Do(func() { b.SetPaused(testGroup, c.paused) })
 			b.run(c.away)
-			if b.expect(); (b.in.total == 0) != (c.want[0] == gap) {
+			b.expect(c.want[:len(c.want)-c.later]...)
+			if (b.in.total == 0) != (c.want[0] == gap) {
 				t.Fatalf("%d bytes held", b.in.total)
 			}
 			b.loop.Do(func() { b.SetPaused(testGroup, false) })

@@ -80,9 +80,10 @@ func TestLargeMessageHoldsUpNoOther(t *testing.T) {
 }
 
 func TestReceiptIsOnTheLastPacket(t *testing.T) {
-	e, r := toOne, &delivery.Receipt{}
-	e.Options = &delivery.SendOptions{Receipt: r}
-	sent := packets(t, e, 3000)
+	a := newHost(t)
+	e, r := a.tracked(toOne)
+	a.send(e, 3000)
+	sent := a.sent
 	for i, p := range sent {
 		if p.Options == nil || p.Class != stack.Data || (delivery.ReceiptOf(&p.Envelope) == r) != (i == len(sent)-1) {
 			t.Errorf("packet %d: %+v", i, p.Envelope)
@@ -91,19 +92,47 @@ func TestReceiptIsOnTheLastPacket(t *testing.T) {
 }
 
 func TestBundlesWhileBelowIsFull(t *testing.T) {
-	a, b, with, others := newHost(t), newHost(t), toSome, toSome
-	with.Options, others.Targets = &delivery.SendOptions{Receipt: &delivery.Receipt{}}, []stack.NodeID{2}
+	a, b, others := newHost(t), newHost(t), toSome
+	with, r := a.tracked(toSome)
+	others.Targets = []stack.NodeID{2}
 	a.full = always
 	a.send(toSome, 0, 200)
 	a.send(with, 3)
 	a.send(toSome, 4, 0)
 	a.send(others, 5)
 	a.open()
-	if len(a.sent) != 3 || a.sent[0].Options == nil || a.sent[1].Options != nil || len(a.sent[2].Targets) != 1 {
+	if len(a.sent) != 3 || delivery.ReceiptOf(&a.sent[0].Envelope) != r || delivery.ReceiptOf(&a.sent[1].Envelope) != nil || len(a.sent[2].Targets) != 1 {
 		t.Fatalf("%d packets", len(a.sent))
 	}
 	b.receive(a.sent...)
 	b.expect(0, 200, 3, 4, 0, 5)
+}
+
+// A packet is for one view, so a newcomer gets nothing that was accepted before it came.
+func TestNoBundleSpansAChangeOfView(t *testing.T) {
+	a := newHost(t)
+	a.full = always
+	a.send(toGroup, 1, 2)
+	a.roster.SetView([]mesh.Member{{ID: 2, Incarnation: 5}}, 0)
+	a.send(toGroup, 3, 4)
+	a.open()
+	if len(a.sent) != 2 || a.sent[0].Len() != 1+2+3 {
+		t.Fatalf("%d packets, the first of %d bytes", len(a.sent), a.sent[0].Len())
+	}
+}
+
+func TestOverdraftIsBounded(t *testing.T) {
+	a, e := newHost(t), toOne
+	o := *a.roster.Options(&e)
+	o.Overdraw, e.Options, a.full = true, &o, always
+	const size = 1 << 20
+	sent := 0
+	for ; !a.Full(&e) && sent <= overdraftBytes; sent += size {
+		a.send(e, size)
+	}
+	if sent != overdraftBytes || !a.Full(&toOne) || *a.count.refused != 0 {
+		t.Fatalf("%d bytes were taken, and %d messages refused", sent, *a.count.refused)
+	}
 }
 
 func TestHoldsOnlyAFastStream(t *testing.T) {
@@ -144,22 +173,23 @@ func TestHoldsOnlyAFastStream(t *testing.T) {
 func TestBacklog(t *testing.T) {
 	a := newHost(t)
 	queued := func() bool {
-		var b delivery.Backlog
-		a.loop.Do(func() { a.AddBacklog(testGroup, &b, false) })
-		return b.Queued
+		f := a.roster.Flush()
+		defer f.Close()
+		a.loop.Do(func() { f.Survey(a.Now(), a.layer) })
+		return f.Queued
 	}
 	for range fastRun + 2 {
 		a.run(time.Microsecond)
 		a.send(toGroup, 1)
 	}
-	if !queued() || a.rooms != 1 || queued() {
+	if before := len(a.sent); !queued() || len(a.sent) != before+1 || queued() {
 		t.Fatal("a held bundle was not reported and hurried")
 	}
-	e, r := toOne, &delivery.Receipt{}
-	e.Options, a.full, a.sent = &delivery.SendOptions{Receipt: r}, always, nil
+	e, r := a.tracked(toOne)
+	a.full, a.sent = always, nil
 	a.send(e, 5000)
 	a.notify(mesh.GroupLeft{Group: testGroup})
-	if a.open(); queued() || !r.Done || a.sent != nil {
+	if a.open(); queued() || !r.Done || a.sent != nil || len(a.roster.Undelivered()) != 1 {
 		t.Fatal("a message outlived its group")
 	}
 }

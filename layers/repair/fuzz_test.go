@@ -66,7 +66,7 @@ func FuzzUp(f *testing.F) {
 		{front(typeAcks), {0, 0}, words(self, own.incarnation, 3), {3}, words(peer)},
 		{front(typeRequest), words(self, own.incarnation, other.incarnation, 1), {3}},
 		{front(typePosition), words(other.incarnation, own.incarnation), {positionAdmitted}, words(1, 0, 5, 9)},
-		{front(typePaused), words(own.incarnation, other.incarnation)},
+		{front(typeZeroWindow), words(own.incarnation, other.incarnation)},
 		{{typeData}, data(dataEnd, 7), {0}},
 	} {
 		packet := slices.Concat(parts...)

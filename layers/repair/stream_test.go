@@ -17,7 +17,7 @@ func TestLostEndMarkAloneIsNoGap(t *testing.T) {
 			n.Send(2, stack.Envelope{Group: own.id, Class: stack.Data}, []byte("lost"))
 		}
 		n.Do(func() {
-			other.layer.Finish(own.id, nil)
+			other.layer.Finish(own.id)
 			h := other.out.status()
 			p := stack.NewPacket(h.append([]byte{typeStatus}))
 			p.From, p.Group = stacktest.ID(2), own.id

@@ -38,14 +38,21 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 	others := func(h *station) []*station {
 		return slices.DeleteFunc(slices.Clone(hosts), func(o *station) bool { return o == h })
 	}
+	runs := map[uint32]*station{} // By incarnation.
 	heal := func() {
 		for _, h := range hosts {
+			runs[h.incarnation] = h
 			h.see(others(h)...)
 		}
 	}
 	heal()
 	sent := map[[2]*station][]int{}
-	var receipts []*delivery.Receipt
+	type tracked struct {
+		*delivery.Receipt
+		from   *station
+		number int
+	}
+	var receipts []tracked
 	number := 0
 	for range 150 {
 		h := hosts[r.IntN(3)]
@@ -73,8 +80,7 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 				heal()
 			}
 		case 7, 8:
-			receipts = append(receipts, &delivery.Receipt{})
-			h.share(number, receipts[len(receipts)-1], rest[0].ID, rest[1].ID)
+			receipts = append(receipts, tracked{h.share(number, rest[0].ID, rest[1].ID), h, number})
 			for _, o := range rest {
 				sent[[2]*station{h, o}] = append(sent[[2]*station{h, o}], number)
 			}
@@ -107,8 +113,13 @@ func runFaults(t *testing.T, seed uint64) (frames int) {
 			t.Errorf("%d bytes kept and %d held at the end", from.keptBytes, from.heldBytes)
 		}
 	}
-	if slices.ContainsFunc(receipts, func(r *delivery.Receipt) bool { return !r.Done }) {
-		t.Error("a receipt never ended")
+	for _, r := range receipts {
+		have, _ := r.Peers()
+		if !r.Done || slices.ContainsFunc(have, func(p *delivery.Peer) bool {
+			return !slices.Contains(runs[p.Incarnation].got[r.from.incarnation], r.number)
+		}) {
+			t.Errorf("the receipt of %d is wrong: %s", r.number, outcome(r.Receipt))
+		}
 	}
 	n.expectIdle()
 	return n.frames

@@ -2,6 +2,7 @@ package unicast
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -164,6 +165,7 @@ func (h *station) see(others ...*station) {
 	h.notify(mesh.ViewChanged{Group: testGroup, Members: view})
 }
 
+// bury has routing say that o has restarted.
 func (h *station) bury(o *station) {
 	h.notify(mesh.Departed{Group: testGroup, ID: o.ID, Incarnation: o.incarnation})
 }
@@ -177,16 +179,34 @@ func numbered(i int) *stack.Packet {
 // send sends the numbers from first up to end, without asking Full.
 func (h *station) send(to *station, first, end int) {
 	for i := first; i < end; i++ {
-		h.sendWith(to.ID, i, nil)
+		p := numbered(i)
+		p.To = to.ID
+		h.do(func() { h.Down(p) })
 	}
 }
 
-func (h *station) sendWith(to stack.NodeID, i int, r *delivery.Receipt) {
+// track sends a number with a receipt.
+func (h *station) track(to *station, i int) (r *delivery.Receipt) {
 	p := numbered(i)
-	if p.To = to; r != nil {
-		p.Options = &delivery.SendOptions{Receipt: r}
-	}
-	h.do(func() { h.Down(p) })
+	p.To = to.ID
+	h.do(func() {
+		r = h.addReceipt(p)
+		h.Down(p)
+	})
+	return r
+}
+
+func (h *station) addReceipt(p *stack.Packet) *delivery.Receipt {
+	o := *h.Roster(testGroup).Options(&p.Envelope)
+	o.Track(h.Now())
+	p.Options = &o
+	return o.Receipt
+}
+
+// outcome says how many have a message and lack it, and whether that is final.
+func outcome(r *delivery.Receipt) string {
+	have, lack := r.Peers()
+	return fmt.Sprintf("%d have, %d lack, done %v", len(have), len(lack), r.Done)
 }
 
 // stream sends total numbers as fast as Full allows, resuming only on Room.
@@ -203,10 +223,12 @@ func (h *station) stream(to *station, total int) {
 	h.do(func() { h.onAny(stack.Room{}) })
 }
 
-func (h *station) share(i int, r *delivery.Receipt, targets ...stack.NodeID) {
+// share sends a scoped packet with a receipt. The targets are sorted.
+func (h *station) share(i int, targets ...stack.NodeID) (r *delivery.Receipt) {
 	p := numbered(i)
-	p.Flags, p.Targets, p.Options = stack.Scoped, append(p.Targets, targets...), &delivery.SendOptions{Receipt: r}
+	p.Flags, p.Targets = stack.Scoped, append(p.Targets, targets...)
 	h.do(func() {
+		r = h.addReceipt(p)
 		h.Share(p)
 		for id := stack.NodeID(1); h.net.hosts[id] != nil; id++ {
 			if id != h.ID {
@@ -218,14 +240,26 @@ func (h *station) share(i int, r *delivery.Receipt, targets ...stack.NodeID) {
 		}
 		p.Release()
 	})
+	return r
 }
 
 func (h *station) fullFor(to *station) bool {
 	return h.Full(&stack.Envelope{To: to.ID, Group: testGroup})
 }
 
-func (h *station) backlog(reset bool) (b delivery.Backlog) {
-	h.do(func() { h.AddBacklog(testGroup, &b, reset) })
+// backlog is whom a Flush would wait for, and who is known to lack a message for good.
+type backlog struct {
+	Present, Absent []*delivery.Peer
+	Failed          []mesh.Member
+}
+
+func (h *station) backlog() (b backlog) {
+	h.do(func() {
+		f := h.Roster(testGroup).Flush()
+		defer f.Close()
+		f.Survey(h.Now(), h.layer)
+		b = backlog{f.Present, f.Absent, h.Roster(testGroup).Undelivered()}
+	})
 	return b
 }
 

@@ -15,15 +15,17 @@ func TestAbsentMemberCatchesUp(t *testing.T) {
 	a.see()
 	a.send(b, 0, 3000)
 	n.run(9 * time.Minute)
-	if got := a.backlog(false); n.frames != 0 || len(got.Absent) != 1 || got.Absent[0].Name == "" || got.Present != nil {
+	if got := a.backlog(); n.frames != 0 || len(got.Absent) != 1 || got.Absent[0].Name == "" || got.Present != nil {
 		t.Fatalf("%d frames, backlog %+v", n.frames, got)
 	}
-	rooms := a.rooms
+	woken, flush := false, a.Roster(testGroup).Flush()
+	defer flush.Close()
 	a.see(b)
+	a.Roster(testGroup).OnProgress = func() { woken = true }
 	n.run(200 * ms)
 	b.expect(a, numbers(0, 3000))
-	if got := a.backlog(false); got.Absent != nil || got.Present != nil || a.rooms == rooms {
-		t.Fatalf("backlog %+v, %d rooms", got, a.rooms-rooms)
+	if got := a.backlog(); got.Absent != nil || got.Present != nil || !woken {
+		t.Fatalf("backlog %+v, a Flush was woken: %v", got, woken)
 	}
 }
 
@@ -35,11 +37,10 @@ func TestExpiredRunIsOneGap(t *testing.T) {
 		n.run(time.Second)
 		a.see()
 		b.see()
-		var r delivery.Receipt
-		a.sendWith(b.ID, 10, &r)
+		r := a.track(b, 10)
 		a.send(b, 11, 20)
 		n.run(11 * time.Minute)
-		if got := a.backlog(true); len(got.Failed) != 1 || got.Absent != nil || !r.Done || r.Reached != 0 || a.backlog(false).Failed != nil {
+		if got := a.backlog(); len(got.Failed) != 1 || got.Absent != nil || outcome(r) != "0 have, 1 lack, done true" {
 			t.Fatalf("backlog %+v, receipt %+v", got, r)
 		}
 		n.expectIdle()
@@ -78,12 +79,12 @@ func TestHistoryBytes(t *testing.T) {
 	if a.send(b, 0, 99); a.fullFor(b) {
 		t.Fatal("full too soon")
 	}
-	if a.send(b, 99, 100); !a.fullFor(b) || a.backlog(false).Failed != nil {
+	if a.send(b, 99, 100); !a.fullFor(b) || a.backlog().Failed != nil {
 		t.Fatal("not full, or a packet was lost")
 	}
 	a.send(b, 100, 5000)
 	kept := a.groups[testGroup].senders[0].queue.Len()
-	if a.keptBytes > a.historyBytes+overdraft || len(a.backlog(false).Failed) != 1 {
+	if a.keptBytes > a.historyBytes+overdraft || len(a.backlog().Failed) != 1 {
 		t.Fatalf("%d bytes kept", a.keptBytes)
 	}
 	a.see(b)
@@ -111,18 +112,17 @@ func TestAllHistoriesTogetherAreBounded(t *testing.T) {
 			}
 		}
 	})
-	if a.keptBytes > minKeptBytes || a.backlog(false).Failed == nil {
+	if a.keptBytes > minKeptBytes || a.backlog().Failed == nil {
 		t.Fatalf("%d bytes kept", a.keptBytes)
 	}
 }
 
-func TestRestart(t *testing.T) {
+func TestRestartIsAFailure(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, old := n.pair()
 	old.send(a, 0, 3)
-	a.stream(old, 500)
-	var r delivery.Receipt
-	a.sendWith(old.ID, 0, &r)
+	a.send(old, 0, 500)
+	r := a.track(old, 0)
 	b := n.start(2)
 	b.see(a)
 	a.see(b)
@@ -132,7 +132,7 @@ func TestRestart(t *testing.T) {
 	a.expect(old, numbers(0, 3))
 	a.expect(b, numbers(0, 2))
 	b.expect(a, numbers(1000, 1002))
-	if got := a.backlog(false); !r.Done || r.Reached != 0 || got.Failed != nil || got.Absent != nil {
+	if got := a.backlog(); outcome(r) != "0 have, 1 lack, done true" || len(got.Failed) != 1 || got.Failed[0].Incarnation != old.incarnation || got.Absent != nil {
 		t.Fatalf("backlog %+v, receipt %+v", got, r)
 	}
 	n.expectIdle()
@@ -146,12 +146,13 @@ func TestDeparted(t *testing.T) {
 	n.run(20 * ms)
 	b.expect(a, numbers(0, 1))
 	b.bury(a)
+	b.expect(a, numbers(0, 1)) // Routing still shows it.
+	b.see()
 	b.expect(a, numbers(0, 1), aGap, numbers(3, 6))
 
 	// Both were wrong.
 	a.bury(b)
 	a.see()
-	b.see()
 	a.send(b, 6, 7)
 	n.run(time.Minute)
 	n.filter = nil
@@ -165,8 +166,7 @@ func TestDeparted(t *testing.T) {
 func TestStrangers(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.start(1), n.start(2)
-	var r delivery.Receipt
-	if a.sendWith(b.ID, 0, &r); a.counter("no_member") != 1 || !r.Done || n.frames != 0 {
+	if r := a.track(b, 0); a.counter("no_member") != 1 || !r.Done || n.frames != 0 {
 		t.Fatalf("a packet to no member: %v, %+v", a.Counters(), r)
 	}
 	a.see(b)
@@ -208,10 +208,16 @@ func TestEitherSideMayForget(t *testing.T) {
 		if senderForgets {
 			h, other = a, b
 		}
-		h.bury(other)
 		h.see()
-		n.run(25 * time.Hour)
-		if h.see(); len(h.groups[testGroup].peers) != 0 {
+		h.bury(other)
+		n.run(1000 * time.Hour)
+		for i := range uint32(delivery.MaxGone) {
+			if len(h.groups[testGroup].peers) != 1 {
+				t.Fatalf("the tombstone went after %d others", i)
+			}
+			h.notify(mesh.Departed{Group: testGroup, ID: 3, Incarnation: 1 + i})
+		}
+		if len(h.groups[testGroup].peers) != 0 {
 			t.Fatal("the tombstone is still there")
 		}
 		h.see(other)
@@ -222,11 +228,17 @@ func TestEitherSideMayForget(t *testing.T) {
 }
 
 func TestTombstonesAreBounded(t *testing.T) {
-	a := newNetwork(t, 1).start(1)
-	for i := range uint32(maxAway + 3000) {
-		a.notify(mesh.ViewChanged{Group: testGroup, Members: []mesh.Member{{ID: stack.NodeID(2 + i), Incarnation: 1}}})
+	n := newNetwork(t, 1)
+	a := n.start(1)
+	n.filter = dropAll
+	for id := range stack.NodeID(delivery.MaxAway + 3000) {
+		a.notify(mesh.ViewChanged{Group: testGroup, Members: []mesh.Member{{ID: 2 + id, Incarnation: 1}}})
+		p := numbered(0)
+		p.To = 2 + id
+		a.do(func() { a.Down(p) })
 	}
-	if g := a.groups[testGroup]; len(g.peers) > maxAway || len(g.current) > maxAway || a.away != len(g.peers) {
-		t.Fatalf("%d peers, %d counted", len(g.peers), a.away)
+	const want = delivery.MaxAway + 1 // One is in the view.
+	if g := a.groups[testGroup]; len(g.peers) != want || len(g.senders) != want || a.keptBytes != want*(100+entryCost) {
+		t.Fatalf("%d peers, %d senders, %d bytes", len(g.peers), len(g.senders), a.keptBytes)
 	}
 }

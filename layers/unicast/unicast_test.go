@@ -157,36 +157,59 @@ func TestSlowReaderIsToldOfTheGap(t *testing.T) {
 	n.expectIdle()
 }
 
+// A receiver of the first release drops what it holds for a sender that stays away.
 func TestHeldPacketsThatWereDroppedComeAgain(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.pair()
-	b.do(func() { b.SetHistory(time.Second, 1<<20) })
 	n.filter = func(*stack.Packet) bool { return n.frames != 1 }
 	a.send(b, 0, 5)
 	n.run(8 * ms)
-	n.filter = dropAll
-	b.see()
-	if n.run(2 * time.Second); b.heldBytes != 0 {
-		t.Fatalf("%d bytes held", b.heldBytes)
-	}
-	n.filter = nil
+	b.do(b.groups[testGroup].sortedPeers()[0].in.close)
 	n.run(10 * time.Second)
 	b.expect(a, numbers(0, 5))
+}
+
+func TestReceiverReportsWhatItGivesUp(t *testing.T) {
+	n := newNetwork(t, 1)
+	a, b := n.pair()
+	b.do(func() { b.SetHistory(time.Second, 1<<20) })
+	n.filter = func(*stack.Packet) bool { return n.frames != 1 && n.frames != 3 }
+	var receipts []*delivery.Receipt
+	for i := range 4 {
+		receipts = append(receipts, a.track(b, i))
+	}
+	n.run(8 * ms)
+	n.filter = dropAll
+	b.see()
+	n.run(2 * time.Second)
+	b.expect(a, aGap, []int{1}, aGap, []int{3})
+
+	n.filter = nil
+	b.see(a)
+	n.run(10 * time.Second)
+	b.expect(a, aGap, []int{1}, aGap, []int{3})
+	for i, r := range receipts {
+		if have, _ := r.Peers(); !r.Done || len(have) != i%2 {
+			t.Errorf("packet %d: %s", i, outcome(r))
+		}
+	}
+	if got := a.backlog(); len(got.Failed) != 1 || got.Present != nil {
+		t.Errorf("backlog %+v", got)
+	}
+	n.expectIdle()
 }
 
 func TestReceiptIsAcknowledgedAtOnce(t *testing.T) {
 	n := newNetwork(t, 1)
 	a, b := n.pair()
-	var seen delivery.Receipt
-	r := &delivery.Receipt{}
-	r.Changed = func() { seen = *r }
-	a.sendWith(b.ID, 0, r)
-	if n.run(2 * n.delay); seen.Expected != 1 || seen.Reached != 1 || !seen.Done {
-		t.Fatalf("%+v", seen)
+	r, seen := a.track(b, 0), ""
+	r.Changed = func() { seen = outcome(r) }
+	if n.run(2 * n.delay); seen != "1 have, 0 lack, done true" {
+		t.Fatalf("the receipt says %q", seen)
 	}
 	a.send(b, 1, 2)
-	a.backlog(false)
-	if n.run(2 * n.delay); a.backlog(false).Present != nil {
+	a.backlog()
+	if n.run(2 * n.delay); a.backlog().Present != nil {
 		t.Fatal("AddBacklog did not hurry the ack")
 	}
 	if rows := a.Tables()[0].Rows; len(rows) != 1 || rows[0][1] != "0.0.0.2" || rows[0][4] != "10ms" {
@@ -205,7 +228,7 @@ func TestLeavingAcknowledgesFirst(t *testing.T) {
 		if n.run(n.delay); stop {
 			b.do(friend.Of(b.Node).Stop)
 		}
-		if n.run(n.delay); a.backlog(false).Present != nil || len(b.groups) != 0 {
+		if n.run(n.delay); a.backlog().Present != nil || len(b.groups) != 0 {
 			t.Fatalf("stop=%v: no ack came", stop)
 		}
 		n.expectIdle()
@@ -219,7 +242,6 @@ func TestShare(t *testing.T) {
 	a.see(b, c, d)
 	c.see(a)
 	d.see(a)
-	var r delivery.Receipt
 	a.send(b, 0, 1)
 	n.filter = func(p *stack.Packet) bool {
 		if kindOf(p) == kindShared && p.Len() != 100+6+2*9 {
@@ -227,16 +249,16 @@ func TestShare(t *testing.T) {
 		}
 		return kindOf(p) != kindShared || p.To != c.ID
 	}
-	a.share(1, &r, c.ID, b.ID, b.ID)
+	r := a.share(1, b.ID, c.ID)
 	a.send(b, 2, 3)
-	if n.run(100 * ms); r.Expected != 2 || r.Reached != 1 || r.Done {
-		t.Fatalf("%+v", r)
+	if n.run(100 * ms); outcome(r) != "1 have, 1 lack, done false" {
+		t.Fatal(outcome(r))
 	}
 	n.run(2 * time.Second)
 	b.expect(a, numbers(0, 3))
 	c.expect(a, numbers(1, 2))
 	d.expect(a)
-	if r.Reached != 2 || !r.Done || a.counter("retransmitted") != 1 {
+	if outcome(r) != "2 have, 0 lack, done true" || a.counter("retransmitted") != 1 {
 		t.Fatalf("%+v, %v", r, a.Counters())
 	}
 }
@@ -249,7 +271,7 @@ func TestBestEffort(t *testing.T) {
 		if i%2 == 0 {
 			a.send(b, i, i+1)
 		} else {
-			a.share(i, nil, b.ID)
+			a.share(i, b.ID)
 		}
 		n.run(ms)
 	}
@@ -258,7 +280,7 @@ func TestBestEffort(t *testing.T) {
 	for _, i := range b.got[a.incarnation] {
 		seen[i] = true
 	}
-	if len(seen) != 3000 || len(seen) != len(b.got[a.incarnation]) || n.frames != 3000 || a.backlog(false).Present != nil {
+	if len(seen) != 3000 || len(seen) != len(b.got[a.incarnation]) || n.frames != 3000 || a.backlog().Present != nil {
 		t.Fatalf("%d distinct of %d, in %d frames", len(seen), len(b.got[a.incarnation]), n.frames)
 	}
 	n.expectIdle()
