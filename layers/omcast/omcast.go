@@ -215,7 +215,7 @@ func (l *layer) Notify(event stack.Event) {
 	switch event.(type) {
 	case stack.Room:
 		l.drain(false)
-	case stack.InterfacesChanged:
+	case stack.InterfacesChanged, host.Woke:
 		for _, g := range l.ordered {
 			g.selfChanged()
 			g.searchAgain(firstJoinWait)

@@ -169,10 +169,11 @@ func (s *stream) hopeless() bool {
 		return false
 	}
 	everyoneAsked := s.tries > 2*len(g.roster.View())+2
+	outOfHistory := l.Now()-max(s.lackingSince, s.Since) >= l.history
 	if !s.started() {
-		return everyoneAsked
+		return everyoneAsked || outOfHistory
 	}
-	return everyoneAsked && (l.Now()-max(s.lackingSince, s.Since) >= l.history || s.Gone() && !g.out.awaitsReturn())
+	return everyoneAsked && (outOfHistory || s.Gone() && !g.out.awaitsReturn())
 }
 
 // pickHolder takes turns between the likeliest holder that is near, and the sender.

@@ -58,9 +58,11 @@ func (g *group) streamOf(from source) *stream {
 	if s := g.streams[from]; s != nil || from.id == l.ID || from.id == 0 {
 		return s
 	}
+	if g.roster.Count(delivery.Stranger) >= delivery.MaxStrangers {
+		l.overflow.Add(1)
+	}
 	p := g.roster.Hear(from.id, from.incarnation, l.Now())
 	if p == nil {
-		l.overflow.Add(1)
 		return nil
 	}
 	s := &stream{group: g, Peer: p, source: from, highest: max(p.Group.Next, 1) - 1}

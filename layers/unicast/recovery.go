@@ -17,6 +17,8 @@ const (
 	maxTimeout   = 30 * time.Second
 	// maxBackoff caps the doubling, so that a path that works again is soon found.
 	maxBackoff = 3 * time.Second
+	// After calmTime without a packet that is marked Congested, the queues are taken to be short.
+	calmTime = 2 * time.Second
 )
 
 // acknowledged takes an ack and its map of the packets that the receiver holds.
@@ -66,6 +68,7 @@ func (s *sender) acknowledged(h header, held []byte) {
 		}
 	}
 	if h.has(flagCongested) {
+		s.l.congestedAt = now
 		s.window.cut(s.arrivedOrder, s.order)
 	}
 	s.detectLoss()
@@ -140,7 +143,10 @@ func (s *sender) timeoutAt() time.Duration {
 		return stack.Never
 	}
 	timeout := min(max(s.rtt.Timeout(firstTimeout)+ackDelay, minTimeout), maxTimeout)
-	return s.quietSince + min(timeout<<s.backoff, max(timeout, maxBackoff))
+	after := func(d time.Duration) time.Duration { return s.quietSince + min(d<<s.backoff, max(d, maxBackoff)) }
+	// Round trips that were measured in long queues say nothing once those have drained.
+	unloaded := min(timeout, max(firstTimeout, 4*s.rtt.Min()))
+	return min(after(timeout), max(after(unloaded), s.l.congestedAt+calmTime))
 }
 
 func (s *sender) timeOut() {

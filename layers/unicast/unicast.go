@@ -40,8 +40,9 @@ type layer struct {
 	keptBytes    int // In all senders.
 	heldBytes    int // In all receivers.
 
-	turns delivery.RoundRobin
-	early ring.Queue[earlyPacket]
+	congestedAt time.Duration // When a packet last came with an ECN mark.
+	turns       delivery.RoundRobin
+	early       ring.Queue[earlyPacket]
 
 	// Work for the end of the turn. Doing it there batches it, and keeps the layers
 	// above from being called while a stream is half changed.
@@ -129,6 +130,9 @@ func (l *layer) Full(e *stack.Envelope) bool {
 }
 
 func (l *layer) Up(p *stack.Packet) {
+	if p.Flags&stack.Congested != 0 {
+		l.congestedAt = l.Now()
+	}
 	if p.Len() > 0 && p.Bytes()[0] == kindDatagram {
 		p.Pull(1)
 		p.Flags |= stack.Datagram
