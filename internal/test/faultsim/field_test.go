@@ -112,7 +112,7 @@ func TestOverloadIsRefusedNotDropped(t *testing.T) {
 	s := settled(t, setup{graph: g})
 	accepted, refused := 0, 0
 	for range 2000 { // 16 Mbit/s.
-		if err := s.sendOne(s.at(1), 1000, mchannel.NoWait()); err == nil {
+		if err := s.post(s.newMessage(s.at(1), 1000), burst{noWait: true}); err == nil {
 			accepted++
 		} else if errors.Is(err, mchannel.ErrFull) {
 			refused++

@@ -70,7 +70,7 @@ func TestEveryNodeSendsFromItsStart(t *testing.T) {
 				if it.duty != promised {
 					continue
 				}
-				if expected++; !f.has(it) {
+				if expected++; !it.arrived() {
 					t.Fatalf("%v lacks %v", f.to, it.message)
 				}
 			}

@@ -6,38 +6,64 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
-	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )
 
-// plan is all that one seed decides.
+// plan is a story: all that one seed decides. Any of its steps can be left out, and the
+// others stay as they are.
 type plan struct {
 	*rand.Rand
 	setup
+	short  bool
 	shape  string
 	groups []string
-	length time.Duration // Of the time in which traffic and faults begin.
+	length time.Duration   // Of the time in which most traffic and faults begin.
+	marks  []time.Duration // Later times at which something happens.
 	steps  []step
-	air    air
 }
 
+// step is one thing that happens, with its end if it has one.
 type step struct {
+	number int
+	text   string
+	fault  bool
+	acts   []act
+}
+
+type act struct {
 	at time.Duration
 	do func(*world)
 }
 
-// air is what is done to single frames.
-type air struct {
-	duplicate, reorder float64
-	delay              time.Duration
+func (p *plan) add(fault bool, text string, acts ...act) {
+	p.steps = append(p.steps, step{len(p.steps), text, fault, acts})
 }
 
 func (p *plan) String() string {
-	return fmt.Sprintf("%s of %d, %s, %s, history %v and %d bytes, best effort %v", p.shape, len(p.graph.Vertices),
-		p.medium, p.protocol, p.history, p.historyBytes, p.bestEffort)
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s of %d, %s, %s, history %v", p.shape, len(p.graph.Vertices), p.medium, p.protocol, p.historyOf(0))
+	for _, note := range []struct {
+		applies bool
+		text    string
+	}{
+		{p.histories != nil, fmt.Sprint("but ", p.histories)}, {p.historyBytes != 0, fmt.Sprint(p.historyBytes, " bytes")},
+		{p.bestEffort, "best effort"}, {p.networkKey, "network key"}, {p.channelKey, "channel key"},
+	} {
+		if note.applies {
+			text.WriteString(", " + note.text)
+		}
+	}
+	for _, s := range slices.SortedStableFunc(slices.Values(p.steps), func(a, b step) int { return cmp.Compare(a.acts[0].at, b.acts[0].at) }) {
+		fmt.Fprintf(&text, "\n%9.3f s  %s", s.acts[0].at.Seconds(), s.text)
+		if len(s.acts) > 1 {
+			fmt.Fprintf(&text, ", until %.3f s", s.acts[len(s.acts)-1].at.Seconds())
+		}
+	}
+	return text.String()
 }
 
 func oneOf[T any](p *plan, choices ...T) T { return choices[p.IntN(len(choices))] }
@@ -51,125 +77,149 @@ func spread[T int | time.Duration](p *plan, low, high T) T {
 
 func (p *plan) vertex() int { return 1 + p.IntN(len(p.graph.Vertices)) }
 
-func (p *plan) moment() time.Duration { return time.Duration(p.Int64N(int64(p.length))) }
+// moment picks a time at the start of the story, or close to something that happens later.
+func (p *plan) moment() time.Duration {
+	if len(p.marks) > 0 && p.chance(0.4) {
+		return max(0, oneOf(p, p.marks...)+oneOf[time.Duration](p, -1, 1, 1)*spread(p, time.Millisecond, 20*time.Second))
+	}
+	return time.Duration(p.Int64N(int64(p.length)))
+}
 
-func (p *plan) at(at time.Duration, do func(*world)) { p.steps = append(p.steps, step{at, do}) }
-
-func newPlan(seed uint64) *plan {
-	p := &plan{Rand: rand.New(rand.NewPCG(seed, 0x6d616e6574)), groups: []string{"a"}}
-	p.seed, p.length = seed, spread(p, 4*time.Second, 40*time.Second)
+// newPlan makes a short story on 3 to 5 nodes, or a large one on 4 to 20.
+func newPlan(seed uint64, short bool) *plan {
+	p := &plan{short: short, groups: []string{"a"}}
+	stream, length, faultCount, burstCount, relays := uint64(1), 40*time.Second, 12, 25, []float64{0, 0.3, 0.6}
+	if short {
+		stream, length, faultCount, burstCount, relays = 2, 15*time.Second, 4, 5, []float64{0, 0, 0.2}
+	}
+	p.Rand = rand.New(rand.NewPCG(seed, stream))
+	p.seed, p.length = seed, spread(p, 4*time.Second, length)
 	p.pickGraph()
-	p.medium = oneOf(p, "ideal", "ideal", "ideal", "wifi")
-	if p.protocol = "OMOLSR"; p.chance(0.35) {
+	p.pickNodes()
+
+	relay := oneOf(p, relays...)
+	for vertex := 1; vertex <= len(p.graph.Vertices); vertex++ {
+		for _, group := range p.groups {
+			if !p.chance(relay) {
+				p.addJoin(0, vertex, group)
+			}
+		}
+	}
+	// Each seed has only some kinds of fault, so that they meet themselves too.
+	kinds := slices.DeleteFunc(slices.Clone(faults), func(fault) bool { return p.chance(0.5) })
+	for range min(len(kinds), 1) * (1 + p.IntN(faultCount)) {
+		from, vertex := p.moment(), p.vertex()
+		if p.chance(0.5) { // Strike a sender, or a receiver, in mid-stream.
+			p.addBurst(from, oneOf(p, vertex, vertex, p.vertex()))
+			from += spread(p, 100*time.Microsecond, time.Second)
+		}
+		until := from + p.outage()
+		oneOf(p, kinds...)(p, from, until, vertex)
+		p.marks = append(p.marks, from, from+time.Duration(p.Int64N(int64(until-from))), until)
+	}
+	for range burstCount/5 + p.IntN(burstCount) {
+		p.addBurst(p.moment(), p.vertex())
+	}
+	p.addPrograms()
+	return p
+}
+
+func (p *plan) pickGraph() {
+	if p.short {
+		p.pickSmallGraph()
+		return
+	}
+	p.shape = oneOf(p, "line", "grid", "radio", "radio")
+	switch p.shape {
+	case "line":
+		p.graph = line(4 + p.IntN(6))
+	case "grid":
+		p.graph = grid(2+p.IntN(3), 2+p.IntN(4))
+	default:
+		p.graph = must(topology.Radio(topology.RadioConfig{Nodes: spread(p, 5, 21), Range: 42, Connected: true, Seed: p.Uint64()}))
+	}
+}
+
+func (p *plan) pickSmallGraph() {
+	nodes := oneOf(p, 3, 3, 4, 5)
+	p.shape = oneOf(p, "line", "circle", "clique")
+	p.graph = map[string]func(int) *topology.Graph{"line": line, "circle": circle, "clique": clique}[p.shape](nodes)
+}
+
+func (p *plan) pickNodes() {
+	p.medium, p.protocol = oneOf(p, "ideal", "ideal", "ideal", "ideal", "wifi", "wifi-b"), "OMOLSR"
+	if p.chance(0.35) {
 		p.protocol = oneOf(p, "OMOLSR(tree=mst)", "OMOLSR(tree=radio)", "SMCAST", "FLOOD", "OMCAST")
 	}
-	if p.chance(0.25) {
-		p.history = spread(p, 3*time.Second, time.Minute)
+	// The time that a story takes to run is mostly that of its histories running out.
+	history := func() time.Duration { return spread(p, time.Second, 3*time.Minute).Round(time.Second) }
+	if p.short && p.chance(0.85) || p.chance(0.4) {
+		p.history = history()
+	}
+	if p.chance(0.35) {
+		p.histories = map[int]time.Duration{}
+		for range 1 + p.IntN(len(p.graph.Vertices)) {
+			p.histories[p.vertex()] = history()
+		}
 	}
 	if p.chance(0.15) {
 		p.historyBytes = spread(p, 16<<10, 128<<10)
 	}
-	p.bestEffort = p.chance(0.07)
-	if p.chance(0.3) {
+	p.bestEffort, p.networkKey, p.channelKey = p.chance(0.07), p.chance(0.12), p.chance(0.12)
+	if p.chance(0.2) {
 		p.groups = append(p.groups, "b")
 	}
-
-	relays := oneOf(p, 0, 0.3, 0.6)
-	for vertex := 1; vertex <= len(p.graph.Vertices); vertex++ {
-		for _, group := range p.groups {
-			if !p.chance(relays) {
-				p.at(0, func(w *world) { w.join(vertex, group) })
-			}
-		}
-	}
-	var bursts []time.Duration
-	for range 5 + p.IntN(25) {
-		bursts = append(bursts, p.moment())
-		p.addBurst(bursts[len(bursts)-1], p.vertex())
-	}
-	// Each seed has only some kinds of fault, so that they meet themselves too.
-	kinds := slices.DeleteFunc(slices.Clone(faults), func(fault) bool { return p.chance(0.5) })
-	for range min(len(kinds), 1) * (1 + p.IntN(12)) {
-		at, vertex := p.moment(), p.vertex()
-		if p.chance(0.5) { // Strike a sender in mid-stream.
-			p.addBurst(at, vertex)
-			at += spread(p, 100*time.Microsecond, time.Second)
-		}
-		oneOf(p, kinds...)(p, at, at+p.outage(), vertex)
-	}
-	slices.SortStableFunc(p.steps, func(a, b step) int { return cmp.Compare(a.at, b.at) })
-	return p
 }
 
+// timeouts are the stack's, in seconds: of links, strangers, polls, duplicates, keys, Flush and adverts.
+var timeouts = []float64{0.35, 1, 2, 2.5, 3, 3.5, 5, 8, 10, 15, 20, 30, 45, 60, 120}
+
+// outage picks how long a fault lasts: any short time, or close to a timeout on either side.
 func (p *plan) outage() time.Duration {
-	if p.chance(0.02) {
-		return spread(p, time.Minute, 15*time.Minute)
-	}
-	return spread(p, 50*time.Millisecond, 40*time.Second)
-}
-
-func (p *plan) pickGraph() {
-	var err error
-	switch p.shape = oneOf(p, "line", "grid", "radio", "radio"); p.shape {
-	case "line":
-		p.graph, err = topology.Line(4 + p.IntN(6))
-	case "grid":
-		p.graph, err = topology.Grid(2+p.IntN(3), 2+p.IntN(4))
+	history := p.historyOf(p.vertex())
+	var limit time.Duration
+	switch x := p.Float64(); {
+	case x < 0.35:
+		return spread(p, 50*time.Millisecond, 40*time.Second)
+	case x < 0.355:
+		limit = oneOf[time.Duration](p, 20, 40, 60) * time.Minute // Adverts are refreshed, and expire.
+	case x < 0.65 || history > 5*time.Minute && x < 0.92:
+		limit = time.Duration(oneOf(p, timeouts...) * float64(time.Second))
 	default:
-		p.graph, err = topology.Radio(topology.RadioConfig{Nodes: spread(p, 5, 21), Range: 42, Connected: true, Seed: p.Uint64()})
+		limit = oneOf(p, history, history, 2*history, 2*history+time.Minute)
 	}
-	if err != nil {
-		panic(err)
+	if p.chance(0.4) {
+		return limit - spread(p, time.Millisecond, limit/4)
 	}
-}
-
-func (p *plan) addBurst(at time.Duration, vertex int) {
-	b := burst{flush: p.chance(0.2), pause: oneOf(p, 0, spread(p, time.Millisecond, time.Second))}
-	largest, budget := oneOf(p, 8, 200, 200, 3000, 40_000), 50_000
-	for count := spread(p, 1, 40); count > 0 && budget > 0; count-- {
-		size := p.IntN(largest)
-		b.sizes, budget = append(b.sizes, size), budget-size
-	}
-	if p.chance(0.004) {
-		b.sizes = append(b.sizes, spread(p, 100_000, 1_000_000))
-	}
-	if p.chance(0.1) {
-		b.options = append(b.options, mchannel.NoWait())
-	}
-	group, to, kind := oneOf(p, p.groups...), p.vertex(), oneOf(p, toGroup, toGroup, toGroup, toGroup, toOne, toOne, toSome)
-	if kind == toSome {
-		b.options = append(b.options, mchannel.Within(1+p.IntN(3)))
-	}
-	p.at(at, func(w *world) {
-		if kind == toOne {
-			b.options = append(b.options, mchannel.To(w.Node(to).Self()))
-		}
-		if m := w.memberAt(vertex, group); m != nil && (kind != toOne || to != vertex) {
-			w.send(m, b)
-		}
-	})
+	return limit + spread(p, time.Millisecond, limit/4+15*time.Second) // A timeout may begin only when a link is missed.
 }
 
 // play takes the plan's steps, and checks what follows.
 func (p *plan) play(w *world) {
-	w.onMedium(func(m *radio.Medium) { m.SetFault(p.fate) })
-	start := w.Now()
+	type cue struct {
+		act
+		fault bool
+	}
+	var cues []cue
 	for _, s := range p.steps {
-		if w.Run(start + s.at - w.Now()); len(w.breaches) > 0 {
+		for _, a := range s.acts {
+			cues = append(cues, cue{a, s.fault})
+		}
+	}
+	slices.SortStableFunc(cues, func(a, b cue) int { return cmp.Compare(a.at, b.at) })
+	dice := &plan{Rand: rand.New(rand.NewPCG(p.seed, 3))}
+	w.onMedium(func(m *radio.Medium) { m.SetFault(func(radio.Frame) radio.Fate { return w.air.fate(dice) }) })
+	start := w.Now()
+	for _, c := range cues {
+		w.Run(start + c.at - w.Now())
+		if len(w.breaches) > 0 {
 			return
 		}
-		s.do(w)
+		if c.fault {
+			w.faultSteps++
+		}
+		c.do(w)
 	}
 	w.tell("the faults have stopped")
 	w.converge()
-}
-
-func (p *plan) fate(radio.Frame) (fate radio.Fate) {
-	if p.air.reorder > 0 && p.chance(p.air.reorder) {
-		fate.Delay = spread(p, 100*time.Microsecond, p.air.delay)
-	}
-	if p.air.duplicate > 0 && p.chance(p.air.duplicate) {
-		fate.Copies, fate.CopyDelay = 1+p.IntN(2), spread(p, 100*time.Microsecond, p.air.delay)
-	}
-	return fate
 }

@@ -7,8 +7,6 @@ import (
 	"math/rand/v2"
 	"testing"
 	"time"
-
-	"github.com/mchannel-go/manet/layers/secure"
 )
 
 var restSeeds = flag.Int("rests", 1, "the seeds that TestDeliveryIsPromptAfterRest runs for each stack")
@@ -16,14 +14,13 @@ var restSeeds = flag.Int("rests", 1, "the seeds that TestDeliveryIsPromptAfterRe
 // Clocks on the air are cut short: milliseconds come round in 66 s, and microseconds in
 // 72 minutes. What lossy traffic leaves behind must not be misread after any rest.
 func TestDeliveryIsPromptAfterRest(t *testing.T) {
-	keys := []secure.Key{must(secure.ParseKey("a passphrase that is only for this test"))}
 	for i, s := range []setup{
 		{protocol: "OMOLSR"}, {protocol: "OMOLSR(tree=radio)"}, {protocol: "OMOLSR(tree=mst)"},
 		{protocol: "SMCAST"}, {protocol: "FLOOD"}, {protocol: "OMCAST"},
-		{protocol: "OMOLSR", keys: keys}, {protocol: "OMCAST", keys: keys},
+		{protocol: "OMOLSR", networkKey: true}, {protocol: "OMCAST", networkKey: true},
 	} {
 		for seed := range uint64(*restSeeds) {
-			t.Run(fmt.Sprintf("%s,keys=%d,seed=%d", s.protocol, len(s.keys), seed), func(t *testing.T) {
+			t.Run(fmt.Sprintf("%s,key=%v,seed=%d", s.protocol, s.networkKey, seed), func(t *testing.T) {
 				s.graph, s.seed = line(4), seed
 				restAndTalk(settled(t, s), rand.New(rand.NewPCG(seed, uint64(i))))
 			})

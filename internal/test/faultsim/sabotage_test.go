@@ -12,10 +12,17 @@ import (
 // saboteur breaks the promise just above REPAIR, at one packet or event in every few.
 type saboteur struct {
 	*stack.Base
+	below  string // The layer that it stands under, if not FRAG.
 	up     func(s *saboteur, p *stack.Packet)
 	notify func(e stack.Event) stack.Event
 	count  int
 	kept   *stack.Packet
+}
+
+func (s *saboteur) newLayer(base *stack.Base) (stack.Layer, error) {
+	layer := *s
+	layer.Base = base
+	return &layer, nil
 }
 
 func (s *saboteur) Up(p *stack.Packet) {
@@ -50,7 +57,7 @@ func TestSabotageIsCaught(t *testing.T) {
 		"double":  {saboteur{up: func(s *saboteur, p *stack.Packet) { s.Above.Up(p.Clone()); s.Above.Up(p) }}, "twice"},
 		"swap":    {saboteur{up: func(s *saboteur, p *stack.Packet) { s.kept = p }}, "out of order"},
 		"corrupt": {saboteur{up: func(s *saboteur, p *stack.Packet) { p.Bytes()[p.Len()-1] ^= 1; s.Above.Up(p) }}, "did not send so"},
-		"give up": {saboteur{up: func(s *saboteur, p *stack.Packet) { s.Above.Notify(gapFor(p)); p.Release() }}, "history still covered"},
+		"give up": {saboteur{up: func(s *saboteur, p *stack.Packet) { s.Above.Notify(gapFor(p)); p.Release() }}, "can still be had"},
 		"false gap": {saboteur{up: func(s *saboteur, p *stack.Packet) {
 			gap := gapFor(p)
 			s.Above.Up(p)
@@ -68,13 +75,9 @@ func TestSabotageIsCaught(t *testing.T) {
 		"no room":       {saboteur{notify: without[stack.Room]}, "still blocked"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			for seed := range uint64(40) {
-				p := newPlan(seed)
-				p.saboteur = func(base *stack.Base) stack.Layer {
-					s := c.saboteur
-					s.Base = base
-					return &s
-				}
+			for seed := range uint64(400) {
+				p := newPlan(seed, true)
+				p.saboteur = &c.saboteur
 				if breaches := strings.Join(simulate(p).breaches, "\n"); strings.Contains(breaches, c.want) {
 					t.Logf("seed %d: %s", seed, breaches)
 					return

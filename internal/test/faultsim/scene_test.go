@@ -36,13 +36,23 @@ func circle(n int) *topology.Graph {
 	return g
 }
 
+func clique(n int) *topology.Graph {
+	g := line(n)
+	for from := 1; from <= n; from++ {
+		for to := from + 2; to <= n; to++ {
+			g.Links = append(g.Links, topology.Link{From: from, To: to})
+		}
+	}
+	return g
+}
+
 // newScene starts a world in which the given vertices, or else all, have just joined.
 func newScene(t *testing.T, s setup, members ...int) *scene {
 	t.Helper()
 	if *story {
 		s.story = os.Stdout
 	}
-	sc := &scene{must(newWorld(s)), t}
+	sc := &scene{newWorld(s), t}
 	for vertex := 1; vertex <= sc.Len(); vertex++ {
 		if len(members) == 0 || slices.Contains(members, vertex) {
 			sc.join(vertex, team)
@@ -90,11 +100,9 @@ func (s *scene) whole() bool {
 
 // got counts the messages that one member has from another.
 func (s *scene) got(to, from *member) (count int) {
-	for _, p := range flowOf(from, to).lanes {
-		for _, it := range p.items {
-			if _, has := it.holders[to]; has {
-				count++
-			}
+	for it := range flowOf(from, to).all() {
+		if it.arrived() {
+			count++
 		}
 	}
 	return count

@@ -2,11 +2,11 @@ package faultsim
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
@@ -16,7 +16,6 @@ import (
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/stack"
-	"github.com/mchannel-go/manet/stack/mesh"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -27,12 +26,21 @@ type setup struct {
 	medium       string
 	protocol     string
 	history      time.Duration
+	histories    map[int]time.Duration // Of the vertices that differ.
 	historyBytes int
 	bestEffort   bool
-	keys         []secure.Key
-	saboteur     func(*stack.Base) stack.Layer // Stands just above REPAIR.
-	story        io.Writer                     // Is told all that happens.
+	networkKey   bool
+	channelKey   bool
+	saboteur     *saboteur
+	story        io.Writer // Is told all that happens.
 }
+
+func (s *setup) historyOf(vertex int) time.Duration {
+	return cmp.Or(s.histories[vertex], s.history, delivery.DefaultHistory)
+}
+
+// key is always the same, since a channel's key decides its group's id.
+var key = sync.OnceValue(func() secure.Key { return must(secure.ParseKey("a passphrase that is only for this test")) })
 
 // world is an emulated network whose applications keep the books on the promise.
 type world struct {
@@ -42,12 +50,24 @@ type world struct {
 	members       []*member
 	byIncarnation map[joining]*member
 	messages      []*message
-	breaches      []string
+	sealed        map[string]*message // By what a channel's key has made of them.
+	accepts, cost int                 // The number of accepted messages, and their bytes in a history.
+
+	loss       float64
+	air        air
+	faultSteps int           // How many have been taken.
+	staleAt    time.Duration // When a node last woke without being told.
+
+	breaches []string
+	kind     string // What the first breach has in common with all of its kind.
 }
 
 type device struct {
+	self         mchannel.Member
 	run          int
 	down, frozen bool
+	frozenAt     time.Duration
+	behind       time.Duration // The sleep that its clock has missed.
 	joined       map[stack.GroupID]*member
 }
 
@@ -56,56 +76,33 @@ type joining struct {
 	incarnation uint32
 }
 
-// member is one joining of a group by one run of a node.
-type member struct {
-	vertex, run, number int
-	group               string
-	channel             *mchannel.Channel
-	leaving, ended      bool
-	endedAt             time.Duration
-
-	view     map[int]*member // By vertex.
-	lastSeen map[int]*member
-	out      []*flow
-	in       map[*member]*flow
-	tiny     [idSize]*message // Those too short for an id, by size.
-
-	sending, flushing int           // Calls that have not returned.
-	failedAt          time.Duration // When Flush last said that not all was delivered.
-
-	stopReading func()
-	unread      []unread // The messages and gaps that the reader is still to get.
-	readView    map[mchannel.Member]bool
-}
-
-func (m *member) String() string { return fmt.Sprintf("%d/%s#%d", m.vertex, m.group, m.number) }
-
 func vertexOf(id stack.NodeID) int { return int(id - radio.ID(0)) }
 
-func newWorld(s setup) (*world, error) {
-	s.history, s.historyBytes = cmp.Or(s.history, delivery.DefaultHistory), cmp.Or(s.historyBytes, delivery.DefaultHistoryBytes)
-	w := &world{setup: s, devices: make([]device, len(s.graph.Vertices)+1), byIncarnation: map[joining]*member{}}
-	for i := range w.devices {
-		w.devices[i].joined = map[stack.GroupID]*member{}
-	}
-	node := mchannel.Config{
-		History: s.history, HistoryBytes: s.historyBytes, BestEffort: s.bestEffort, Keys: s.keys,
-		Stack: "UDP:JOLSR:UNICAST:" + cmp.Or(s.protocol, "OMOLSR") + ":REPAIR:",
-		Layers: []stack.Kind{
-			{Name: "WITNESS", New: func(b *stack.Base) (stack.Layer, error) { return &witness{b, w}, nil }},
-			{Name: "SABOTEUR", New: func(b *stack.Base) (stack.Layer, error) { return s.saboteur(b), nil }},
-		},
-	}
+func newWorld(s setup) *world {
+	s.historyBytes = cmp.Or(s.historyBytes, delivery.DefaultHistoryBytes)
+	w := &world{setup: s, devices: make([]device, len(s.graph.Vertices)+1), byIncarnation: map[joining]*member{}, sealed: map[string]*message{}}
+	layers := []string{"UDP", "JOLSR", "UNICAST", cmp.Or(s.protocol, "OMOLSR"), "REPAIR", "FRAG", "WITNESS"}
 	if s.protocol == "OMCAST" {
-		node.Stack = "UDP:OMCAST:UNICAST:REPAIR:"
+		layers = []string{"UDP", "OMCAST", "UNICAST", "REPAIR", "FRAG", "WITNESS"}
 	}
 	if s.saboteur != nil {
-		node.Stack += "SABOTEUR:"
+		layers = slices.Insert(layers, slices.Index(layers, cmp.Or(s.saboteur.below, "FRAG")), "SABOTEUR")
 	}
-	node.Stack += "FRAG:WITNESS"
-	var err error
-	w.Network, err = emulator.New(s.graph, emulator.Config{Seed: s.seed, Medium: s.medium, Node: node})
-	return w, err
+	node := mchannel.Config{
+		HistoryBytes: s.historyBytes, BestEffort: s.bestEffort, Stack: strings.Join(layers, ":"),
+		Layers: []stack.Kind{{Name: "WITNESS", New: w.newWitness}, {Name: "SABOTEUR", New: s.saboteur.newLayer}},
+	}
+	if s.networkKey {
+		node.Keys = []secure.Key{key()}
+	}
+	w.Network = must(emulator.New(s.graph, emulator.Config{
+		Seed: s.seed, Medium: s.medium, Node: node,
+		Configure: func(vertex int, c *mchannel.Config) { c.History = s.historyOf(vertex) },
+	}))
+	for vertex := 1; vertex <= w.Len(); vertex++ {
+		w.devices[vertex] = device{self: w.Node(vertex).Self(), joined: map[stack.GroupID]*member{}}
+	}
+	return w
 }
 
 func (w *world) tell(format string, args ...any) {
@@ -115,8 +112,12 @@ func (w *world) tell(format string, args ...any) {
 }
 
 func (w *world) breach(format string, args ...any) {
+	if *except != "" && slices.ContainsFunc(strings.Split(*except, ","), func(words string) bool { return strings.Contains(format, words) }) {
+		return
+	}
 	w.tell("BREACH: "+format, args...)
 	if len(w.breaches) < 3 {
+		w.kind = cmp.Or(w.kind, format)
 		w.breaches = append(w.breaches, fmt.Sprintf("at %.3f s: ", w.Now().Seconds())+fmt.Sprintf(format, args...))
 	}
 }
@@ -127,75 +128,30 @@ func (w *world) onMedium(f func(*radio.Medium)) {
 
 func (w *world) awake(vertex int) bool { return !w.devices[vertex].down && !w.devices[vertex].frozen }
 
+// clock returns the time as an awake node has it.
+func (w *world) clock(vertex int) time.Duration { return w.Now() - w.devices[vertex].behind }
+
 func (w *world) live() []*member {
 	return slices.DeleteFunc(slices.Clone(w.members), func(m *member) bool { return m.ended })
 }
 
-// memberAt returns the member on a vertex, if its application can act now.
-func (w *world) memberAt(vertex int, group string) *member {
-	if m := w.devices[vertex].joined[mesh.GroupID(group)]; m != nil && w.awake(vertex) && !m.leaving {
-		return m
-	}
-	return nil
-}
-
-func (w *world) join(vertex int, group string) *member {
-	d := &w.devices[vertex]
-	if !w.awake(vertex) || d.joined[mesh.GroupID(group)] != nil {
-		return nil
-	}
-	m := &member{
-		vertex: vertex, run: d.run, number: len(w.members), group: group, failedAt: -1,
-		view: map[int]*member{}, lastSeen: map[int]*member{}, in: map[*member]*flow{}, readView: map[mchannel.Member]bool{},
-	}
-	w.tell("%v joins", m)
-	d.joined[mesh.GroupID(group)], w.members = m, append(w.members, m)
-	var err error
-	if m.channel, err = w.Node(vertex).Join(group); err != nil {
-		panic(err)
-	}
-	w.startReading(m)
-	return m
-}
-
-// within returns a context that ends after d of the network's time.
-func (w *world) within(d time.Duration) context.Context {
-	ctx, cancel := context.WithCancel(context.Background())
-	w.After(d, cancel)
-	return ctx
-}
-
-func (w *world) leave(m *member, limit time.Duration) {
-	w.tell("%v leaves, within %v", m, limit)
-	m.leaving = true
-	w.After(0, func() { _ = m.channel.Leave(w.within(limit)) }) // It leaves either way.
-}
-
-func (w *world) closeNode(vertex int) {
-	w.tell("%d closes", vertex)
-	node := w.Node(vertex)
-	w.devices[vertex].down = true
-	for _, m := range w.devices[vertex].joined {
-		m.leaving = true
-	}
-	w.After(0, func() {
-		if err := node.Close(); err != nil {
-			w.breach("closing %d: %v", vertex, err)
-		}
-	})
+func (w *world) liveAt(vertex int) []*member {
+	return slices.DeleteFunc(w.live(), func(m *member) bool { return m.vertex != vertex })
 }
 
 func (w *world) crash(vertex int) {
 	w.tell("%d crashes", vertex)
 	w.devices[vertex].down = true
+	for _, m := range w.liveAt(vertex) {
+		m.crashed = true
+	}
 	w.Crash(vertex)
 }
 
 func (w *world) restart(vertex int) {
+	w.crash(vertex)
 	w.tell("%d restarts", vertex)
-	if _, err := w.Restart(vertex); err != nil {
-		panic(err)
-	}
+	must(w.Restart(vertex))
 	d := &w.devices[vertex]
 	d.run, d.down, d.frozen = d.run+1, false, false
 }
@@ -203,97 +159,22 @@ func (w *world) restart(vertex int) {
 func (w *world) freeze(vertex int) {
 	if w.awake(vertex) {
 		w.tell("%d freezes", vertex)
-		w.devices[vertex].frozen = true
+		w.devices[vertex].frozen, w.devices[vertex].frozenAt = true, w.Now()
 		w.Freeze(vertex)
 	}
 }
 
-// thaw wakes a node; with jump its clock shows how long it slept.
-func (w *world) thaw(vertex int, jump bool) {
-	if w.devices[vertex].frozen {
-		w.tell("%d thaws, jump=%v", vertex, jump)
-		w.devices[vertex].frozen = false
-		w.onMedium(func(*radio.Medium) { friend.Of(w.Network).Clock(vertex).Thaw(jump) })
-		w.Thaw(vertex)
-	}
-}
-
-// burst is messages that one caller sends, one after another.
-type burst struct {
-	sizes   []int
-	pause   time.Duration
-	options []mchannel.SendOption
-	flush   bool
-}
-
-// send starts a burst, which goes on as time passes.
-func (w *world) send(m *member, b burst) {
-	m.sending++
-	node := w.Node(m.vertex)
-	w.After(0, func() {
-		for _, size := range b.sizes {
-			if w.devices[m.vertex].frozen || w.sendOne(m, size, b.options...) != nil {
-				break
-			}
-			if b.pause > 0 && node.Sleep(context.Background(), b.pause) != nil {
-				break
-			}
-		}
-		if m.sending--; b.flush && !w.devices[m.vertex].frozen {
-			_ = w.flush(context.Background(), m) // It judges the result itself.
-		}
-	})
-}
-
-func (w *world) sendOne(m *member, size int, options ...mchannel.SendOption) error {
-	msg := w.newMessage(m, size)
-	err := m.channel.Send(context.Background(), msg.content(), options...)
-	switch {
-	case err == nil:
-	case msg.accepted:
-		w.breach("%v was sent although Send said: %v", msg, err)
-	case errors.Is(err, mchannel.ErrClosed), errors.Is(err, mchannel.ErrNoMember), errors.Is(err, mchannel.ErrFull):
-	default:
-		w.breach("sending %v: %v", msg, err)
-	}
-	return err
-}
-
-func (w *world) flush(ctx context.Context, m *member) error {
-	before := w.Now()
-	m.flushing++
-	err := m.channel.Flush(ctx)
-	m.flushing--
-	w.tell("%v has flushed: %v", m, err)
-	if err == nil {
-		w.checkFlushed(m, before)
-	} else if errors.Is(err, mchannel.ErrUndelivered) {
-		m.failedAt = w.Now()
-	}
-	return err
-}
-
-// inboxFiller is more than a channel queues for its reader.
-var inboxFiller = make([]byte, 4<<20+1)
-
-// stopReading makes a member's program stop reading. With fill its queue is full at
-// once, which spares the megabytes of traffic that would fill it.
-func (w *world) stopReading(m *member, fill bool) {
-	if m.stopReading == nil {
+// thaw wakes a node. With told, its system says how long it slept.
+func (w *world) thaw(vertex int, told bool) {
+	d := &w.devices[vertex]
+	if !d.frozen {
 		return
 	}
-	w.tell("%v stops reading", m)
-	m.stopReading()
-	if m.stopReading = nil; fill {
-		if err := m.channel.SendTo(context.Background(), w.Node(m.vertex).Self(), inboxFiller); err != nil {
-			panic(err)
-		}
+	w.tell("%d thaws, told=%v", vertex, told)
+	d.frozen = false
+	if !told {
+		d.behind, w.staleAt = d.behind+w.Now()-d.frozenAt, w.Now()
+		w.onMedium(func(*radio.Medium) { friend.Of(w.Network).Clock(vertex).Thaw(false) })
 	}
-}
-
-func (w *world) startReading(m *member) {
-	if m.stopReading == nil {
-		w.tell("%v reads", m)
-		m.stopReading = m.channel.Listen(func(e mchannel.Event) { w.read(m, e) })
-	}
+	w.Thaw(vertex)
 }
