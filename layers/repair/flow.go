@@ -98,7 +98,7 @@ func (s *sender) measure() {
 			continue
 		}
 		if !s.behind(m) {
-			m.lagging = false
+			m.lagging = m.lagging && m.Stalled // It will be, and may not say so again in time.
 		} else if s.blocked && now >= max(m.progressAt, s.blockedAt)+s.stallLimit() {
 			m.lagging = true
 		}
