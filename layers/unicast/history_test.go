@@ -242,3 +242,22 @@ func TestTombstonesAreBounded(t *testing.T) {
 		t.Fatalf("%d peers, %d senders, %d bytes", len(g.peers), len(g.senders), a.keptBytes)
 	}
 }
+
+// Views differ for a moment when a member returns, and its packets may come first.
+func TestSenderThatWasLongAwayCanBeAnswered(t *testing.T) {
+	n := newNetwork(t, 1)
+	a, b := n.pair()
+	b.see()
+	n.run(time.Hour)
+	a.send(b, 0, 1)
+	n.run(time.Second)
+	b.expect(a, numbers(0, 1))
+	if b.Roster(testGroup).Addressee(a.ID, b.Now()) == nil {
+		t.Fatal("the sender of a message cannot be answered")
+	}
+	b.send(a, 1, 2)
+	n.run(time.Second)
+	b.see(a)
+	n.run(time.Second)
+	a.expect(b, numbers(1, 2))
+}

@@ -157,6 +157,9 @@ func (r *receiver) deliver(p *stack.Packet) {
 	p.To, p.Group, p.Token, p.Targets = r.l.ID, r.group.id, r.Incarnation, p.Targets[:0]
 	p.Flags &= stack.Congested
 	r.l.count.delivered.Add(1)
+	if !r.Present() {
+		r.group.roster.Introduce(r.Peer, true, r.l.Now())
+	}
 	r.l.Above.Up(p)
 }
 
