@@ -198,3 +198,17 @@ func TestScopedSendsPassAUsersLayerOnce(t *testing.T) {
 		})
 	}
 }
+
+func TestBestEffortSendsMeetBackpressure(t *testing.T) {
+	for audience, to := range map[string]mchannel.SendOption{"group": {}, "private": mchannel.Nearest(), "scoped": mchannel.Within(1)} {
+		p := newParty(t, star3, emulator.Config{Node: mchannel.Config{BestEffort: true}})
+		accepted := 0
+		for accepted < 10000 && !errors.Is(p.ch[1].Send(t.Context(), make([]byte, 1000), to, mchannel.NoWait()), mchannel.ErrFull) {
+			accepted++
+		}
+		p.Run(10 * time.Second)
+		if len(p.got[2]) != accepted {
+			t.Errorf("%s: %d were accepted, and %d arrived", audience, accepted, len(p.got[2]))
+		}
+	}
+}

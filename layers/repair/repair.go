@@ -101,7 +101,7 @@ func (l *layer) sendScoped(p *stack.Packet) {
 
 func (l *layer) Full(e *stack.Envelope) bool {
 	if e.To == 0 && e.Flags&stack.Datagram == 0 {
-		if e.Flags&stack.Scoped != 0 {
+		if e.Flags&stack.Scoped != 0 && !l.BestEffort {
 			return l.private.Full(e)
 		}
 		if g := l.groups[e.Group]; g != nil && g.out.full() {
