@@ -62,7 +62,7 @@ func (n *Node) stuckSince() time.Duration {
 	since := stack.Never
 	for _, c := range n.channels {
 		if in := &c.inbox; in.paused && len(in.readers) > 0 {
-			since = min(since, in.movedAt)
+			since = min(since, in.stillSince(n.core.Now()))
 		}
 	}
 	return since

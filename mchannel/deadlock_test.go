@@ -198,3 +198,13 @@ func TestAReaderCannotWaitForItself(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestSlowReadersAreNoDeadlock(t *testing.T) {
+	n, channels := couple(t, emulator.Config{})
+	for i, ch := range channels {
+		ch.Listen(func(mchannel.Event) { _ = n.Node(1+i).Sleep(t.Context(), 200*time.Millisecond) })
+	}
+	failure := flood(t, n, channels, mchannel.Nearest())
+	n.Run(5 * time.Minute)
+	must(t, *failure)
+}

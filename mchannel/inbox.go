@@ -35,7 +35,7 @@ func (c *Channel) Events(ctx context.Context) iter.Seq[Event] {
 				if ctx.Err() != nil {
 					return
 				}
-				r.handled++
+				r.handled.Add(1)
 				if !handle(yield, event) {
 					return
 				}
@@ -68,7 +68,7 @@ func (c *Channel) Listen(f func(Event)) (stop func()) {
 				}
 			})
 			for i := 0; more && i < len(r.batch) && !stopped.Load(); i++ {
-				r.handled++
+				r.handled.Add(1)
 				handle(read, r.batch[i])
 			}
 		}
@@ -96,7 +96,8 @@ type inbox struct {
 	readers []*reader
 	arrived loop.Signal
 	paused  bool
-	movedAt time.Duration // When it filled, or a reader last took a batch.
+	movedAt time.Duration // When it filled, or taken was last seen to change.
+	taken   uint64        // The sum of the readers' places.
 	held    []Event       // Changes of the view while paused, with those that cancel out removed.
 	slab    []byte        // What is left of the memory that a burst's messages share.
 }
@@ -111,8 +112,8 @@ const (
 type reader struct {
 	next    uint64 // The number of the batch's first event.
 	batch   []Event
-	handled int    // How many of the batch have been read.
-	run     func() // A listener's goroutine.
+	handled atomic.Int32 // How many of the batch have been read. It counts outside the loop.
+	run     func()       // A listener's goroutine.
 	running bool
 }
 
@@ -226,13 +227,22 @@ func (c *Channel) fetch(r *reader) bool {
 }
 
 func (c *Channel) advance(r *reader) {
-	if r.handled > 0 {
-		c.inbox.movedAt = c.node.core.Now()
-	}
-	r.next += uint64(r.handled)
+	r.next += uint64(r.handled.Swap(0))
 	clear(r.batch)
-	r.batch, r.handled = r.batch[:0], 0
+	r.batch = r.batch[:0]
 	c.trim()
+}
+
+// stillSince returns since when no reader of a full inbox has been seen to take an event.
+func (in *inbox) stillSince(now time.Duration) time.Duration {
+	var taken uint64
+	for _, r := range in.readers {
+		taken += r.next + uint64(r.handled.Load())
+	}
+	if taken != in.taken {
+		in.taken, in.movedAt = taken, now
+	}
+	return in.movedAt
 }
 
 // trim drops the events that every reader has had.
