@@ -212,3 +212,23 @@ func TestBestEffortSendsMeetBackpressure(t *testing.T) {
 		}
 	}
 }
+
+func TestARestartIsToldToAReaderThatWasBehind(t *testing.T) {
+	n, channels := couple(t, emulator.Config{Configure: named})
+	must(t, channels[1].Send(t.Context(), make([]byte, 5<<20)))
+	n.Run(10 * time.Second)
+	node, err := n.Restart(2)
+	must(t, err)
+	_, err = node.Join("g")
+	must(t, err)
+	n.Run(10 * time.Second)
+	n.Cut(1, 2)
+	n.Run(time.Minute)
+	n.Mend(1, 2)
+	n.Run(time.Minute)
+	joins := noteJoins(channels[0])
+	n.Run(time.Second)
+	if want := []string{"ben", "ben restarted"}; !slices.Equal(*joins, want) {
+		t.Errorf("got %q, want %q", *joins, want)
+	}
+}

@@ -106,6 +106,7 @@ const (
 	inboxBytes = 4 << 20
 	eventBytes = 128 // What an event is taken to cost besides its data.
 	batchSize  = 256
+	maxHeld    = 256
 	slabSize   = 32 << 10
 )
 
@@ -161,10 +162,15 @@ func (in *inbox) hold(event Event) bool {
 	switch e := event.(type) {
 	case Joined:
 	case Left:
-		if i := slices.IndexFunc(in.held, func(held Event) bool {
+		for i, held := range slices.Backward(in.held) {
 			j, joined := held.(Joined)
-			return joined && j.Member == e.Member
-		}); i >= 0 {
+			if !joined || j.Member != e.Member {
+				continue
+			}
+			// A run's first Joined stays while there is room: no later one says that it is new.
+			if !j.Returned && len(in.held) < maxHeld {
+				break
+			}
 			in.held = slices.Delete(in.held, i, i+1)
 			return true
 		}
