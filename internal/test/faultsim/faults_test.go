@@ -15,7 +15,7 @@ type fault func(p *plan, from, until time.Duration, vertex int)
 
 var faults = []fault{
 	lossEverywhere, lossBursts, oddAir, oneWayLink, partition, radioOff,
-	crashes, sleeps, sleeps, joinsLate, leavesGroup, closesNode, readerStops,
+	crashes, sleeps, sleeps, joinsLate, leavesGroup, closesNode, readerStops, awayTwice, cutInMidMessage,
 }
 
 func setLoss(at time.Duration, loss float64) act {
@@ -144,6 +144,25 @@ func sleeps(p *plan, from, until time.Duration, vertex int) {
 		w.thaw(vertex, told)
 	}})
 	p.addBurst(until+spread(p, time.Millisecond, 5*time.Second), vertex)
+}
+
+// awayTwice has a member miss messages in two outages, with no message between them.
+func awayTwice(p *plan, from, until time.Duration, vertex int) {
+	sender, group, away := p.other(vertex), oneOf(p, p.groups...), until-from
+	to := oneOf(p, audience{}, audience{to: vertex})
+	for range 2 {
+		radioOff(p, from, from+away, vertex)
+		p.addSend(from+spread(p, time.Millisecond, away), sender, group, to, burst{sizes: []int{p.IntN(3000)}, track: p.chance(0.5), flush: p.chance(0.5)})
+		from += away + spread(p, time.Second, 20*time.Second)
+	}
+	p.addSend(from, sender, group, to, many(1, 10, 0))
+}
+
+// cutInMidMessage takes a sender away while a large message is under way.
+func cutInMidMessage(p *plan, from, until time.Duration, vertex int) {
+	b := burst{sizes: []int{spread(p, 20_000, 100_000)}, track: p.chance(0.5), flush: p.chance(0.5)}
+	p.addSend(from, vertex, oneOf(p, p.groups...), p.audience(vertex), b)
+	oneOf(p, radioOff, sleeps)(p, from+spread(p, 500*time.Microsecond, 20*time.Millisecond), until, vertex)
 }
 
 func joinsLate(p *plan, from, _ time.Duration, vertex int) {

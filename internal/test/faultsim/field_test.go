@@ -13,6 +13,9 @@ import (
 
 // These are faults that users have reported against similar systems.
 
+// beacon is the longest that a node at rest is silent.
+const beacon = 2500 * time.Millisecond
+
 func TestRestartWithOldPacketsInFlight(t *testing.T) {
 	s := settled(t, setup{graph: line(4)})
 	s.onMedium(func(m *radio.Medium) {
@@ -44,7 +47,7 @@ func TestIslandsMergeAfterEveryTimeout(t *testing.T) {
 			s.Run(3 * time.Hour)
 			borders(s.Mend)
 			// Nobody can know of a new link before a beacon has crossed it.
-			s.soon(10*time.Second, "the links are found", func() bool {
+			s.soon(beacon+time.Second, "the links are found", func() bool {
 				found := true
 				borders(func(a, b int) { found = found && s.at(a).view[b] != nil })
 				return found
@@ -91,17 +94,15 @@ func TestStoppedReaderHoldsUpNobody(t *testing.T) {
 	}
 	_, usual := run(t, false)
 	s, took := run(t, true)
-	if t.Logf("8 MB take %v, and %v beside a stopped reader", usual, took); took > usual+2*time.Second {
+	t.Logf("8 MB take %v, and %v beside a stopped reader", usual, took)
+	if took > usual+usual/10 {
 		t.Error("the others lost their pace")
 	}
 	if queued := s.got(s.at(3), s.at(1)) * 10_000; queued > len(inboxFiller)+10_000 {
 		t.Errorf("%d bytes are queued for the reader", queued)
 	}
-	s.startReading(s.at(3))
-	s.soon(30*time.Second, "the reader catches up", func() bool { return flowOf(s.at(1), s.at(3)).lanes[toGroup].next == count })
-	if s.got(s.at(3), s.at(1)) < count && s.gapCount() == 0 {
-		t.Error("the reader was not told of its gap")
-	}
+	s.startReading(s.at(3)) // The books check that it has a gap for whatever it does not get.
+	s.soon(usual+time.Second, "the reader catches up", func() bool { return flowOf(s.at(1), s.at(3)).lanes[toGroup].next == count })
 }
 
 func TestOverloadIsRefusedNotDropped(t *testing.T) {
@@ -123,7 +124,8 @@ func TestOverloadIsRefusedNotDropped(t *testing.T) {
 		t.Errorf("%d were accepted and %d refused", accepted, refused)
 	}
 	s.send(s.at(1), many(300, 1000, 0))
-	if s.Run(500 * time.Millisecond); s.at(1).sending == 0 {
+	s.Run(500 * time.Millisecond)
+	if s.at(1).sending == 0 {
 		t.Error("Send did not wait")
 	}
 	s.waitFor(30*time.Second, s.at(4), s.at(1), accepted+300)
@@ -141,8 +143,8 @@ func TestRadioOffForAnyTime(t *testing.T) {
 			s.send(s.at(3), many(10, 100, off/10))
 			s.Run(off)
 			s.SetRadio(3, true)
-			s.waitFor(15*time.Second, s.at(3), s.at(1), 20)
-			s.waitFor(5*time.Second, s.at(1), s.at(3), 10)
+			s.waitFor(beacon+2*time.Second, s.at(3), s.at(1), 20)
+			s.waitFor(time.Second, s.at(1), s.at(3), 10)
 			s.wantGaps(0)
 		})
 	}
@@ -162,7 +164,8 @@ func TestRelayDiesWithoutAWord(t *testing.T) {
 	s.Run(time.Second)
 	s.crash(s.relayOf(1, 4))
 	s.waitFor(10*time.Second, s.at(4), s.at(1), 400)
-	if t.Logf("the slowest message took %v", s.slowest(s.at(4))); s.slowest(s.at(4)) > 1500*time.Millisecond {
+	t.Logf("the slowest message took %v", s.slowest(s.at(4)))
+	if s.slowest(s.at(4)) > time.Second {
 		t.Error("traffic did not move at once")
 	}
 }
@@ -173,8 +176,8 @@ func TestOneWayLinkIsAvoided(t *testing.T) {
 		s.onMedium(func(m *radio.Medium) { m.CutOneWay(deaf[0], deaf[1]) })
 		s.send(s.at(1), many(100, 100, 100*time.Millisecond))
 		s.send(s.at(5), many(100, 100, 100*time.Millisecond, s.to(1)))
-		s.waitFor(15*time.Second, s.at(5), s.at(1), 100)
-		s.waitFor(5*time.Second, s.at(1), s.at(5), 100)
+		s.waitFor(11*time.Second, s.at(5), s.at(1), 100) // Sending takes ten.
+		s.waitFor(time.Second, s.at(1), s.at(5), 100)
 		if there, back := s.relayOf(1, 5), s.relayOf(5, 1); there != 2 || back != 4 {
 			t.Errorf("with %v one way, the routes go through %d and %d", deaf, there, back)
 		}
@@ -192,7 +195,7 @@ func TestOneHopWithASmallMTU(t *testing.T) {
 }
 
 func TestLaptopSleepsForAnHour(t *testing.T) {
-	for _, jump := range []bool{false, true} { // Without a jump, its clock is an hour behind.
+	for told, limit := range map[bool]time.Duration{true: wakeTime, false: 2 * beacon} {
 		s := settled(t, setup{graph: circle(5)})
 		s.send(s.at(3), many(5, 100, 0))
 		s.Run(time.Second)
@@ -202,13 +205,14 @@ func TestLaptopSleepsForAnHour(t *testing.T) {
 		s.Mend(3, 5)
 		s.send(s.at(1), many(5, 100, 0))
 		s.Run(time.Hour)
-		s.thaw(3, jump)
+		s.thaw(3, told)
 		s.send(s.at(3), many(5, 100, 0))
-		s.soon(15*time.Second, "whole views", s.whole)
+		s.soon(limit, fmt.Sprint("whole views and routes, told=", told), func() bool {
+			return s.whole() && s.relayOf(3, 2) == 5
+		})
 		s.send(s.at(1), many(5, 100, 0))
-		s.waitFor(15*time.Second, s.at(2), s.at(3), 10)
-		s.waitFor(15*time.Second, s.at(3), s.at(1), 5)
+		s.waitFor(2*time.Second, s.at(2), s.at(3), 10)
+		s.waitFor(time.Second, s.at(3), s.at(1), 5)
 		s.wantGaps(1)
-		s.soon(15*time.Second, "stale routes go", func() bool { return s.relayOf(3, 2) == 5 })
 	}
 }

@@ -78,7 +78,8 @@ func (w *world) newMessage(from *member, size int) *message {
 		size++
 	}
 	msg := &message{id: len(w.messages), size: size, from: from, holders: map[*member]time.Duration{}}
-	if w.messages = append(w.messages, msg); size < idSize {
+	w.messages = append(w.messages, msg)
+	if size < idSize {
 		from.tiny[size] = msg
 	}
 	return msg

@@ -70,14 +70,18 @@ func restAndTalk(s *scene, random *rand.Rand) {
 			slowest[0] = max(slowest[0], talk(prompt, fmt.Sprintf("delivery after %v of rest", rest)))
 			continue
 		}
-		sleeper, jump := 1+random.IntN(s.Len()), random.IntN(2) == 0
-		what := fmt.Sprintf("after %d slept for %v, jump=%v", sleeper, rest, jump)
+		sleeper, told := 1+random.IntN(s.Len()), random.IntN(2) == 0
+		what := fmt.Sprintf("after %d slept for %v, told=%v", sleeper, rest, told)
 		s.freeze(sleeper)
 		s.Run(rest)
-		s.thaw(sleeper, jump)
+		s.thaw(sleeper, told)
 		s.Run(time.Second)
-		took := time.Second + s.soon(promptAfterSleep, "whole views "+what, s.whole)
-		slowest[1] = max(slowest[1], took+talk(promptAfterSleep, "delivery "+what))
+		limit := promptAfterSleep
+		if told {
+			limit = wakeTime
+		}
+		took := time.Second + s.soon(limit-time.Second, "whole views "+what, s.whole)
+		slowest[1] = max(slowest[1], took+talk(limit, "delivery "+what))
 	}
 	s.wantGaps(0)
 	s.t.Logf("the slowest delivery took %v after a rest, and %v after a sleep", slowest[0], slowest[1])

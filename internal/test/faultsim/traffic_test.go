@@ -95,7 +95,7 @@ func (p *plan) addPrograms() {
 	if p.chance(0.15) {
 		p.addSteadySender(p.moment(), p.vertex(), oneOf(p, p.groups...))
 	}
-	if p.chance(0.03) {
+	if p.chance(0.04) {
 		p.addCrossfire(p.moment(), p.vertex(), oneOf(p, p.groups...))
 	}
 	if p.medium != "ideal" && p.chance(0.15) {
@@ -107,7 +107,9 @@ func (p *plan) addSteadySender(at time.Duration, vertex int, group string) {
 	b := many(spread(p, 20, 100), 50, spread(p, 5*time.Millisecond, 300*time.Millisecond))
 	p.addSend(at, vertex, group, p.audience(vertex), b)
 	for range 1 + p.IntN(3) {
-		p.addFlush(at+time.Duration(p.IntN(len(b.sizes)))*b.pause, vertex, group)
+		// The Flush begins just before one of its messages, and may have another to wait for.
+		before := max(0, at+time.Duration(p.IntN(len(b.sizes)))*b.pause-100*time.Microsecond)
+		p.addSend(before, vertex, group, p.audience(vertex), burst{sizes: slices.Repeat([]int{100}, 1+p.IntN(3)), flush: true})
 	}
 }
 
@@ -116,7 +118,7 @@ func (p *plan) addCrossfire(at time.Duration, vertex int, group string) {
 	pair := []int{vertex, p.other(vertex)}
 	for i, vertex := range pair {
 		p.addStop(at, at+time.Second, vertex, group, 900*time.Millisecond)
-		p.addSend(at, vertex, group, audience{to: pair[1-i]}, burst{sizes: slices.Repeat([]int{10}, 30), answer: 12_000})
+		p.addSend(at, vertex, group, audience{to: pair[1-i]}, burst{sizes: slices.Repeat([]int{10}, 200), answer: 2000})
 	}
 }
 
