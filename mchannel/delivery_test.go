@@ -228,7 +228,7 @@ func TestARestartIsToldToAReaderThatWasBehind(t *testing.T) {
 	n.Run(time.Minute)
 	joins := noteJoins(channels[0])
 	n.Run(time.Second)
-	if want := []string{"ben", "ben restarted"}; !slices.Equal(*joins, want) {
+	if want := []string{"ben", "ben restarted", "ben returned"}; !slices.Equal(*joins, want) {
 		t.Errorf("got %q, want %q", *joins, want)
 	}
 }
