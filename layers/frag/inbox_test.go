@@ -192,6 +192,8 @@ func TestPartialMessagesAreBoundedInNumber(t *testing.T) {
 func FuzzUp(f *testing.F) {
 	f.Add([]byte{128 + 13, kindPiece, 0, 0, 0, 1, 0, 0, 5, 0, 0, 0, 0, 0, 26, kindPiece, 0, 0, 0, 1, 0, 0, 5, 0, 0, 0, 4, 0xf3, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13})
 	f.Add([]byte{5, kindBundle | flagScoped, 1, 7, 0, 0, 2, kindBundle, 9, 0, 1, 0xff})
+	// A first piece, an unreadable packet, and the orphaned last piece.
+	f.Add([]byte{128 + 13, kindPiece, 0, 0, 0, 1, 0, 0, 5, 0, 0, 0, 0, 0, 1, 0x40, 26, kindPiece, 0, 0, 0, 1, 0, 0, 5, 0, 0, 0, 4, 0xf3, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13})
 	f.Fuzz(func(t *testing.T, input []byte) {
 		b, fed := newHost(t), 0
 		for len(input) > 0 {

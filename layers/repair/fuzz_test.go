@@ -67,6 +67,12 @@ func FuzzUp(f *testing.F) {
 		{front(typeRequest), words(self, own.incarnation, other.incarnation, 1), {3}},
 		{front(typePosition), words(other.incarnation, own.incarnation), {positionAdmitted}, words(1, 0, 5, 9)},
 		{front(typeZeroWindow), words(own.incarnation, other.incarnation)},
+		{{typeData}, data(dataAdmits, 4), appendAdmissions(nil, []admission{{incarnation: own.incarnation}}, "a name")},
+		{{typeData}, (&header{flags: dataAdmits, incarnation: 7, seq: 1}).append(nil), appendAdmissions(nil, []admission{{incarnation: own.incarnation}}, "stranger")},
+		{front(typeAcks), {0, 0}, words(self, own.incarnation, 1), {0}, words(self, own.incarnation, 2), {0}, words(self, own.incarnation, 3), {2}, words(peer)},
+		{front(typeAcks), {0, 0}, words(self, own.incarnation, 1<<31), {0}, words(self, own.incarnation, 0), {0}, words(self, own.incarnation, 3), {2}, words(peer)},
+		{{typeData}, data(dataEnd, 4), {1}, words(own.incarnation)},
+		{{typeData}, data(dataEnd, 4), {2}, words(7, own.incarnation, 9, 1<<31)},
 		{{typeData}, data(dataEnd, 7), {0}},
 	} {
 		packet := slices.Concat(parts...)

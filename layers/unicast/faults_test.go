@@ -165,6 +165,9 @@ func TestHeldBytesAreBounded(t *testing.T) {
 func FuzzUp(f *testing.F) {
 	f.Add([]byte{15, kindData, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3, 2, 9})
 	f.Add([]byte{19, kindAck | flagEcho, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 0, 5, 0, 0xfe})
+	// Loss reports: of packets 2 to 4, and of more than were ever sent.
+	f.Add([]byte{18, kindAck, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 6, 0, 0, 0, 2, 3})
+	f.Add([]byte{22, kindAck, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 6, 0xff, 0xff, 0xff, 0xf0, 0x80, 0x80, 0x80, 0x80, 4})
 	f.Add([]byte{14, kindProbe | flagLost, 0, 0, 0, 0, 0, 0, 0, 0, 0x7f, 0, 0, 3, 0, 1, 0x0f, 0})
 	f.Add([]byte{15, kindShared | flagBestEffort, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0})
 	f.Fuzz(func(t *testing.T, input []byte) {

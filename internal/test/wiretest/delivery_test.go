@@ -22,6 +22,10 @@ type streams struct {
 	admitted         bool
 	ended            bool
 	partial          map[string][]byte
+
+	// The member's last UNICAST ack, REPAIR acks and group content, for tests of their bytes.
+	lastAck, lastAcks, lastContent []byte
+	mute                           bool // The peer sends it no acknowledgement.
 }
 
 func (p *peer) with(member uint32) *streams {
@@ -88,6 +92,7 @@ func (p *peer) sendTo(member uint32, content []byte) {
 }
 
 func (p *peer) onUnicast(from uint32, r reader) {
+	packet := cat(r)
 	first := r.u8()
 	if first == 0 {
 		p.onMulticast(from, r, "")
@@ -98,7 +103,7 @@ func (p *peer) onUnicast(from uint32, r reader) {
 	}
 	number, s := r.u32(), p.with(from)
 	if first&15 == 3 {
-		s.acked = number - 1
+		s.acked, s.lastAck = number-1, packet
 		return
 	}
 	r.varint()
@@ -111,6 +116,9 @@ func (p *peer) onUnicast(from uint32, r reader) {
 
 func (p *peer) ackPrivate(to uint32) {
 	got := p.with(to).got
+	if p.with(to).mute {
+		return
+	}
 	p.route(1, to, u8(0x83), u32(p.incarnation), u32(p.incarnationOf(to)), u32(got+1), u32(got), varint(0))
 }
 
@@ -135,6 +143,7 @@ func (p *peer) onMulticast(from uint32, r reader, stream string) {
 	case 2:
 		p.onShared(from, r)
 	case 6:
+		p.with(from).lastAcks = cat(r)
 		for r.take(10); len(r) > 0; {
 			sender, incarnation, number := r.u32(), r.u32(), r.u32()
 			for range r.varint() / 2 {
@@ -166,6 +175,9 @@ func (p *peer) onData(from uint32, status bool, r reader) {
 		r.u8()
 	}
 	s := p.with(from)
+	if !status {
+		s.lastContent = cat(r)
+	}
 	if flags&1 != 0 {
 		for range r.varint() {
 			if who, back, _ := r.u32(), r.varint(), r.varint(); who == p.incarnation && !s.admitted {
@@ -183,7 +195,9 @@ func (p *peer) onData(from uint32, status bool, r reader) {
 			p.onFrag(from, "group", r)
 		}
 	}
-	p.route(1, from, u8(0, 0, 6), u64(groupID(p.group)), u8(0, 0), u32(from), u32(incarnation), u32(s.groupGot), varint(2), u32(p.id))
+	if !s.mute {
+		p.route(1, from, u8(0, 0, 6), u64(groupID(p.group)), u8(0, 0), u32(from), u32(incarnation), u32(s.groupGot), varint(2), u32(p.id))
+	}
 }
 
 func (p *peer) onFrag(from uint32, stream string, r reader) {

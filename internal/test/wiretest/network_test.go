@@ -29,7 +29,7 @@ func start(t *testing.T, length int, config mchannel.Config, peers map[int]*peer
 			c.Name, c.Tags = fmt.Sprint("node", vertex), []string{"real"}
 			p := peers[vertex]
 			if p == nil {
-				c.Keys, c.Protocol = config.Keys, config.Protocol
+				c.Keys, c.Protocol, c.History = config.Keys, config.Protocol, config.History
 				return
 			}
 			c.Stack = "UDP:PEER:JOLSR:UNICAST:OMOLSR"
