@@ -106,7 +106,7 @@ func (c *carrier) demultiplex(a arrival) *flow {
 	case a.unserved && kind == kindOpen:
 		c.end(f, errNoEndpoint)
 	case a.unserved || kind == kindReset:
-		c.end(f, errForgotten)
+		c.reset(f)
 	case kind == kindBusy:
 		c.end(f, ErrBusy)
 	case kind > kindBusy: // Of a later version.
@@ -128,6 +128,22 @@ func (c *carrier) demultiplex(a arrival) *flow {
 		}
 	}
 	return nil
+}
+
+// overtaking is how long a confirmation may lag behind a reset that was sent after it.
+const overtaking = 2 * time.Second
+
+// reset ends a flow that its peer does not know; f may be nil. A peer forgets a flow as soon
+// as it has confirmed the end of its stream, so a closed stream still waits for that.
+func (c *carrier) reset(f *flow) {
+	if f == nil || !f.closed.Load() {
+		c.end(f, errForgotten)
+		return
+	}
+	again := f.doubted.Swap(true)
+	if !again {
+		time.AfterFunc(overtaking, func() { c.end(f, errForgotten) })
+	}
 }
 
 func (c *carrier) sendControl(key flowKey, kind byte) {

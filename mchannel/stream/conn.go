@@ -9,9 +9,12 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/mchannel-go/manet/mchannel"
 )
 
 // Conn is a stream. It is the [net.Conn] that Dial and Accept return, and its
@@ -25,6 +28,8 @@ type Conn struct {
 	reading        deadline
 	arrived, taken signal
 	turn           chan struct{} // Held while writing, since QUIC's Close must not overlap a Write.
+	owes           atomic.Bool   // There is something for the peer to confirm.
+	released       chan ending   // It gets one value.
 
 	mu sync.Mutex
 	// QUIC drops unread bytes when a connection closes, so they are moved here first.
@@ -34,6 +39,15 @@ type Conn struct {
 	closed     bool
 	peerClosed bool
 }
+
+// ending is the way in which the application's use of a stream ended.
+type ending uint8
+
+const (
+	byClose ending = iota
+	byAbort
+	leftOpen // Until the endpoint closed.
+)
 
 // readAhead is how much is taken from QUIC before the application asks for it.
 const readAhead = 32 << 10
@@ -137,6 +151,9 @@ func (c *Conn) Write(b []byte) (n int, err error) {
 	c.turn <- struct{}{}
 	defer func() { <-c.turn }()
 	if err = c.writable(); err == nil {
+		if len(b) > 0 {
+			c.owes.Store(true)
+		}
 		if n, err = c.stream.Write(b); err == nil {
 			return n, nil
 		}
@@ -191,36 +208,44 @@ func (c *Conn) shutDown() {
 }
 
 // Close closes the stream and returns at once. What was written is still delivered,
-// for as long as the endpoint is open; see [Endpoint.Close].
+// for as long as the endpoint is open, and [Endpoint.Close] tells whether it was. If the
+// stream was written to and has failed already, the error is [mchannel.ErrUndelivered].
 func (c *Conn) Close() error {
-	if !c.release() {
+	if !c.release(byClose) {
 		return fault("close", c.remote, net.ErrClosed)
 	}
+	c.flow.closed.Store(true)
 	c.shutDown()
 	if word, err := c.quic.OpenUniStream(); err == nil {
 		_ = word.Close() // As in shutDown.
 	}
 	c.settle()
+	if c.unconfirmed() {
+		return fault("close", c.remote, fmt.Errorf("%w: %w", mchannel.ErrUndelivered, c.flow.explain(context.Cause(c.quic.Context()))))
+	}
 	return nil
 }
 
 // Abort closes the stream and drops what is on its way. The peer gets [ErrReset] in
 // place of [io.EOF], and so does not take a part for the whole. After Close it does
 // nothing.
-func (c *Conn) Abort() {
-	if c.release() {
+func (c *Conn) Abort() { c.abort(byAbort) }
+
+func (c *Conn) abort(how ending) {
+	if c.release(how) {
 		_ = c.quic.CloseWithError(codeAborted, "") // It cannot fail.
 	}
 }
 
 // release ends reading and writing, and reports whether they were still going on.
-func (c *Conn) release() bool {
+func (c *Conn) release(how ending) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
 		return false
 	}
 	c.closed, c.unread = true, bytes.Buffer{}
+	c.released <- how
 	c.flow.carrier.unhold(c.flow)
 	_ = c.reading.close() // It is the first time.
 	return true

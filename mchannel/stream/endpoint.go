@@ -29,13 +29,15 @@ type Endpoint struct {
 	tls       *tls.Config
 	workers   sync.WaitGroup
 	started   chan struct{}
-	closed    chan struct{}
+	stop      sync.Once
 
 	mu        sync.Mutex // Taken inside the node's loop, so never held while calling the node.
 	listeners map[string]*listener
 	ports     map[uint16]*packetConn
 	conns     map[*Conn]bool
 	closing   bool
+	// Close reports the losses of closed streams, once. Undelivered adds those left open.
+	closedLost, allLost losses
 }
 
 // New gives a node its endpoint, which offers nothing yet. A node has one at a time,
@@ -45,7 +47,7 @@ func New(node *mchannel.Node) (*Endpoint, error) {
 		return nil, errors.New("starting streams: the node is nil")
 	}
 	e := &Endpoint{
-		node: node, self: node.Self(), carrier: newCarrier(), started: make(chan struct{}), closed: make(chan struct{}),
+		node: node, self: node.Self(), carrier: newCarrier(), started: make(chan struct{}),
 		listeners: map[string]*listener{}, ports: map[uint16]*packetConn{}, conns: map[*Conn]bool{},
 	}
 	e.transport = &quic.Transport{Conn: e.carrier, DisableVersionNegotiationPackets: true}
@@ -68,7 +70,7 @@ func (e *Endpoint) start(node *mchannel.Node) (err error) {
 	}
 	withNode := func() {
 		<-e.started
-		_ = e.Close() // Whoever wants the error closes the endpoint first.
+		e.stop.Do(e.shutDown)
 	}
 	e.carrier.socket, err = friend.Of(node).Bind(host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode})
 	if err != nil {
@@ -111,7 +113,7 @@ func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string)
 	f.opening.Stop()
 	c := &Conn{
 		flow: f, quic: qc, stream: s, local: Addr{e.self, service}, remote: Addr{friend.Of(e.node).Member(f.peer), service},
-		arrived: newSignal(), taken: newSignal(), turn: make(chan struct{}, 1),
+		arrived: newSignal(), taken: newSignal(), turn: make(chan struct{}, 1), released: make(chan ending, 1),
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -123,35 +125,51 @@ func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string)
 	}
 	e.conns[c] = true
 	e.workers.Go(c.pump)
-	e.workers.Go(func() {
-		c.watch()
-		<-qc.Context().Done()
-		e.mu.Lock()
-		defer e.mu.Unlock()
-		delete(e.conns, c)
-	})
+	e.workers.Go(func() { e.follow(c) })
 	return c, nil
+}
+
+// follow waits until both the connection and the application are done with a stream, and
+// records a loss.
+func (e *Endpoint) follow(c *Conn) {
+	c.watch()
+	<-c.quic.Context().Done()
+	how := <-c.released
+	lost := how != byAbort && c.unconfirmed()
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	delete(e.conns, c)
+	if lost {
+		e.allLost.add(c.remote)
+	}
+	if lost && how == byClose {
+		e.closedLost.add(c.remote)
+	}
 }
 
 // closeGrace is how long Close waits for peers to take what was written.
 const closeGrace = 5 * time.Second
 
 // Close closes the listeners and ports, and aborts the streams that are still open.
-// Streams that were closed get five seconds to deliver what was written to them; if
-// one is still not done, the error is [mchannel.ErrUndelivered]. The endpoint's
-// goroutines have ended when it returns. Closing twice does no harm.
+// Streams that were closed get five seconds to deliver what was written to them. If one
+// is still not done, or failed at any time before, the error is [mchannel.ErrUndelivered],
+// even if the node has closed the endpoint already. The endpoint's goroutines have ended
+// when it returns. Closing twice does no harm, and gives nil.
 func (e *Endpoint) Close() error {
+	e.stop.Do(e.shutDown)
 	e.mu.Lock()
-	again := e.closing
+	defer e.mu.Unlock()
+	err := e.closedLost.err()
+	e.closedLost = losses{}
+	return err
+}
+
+func (e *Endpoint) shutDown() {
+	e.mu.Lock()
 	e.closing = true
 	listeners, ports := slices.Collect(maps.Values(e.listeners)), slices.Collect(maps.Values(e.ports))
 	conns := slices.Collect(maps.Keys(e.conns))
 	e.mu.Unlock()
-	if again {
-		<-e.closed
-		return nil
-	}
-	defer close(e.closed)
 
 	// These fail only for what the application has just closed itself.
 	for _, l := range listeners {
@@ -161,9 +179,9 @@ func (e *Endpoint) Close() error {
 		_ = c.Close()
 	}
 	for _, c := range conns {
-		c.Abort()
+		c.abort(leftOpen)
 	}
-	err := e.linger(conns)
+	e.linger(conns)
 	_ = e.transport.Close() // It fails only on a socket of its own.
 	_ = e.carrier.Close()
 	e.workers.Wait()
@@ -172,10 +190,9 @@ func (e *Endpoint) Close() error {
 			socket.Close()
 		}
 	}
-	return err
 }
 
-func (e *Endpoint) linger(conns []*Conn) (err error) {
+func (e *Endpoint) linger(conns []*Conn) {
 	grace, cancel := context.WithTimeout(context.Background(), closeGrace)
 	defer cancel()
 	for _, c := range conns {
@@ -187,8 +204,7 @@ func (e *Endpoint) linger(conns []*Conn) (err error) {
 			}
 		}
 		if done.Err() == nil {
-			err = fmt.Errorf("%w: %q has not confirmed the end of its stream", mchannel.ErrUndelivered, c.remote)
+			c.owes.Store(true) // Its end, if nothing else.
 		}
 	}
-	return err
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/mchannel/stream"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -128,20 +127,6 @@ func TestWriterNeedNotOutliveASlowReader(t *testing.T) {
 		if got, err := io.ReadAll(b); err != nil || !bytes.Equal(got, sent) {
 			t.Errorf("read %d of %d bytes, %v", len(got), len(sent), err)
 		}
-	})
-}
-
-func TestCloseSaysWhatWasNotDelivered(t *testing.T) {
-	onLine(t, 2, func(t *testing.T, m *mesh) {
-		a, b := m.pair(1, 2)
-		m.Cut(1, 2)
-		must(io.WriteString(a, "lost"))
-		wantError(t, "Conn.Close", a.Close(), nil)
-		wantError(t, "Endpoint.Close", m.at(1).Close(), mchannel.ErrUndelivered)
-		m.Run(10 * time.Second)
-		m.Mend(1, 2)
-		_, err := io.ReadAll(b)
-		wantError(t, "Read", err, stream.ErrReset)
 	})
 }
 

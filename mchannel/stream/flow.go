@@ -81,6 +81,8 @@ type flow struct {
 	cancel  context.CancelCauseFunc
 	opening *time.Timer // Ends a flow that does not become a stream.
 	claimed atomic.Bool // A connection has it.
+	closed  atomic.Bool // Its stream is closed, and waits for the peer's confirmation.
+	doubted atomic.Bool // The peer has said since that it does not know the flow.
 	// The carrier guards these.
 	grown int  // What its window has taken from the budget.
 	held  bool // A Conn that is not closed has it.
