@@ -6,10 +6,12 @@ import (
 	"fmt"
 
 	"github.com/mchannel-go/manet/apps/chat"
+	"github.com/mchannel-go/manet/internal/core/friend"
 )
 
 // launchChat runs AppTest: on a real node, or on an emulation that follows the clock.
 func launchChat(ctx context.Context, j *job) error {
+	caller := ctx
 	if j.Duration > 0 {
 		var cancel func()
 		ctx, cancel = context.WithTimeout(ctx, j.Duration)
@@ -22,11 +24,11 @@ func launchChat(ctx context.Context, j *job) error {
 			return err
 		}
 		server, err := chat.Serve(node, options)
-		if err == nil {
-			err = j.showChat(ctx, server)
-			_ = server.Close()
+		if err != nil {
+			return cmp.Or(err, node.Close())
 		}
-		return cmp.Or(err, node.Close())
+		err = cmp.Or(j.showChat(ctx, server), server.Close(), node.Close())
+		return j.withLoss(caller, err, friend.Of(server).Undelivered())
 	}
 
 	g, _, err := j.loadGraph()

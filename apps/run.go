@@ -56,6 +56,9 @@ func (e inputError) Unwrap() []error { return []error{e.error, ErrInput} }
 // vertex of GRAPH_FILE in virtual time, where EMULATION_TASKS then report on it. The
 // end of ctx is the normal end of a real run; an emulation that it cuts short
 // returns its error.
+//
+// If a built-in application on a real node has left a message undelivered when Duration
+// ends, the error is [mchannel.ErrUndelivered]. After any other end, Stderr names the loss.
 func Run(ctx context.Context, p *conf.Properties, o Options) error {
 	if p == nil {
 		return inputError{errors.New("there are no properties: get them from conf.Load")}
@@ -113,12 +116,13 @@ func (j *job) startNode() (*mchannel.Node, error) {
 	return node, err
 }
 
-func (j *job) runReal(ctx context.Context, app Application) error {
+func (j *job) runReal(caller context.Context, app Application) error {
 	node, err := j.startNode()
 	if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
+	var channel *mchannel.Channel
+	ctx, stop := context.WithCancel(context.WithValue(caller, joinedKey{}, &channel))
 	defer stop()
 	until := "until interrupted"
 	if j.Duration > 0 {
@@ -131,7 +135,26 @@ func (j *job) runReal(ctx context.Context, app Application) error {
 		<-ctx.Done()
 	}
 	stop()
-	return cmp.Or(err, node.Close(), out.close())
+	err = cmp.Or(err, node.Close(), out.close())
+	if channel == nil {
+		return err
+	}
+	return j.withLoss(caller, err, channel.Undelivered())
+}
+
+// joinedKey is the context's key for where a sample application leaves its channel.
+type joinedKey struct{}
+
+// withLoss returns the result of a real run that ended with err, and left loss undelivered.
+// Either may be nil.
+func (j *job) withLoss(caller context.Context, err, loss error) error {
+	if err == nil && caller.Err() == nil {
+		return loss
+	}
+	if loss != nil {
+		fmt.Fprintf(j.Stderr, "warning: %s\n", plaintext.Line(loss.Error()))
+	}
+	return err
 }
 
 // output is a real application's standard output. A failed write ends the run, and

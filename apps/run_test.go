@@ -169,6 +169,42 @@ func TestRealRun(t *testing.T) {
 	})
 }
 
+func TestRealRunTellsOfALoss(t *testing.T) {
+	for _, c := range []struct {
+		name               string
+		cut, interrupt     bool
+		wantErr, wantNoted bool
+	}{
+		{name: "delivered"},
+		{name: "lost", cut: true, wantErr: true},
+		{name: "lost and interrupted", cut: true, interrupt: true, wantNoted: true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			network := must(emulator.New(must(topology.Line(2)), emulator.Config{Paced: true}))
+			defer network.Close()
+			must(network.Node(2).Join("mchannel"))
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			if c.cut {
+				time.AfterFunc(10*time.Second, func() { network.Cut(1, 2) })
+			}
+			if c.interrupt {
+				time.AfterFunc(20*time.Second, cancel)
+			}
+			var notes strings.Builder
+			p := must(conf.Load(conf.Sources{Set: []string{"EMULATED=FALSE"}}))
+			err := apps.Run(ctx, p, apps.Options{
+				Duration: 30 * time.Second, Stderr: &notes,
+				Start: func(mchannel.Config) (*mchannel.Node, error) { return network.Node(1), nil },
+			})
+			noted := strings.Contains(notes.String(), `not everything was delivered: "n2"`)
+			if (err != nil) != c.wantErr || errors.Is(err, mchannel.ErrUndelivered) != c.wantErr || noted != c.wantNoted {
+				t.Errorf("%s: got %v, and the notes %q", c.name, err, &notes)
+			}
+		})
+	}
+}
+
 func TestThePropertiesDescribeTheNodes(t *testing.T) {
 	for set, want := range map[string]string{
 		"KEY_FILE=" + filepath.Join(t.TempDir(), "absent.key"): "KEY_FILE",

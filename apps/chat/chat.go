@@ -22,6 +22,7 @@ import (
 	"github.com/mchannel-go/manet/apps/chat/internal/lab"
 	"github.com/mchannel-go/manet/apps/chat/internal/web"
 	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -42,8 +43,17 @@ type Options struct {
 
 // Server serves the page until it is closed.
 type Server struct {
+	serverAccess
 	url   string
 	close func()
+}
+
+// The launchers reach this with friend.Of.
+type serverAccess = friend.Access[internals]
+
+type internals struct {
+	// Undelivered returns what the user wrote and others lack, once the node has closed.
+	Undelivered func() error
 }
 
 // Serve starts the chat on a node.
@@ -103,7 +113,7 @@ func serve(site *web.Site, o Options, nodes ...*mchannel.Node) (*Server, error) 
 	server := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
 	var serving sync.WaitGroup
 	serving.Go(func() { _ = server.Serve(listener) }) // It ends with Shutdown.
-	return &Server{
+	s := &Server{
 		url: "http://" + listener.Addr().String() + address,
 		close: sync.OnceFunc(func() {
 			ctx, cancel := context.WithTimeout(context.Background(), time.Second/2)
@@ -114,7 +124,9 @@ func serve(site *web.Site, o Options, nodes ...*mchannel.Node) (*Server, error) 
 			serving.Wait()
 			site.Close()
 		}),
-	}, nil
+	}
+	friend.Of(s).Undelivered = site.Undelivered
+	return s, nil
 }
 
 // URL returns the page's address. Whoever has it can read and write as the user.

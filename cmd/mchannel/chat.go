@@ -11,6 +11,7 @@ import (
 	"github.com/mchannel-go/manet/apps/chat"
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -92,6 +93,7 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	var node *cli.Node
+	var server *chat.Server
 	start := func(name string) (_ *mchannel.Node, err error) {
 		settings.NodeName = name
 		if node, err = settings.StartNode(""); err != nil {
@@ -104,9 +106,11 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 		if node != nil {
 			err = cmp.Or(node.Close(), err)
 		}
+		if server != nil {
+			err = c.env.Conclude(ctx, err, friend.Of(server).Undelivered())
+		}
 	}()
 
-	var server *chat.Server
 	if settings.NodeName == "" {
 		if err := settings.Check(); err != nil {
 			return err

@@ -16,7 +16,8 @@ func runCommand(env *cli.Env) *cobra.Command {
 		Short: "Start the application that the properties name, emulated or real",
 		Long: `Starts APPLICATION. With EMULATED=TRUE, the default, it runs once per vertex of
 GRAPH_FILE in virtual time, and the EMULATION_TASKS report on it; the exit code
-is 1 if one of them fails. With EMULATED=FALSE it runs once, on the real network.
+is 1 if one of them fails. With EMULATED=FALSE it runs once, on the real network,
+and the exit code is 1 if a message is undelivered when --duration ends.
 
 With no properties file it emulates a built-in sample. "mchannel config" prints
 every property with its default.`,

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -93,7 +94,8 @@ func (s *Session) Leave(key string) error {
 
 	ctx, cancel := context.WithTimeout(s.ctx, goodbye)
 	defer cancel()
-	if err := g.channel.Leave(ctx); err != nil {
+	left := g.channel.Leave(ctx)
+	if err := cmp.Or(g.channel.Undelivered(), left); err != nil {
 		return fmt.Errorf("you have left, but some members may lack your last messages: %w", err)
 	}
 	return nil
@@ -123,8 +125,10 @@ func (s *Session) handle(g *group, event mchannel.Event) {
 		s.receive(g, e)
 	case mchannel.Joined:
 		kind := "joined"
-		if g.members[e.Member.ID()].away() {
+		if e.Returned {
 			kind = "returned"
+		} else if e.Restarted {
+			kind = "restarted"
 		}
 		g.members[e.Member.ID()] = member{Member: e.Member}
 		s.notice(g.conversation, kind, e.Member.Name())

@@ -19,8 +19,8 @@ const (
 type Entry struct {
 	ID           int    `json:"id"`
 	Conversation string `json:"conversation"`
-	// Kind is "text", "file", or a notice: "joined", "returned", "left", "away", "gap"
-	// or "unreadable".
+	// Kind is "text", "file", or a notice: "joined", "returned", "restarted", "left",
+	// "away", "gap" or "unreadable".
 	Kind string `json:"kind"`
 	// At is when it was written or arrived, in Unix milliseconds by this machine's clock.
 	At   int64  `json:"at"`

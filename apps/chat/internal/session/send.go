@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/mchannel-go/manet/mchannel"
@@ -145,6 +147,38 @@ func (s *Session) record(e *entry, r mchannel.Receipt) {
 		e.Delivery.Forwarders = append(e.Delivery.Forwarders, m.ID())
 	}
 	s.touch(e)
+}
+
+// Undelivered names the members of each group that lack a message, and counts the messages
+// that still wait to be sent.
+func (s *Session) Undelivered() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var losses []error
+	for _, name := range slices.Sorted(maps.Keys(s.groups)) {
+		if err := s.groups[name].channel.Undelivered(); err != nil {
+			losses = append(losses, fmt.Errorf("in %q, %w", name, err))
+		}
+	}
+	waiting := 0
+	for _, c := range s.conversations {
+		waiting += len(c.outbox)
+	}
+	if waiting > 0 {
+		losses = append(losses, fmt.Errorf("%w: %d of your messages had not been sent yet", mchannel.ErrUndelivered, waiting))
+	}
+	return joinInLine(losses)
+}
+
+// joinInLine is errors.Join with a text of one line.
+func joinInLine(all []error) (joined error) {
+	for _, err := range all {
+		if joined != nil {
+			err = fmt.Errorf("%w; %w", joined, err)
+		}
+		joined = err
+	}
+	return joined
 }
 
 func (s *Session) undelivered(e *entry, err error) {

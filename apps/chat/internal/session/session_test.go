@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -102,6 +103,24 @@ func TestGapIsShown(t *testing.T) {
 		r.until("eva is back", func() bool { return last(r.ana, "returned").Count == 1 })
 		must(0, r.ana.Say(room, "next", false))
 		r.until("the gap", func() bool { return last(r.eva, "gap").Count == 1 && last(r.eva, kindText).Text == "next" })
+	})
+}
+
+func TestRestartIsNoReturn(t *testing.T) {
+	inRig(t, mchannel.Config{}, func(r *rig) {
+		r.network.Crash(3)
+		must(0, r.ana.Say(room, "lost", false))
+		r.until("eva is away", func() bool { return r.members(r.ana)[1].Away })
+		must(0, r.ana.Undelivered())
+		must(must(r.network.Restart(3)).Join("room"))
+		r.until("eva has restarted", func() bool { return last(r.ana, "restarted").Count == 1 })
+		time.Sleep(time.Second)
+		if err := r.ana.Undelivered(); !errors.Is(err, mchannel.ErrUndelivered) || len(ofKind(r.ana, "returned")) > 0 {
+			r.Fatalf("the loss is %v, and the entries are %+v", err, r.ana.Since(0).Entries)
+		}
+		if err := r.ana.Leave(room); !errors.Is(err, mchannel.ErrUndelivered) {
+			r.Fatalf("leaving gave %v", err)
+		}
 	})
 }
 

@@ -2,6 +2,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -92,6 +93,14 @@ func (s *Site) Close() {
 	if s.Lab != nil {
 		s.Lab.Close()
 	}
+}
+
+// Undelivered returns the first loss of any session.
+func (s *Site) Undelivered() (err error) {
+	for _, one := range s.everySeat() {
+		err = cmp.Or(err, one.Undelivered())
+	}
+	return err
 }
 
 func (s *Site) everySeat() []*seat {

@@ -12,6 +12,7 @@ const FEW_EMOJI = /^(?:\p{Extended_Pictographic}(?:\uFE0F|\p{Emoji_Modifier}|\u2
 const NOTICES = {
   joined: ["", " is here", " are here"],
   returned: ["", " is back", " are back"],
+  restarted: ["", " restarted or joined again", " restarted or joined again"],
   left: ["", " left", " left"],
   away: ["", " is out of reach", " are out of reach"],
   gap: ["Some messages from ", " are lost for good", " are lost for good"],

@@ -46,6 +46,18 @@ func (e *Env) Exit(err error) int {
 	return ExitFailed
 }
 
+// Conclude returns the result of a command that ended with err, and left loss undelivered.
+// Either may be nil. After a signal or an error, such as a closed output, the loss is only named.
+func (e *Env) Conclude(ctx context.Context, err, loss error) error {
+	if err == nil && ctx.Err() == nil {
+		return loss
+	}
+	if loss != nil {
+		e.Warnf("%v", loss)
+	}
+	return err
+}
+
 func closedPipe(err error) bool {
 	const errorBrokenPipe, errorNoData = syscall.Errno(109), syscall.Errno(232)
 	if runtime.GOOS == "windows" && (errors.Is(err, errorBrokenPipe) || errors.Is(err, errorNoData)) {
