@@ -19,7 +19,8 @@ another member sends as NAME, a tab and the text. Control characters are
 escaped. Who joins and leaves is noted on standard error.
 
 It runs on the real network until it is interrupted, even after the input has
-ended. With both --count and --quit, it exits once both are met.`,
+ended. With both --count and --quit, it exits once both are met. The exit
+code is then 1 if a member lacks a line, or nobody got one.`,
 		Example: `  mchannel pipe rescue --name ana
   mchannel pipe rescue --wait 3 --quit < report.txt
   mchannel pipe rescue --count 10 | cut -f2-`,
@@ -31,7 +32,7 @@ ended. With both --count and --quit, it exits once both are met.`,
 		},
 	}
 	f := cmd.Flags()
-	f.Var(cli.Whole(&o.Wait, 0), "wait", "hold the input until the group has N members, this one included")
+	f.Var(cli.Whole(&o.Wait, 0), "wait", "hold the input until the group has N members, this one included (default: up to 3s, to find those that run)")
 	f.Var(cli.Whole(&o.Count, 1), "count", "exit after N lines received")
 	f.BoolVar(&o.Quit, "quit", false, "exit when the input has ended and is acknowledged")
 	f.Var(cli.Duration(&o.Linger, 0), "linger", "how long --quit waits for a member that is out of reach")

@@ -3,8 +3,10 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
@@ -83,7 +85,36 @@ func TestPipeWarnsOncePerEmptySpell(t *testing.T) {
 	ana.notes("ben left")
 	enter("4\n5")
 	ana.notes("empty group, from line 4").interrupt()
-	ana.exits(cli.ExitOK).noted(2, "empty group")
+	ana.exits(cli.ExitOK).noted(2, "empty group").notes("warning: not everything was delivered: nobody got 4 lines")
+}
+
+func TestPipeThatCountsFailsIfNobodyGotALine(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	ana := m.start(strings.NewReader("early\n"), "pipe", "g", "--wait", "1", "--count", "1").notes("empty group")
+	m.start(strings.NewReader("late\n"), "pipe", "g", "--wait", "2", "--quit").exits(cli.ExitOK)
+	ana.exits(cli.ExitFailed).prints("late").notes("error: not everything was delivered: nobody got 1 line")
+}
+
+func TestPipeReportsNoLossAsMembersComeAndGo(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	input, typing := io.Pipe()
+	m.start(nil, "pipe", "g", "--name", "cy")
+	ana := m.start(input, "pipe", "g", "--name", "ana", "--wait", "2", "--quit").notes("cy joined")
+	go func() {
+		for {
+			if _, err := fmt.Fprintln(typing, "line"); err != nil {
+				return
+			}
+			time.Sleep(time.Millisecond)
+		}
+	}()
+	for range 5 {
+		m.start(strings.NewReader("hello\n"), "pipe", "g", "--name", "ben", "--wait", "3", "--count", "20").exits(cli.ExitOK).noted(0, "warning")
+	}
+	_ = typing.Close()
+	ana.exits(cli.ExitOK).noted(0, "warning").noted(4, "ben joined again (restarted)")
 }
 
 func TestPipeExplainsSilence(t *testing.T) {
@@ -99,7 +130,7 @@ func TestCommLogAppends(t *testing.T) {
 	t.Parallel()
 	m, path := newMachine(t), write(t, "comm.jsonl", "{\"event\":\"earlier\"}\n")
 	m.start(strings.NewReader("secret\n"), "pipe", "g", "--quit", "--set", "COMM_LOG=TRUE", "--set", "COMM_LOG_FILE="+path).
-		exits(cli.ExitOK).notes(path).printedOnly("")
+		exits(cli.ExitFailed).notes(path, "nobody got 1 line").printedOnly("")
 	var events []string
 	for line := range strings.Lines(read(t, path)) {
 		var record struct{ Event string }

@@ -90,7 +90,9 @@ func (r *Receiver) Receive(ctx context.Context, c net.Conn, progress Progress) (
 	if err != nil {
 		last = reply{Refusal: publicText(err), Damaged: errors.Is(err, ErrDamaged)}
 	}
-	if !errors.Is(err, ErrBroken) {
+	if errors.Is(err, ErrBroken) {
+		tunnel.Abort(c) // The sender is owed no reply.
+	} else {
 		_ = values.Write(c, last) // A sender that misses it asks again, and finds the file there.
 	}
 	return result, err

@@ -111,6 +111,7 @@ func (f *File) Send(ctx context.Context, c net.Conn, progress Progress) (Result,
 	case err != nil && ctx.Err() != nil:
 		return result, ctx.Err()
 	case err != nil:
+		tunnel.Abort(c) // Closed, a stream would count as a loss even if the next try succeeds.
 		return result, fmt.Errorf("%w: %w", ErrBroken, err)
 	case r.Damaged:
 		return result, ErrDamaged

@@ -102,6 +102,7 @@ func carry(to, from side) error {
 			return nil
 		} else if err != nil {
 			Abort(to.Conn)
+			Abort(from.Conn) // Closed, a stream would report its failure a second time.
 			return err
 		}
 	}

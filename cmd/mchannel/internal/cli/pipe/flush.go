@@ -1,18 +1,15 @@
 package pipe
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
-	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -21,13 +18,16 @@ import (
 func (p *pipe) flush(ctx context.Context) error {
 	const step, quiet = 250 * time.Millisecond, 3 * time.Second
 	start, said := time.Now(), ""
+	var away map[mchannel.Member]time.Time // Since when.
 	for {
+		latest := time.Now()
 		missing, err := p.tryFlush(ctx, step)
 		if missing == nil {
 			return err
 		}
 		waited, lost, news := time.Since(start), missing.Absent, describe(missing)
-		if len(lost) > 0 && min(waited, p.roster.awayFor(lost)) >= p.Linger {
+		away, latest = stillAway(away, lost, latest)
+		if len(lost) > 0 && time.Since(latest) >= p.Linger {
 			if err := p.channel.Leave(ctx); err != nil {
 				return err
 			}
@@ -43,12 +43,28 @@ func (p *pipe) flush(ctx context.Context) error {
 	}
 }
 
-// tryFlush says who is missing if the time ran out, and else how Flush ended.
+// stillAway returns since when each of lost has been out of reach, which is now for those
+// that were not before, and the latest of those times.
+func stillAway(before map[mchannel.Member]time.Time, lost []mchannel.Member, now time.Time) (away map[mchannel.Member]time.Time, latest time.Time) {
+	away = map[mchannel.Member]time.Time{}
+	for _, m := range lost {
+		away[m] = cmp.Or(before[m], now)
+		if away[m].After(latest) {
+			latest = away[m]
+		}
+	}
+	return away, latest
+}
+
+// tryFlush says who is missing if the time ran out, and else how Flush ended. Losses are left
+// to [pipe.loss].
 func (p *pipe) tryFlush(ctx context.Context, limit time.Duration) (missing *mchannel.UnacknowledgedError, err error) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	if err = p.channel.Flush(ctx); errors.Is(err, context.DeadlineExceeded) && errors.As(err, &missing) {
 		return missing, nil
+	} else if errors.Is(err, mchannel.ErrUndelivered) {
+		return nil, nil
 	}
 	return nil, err
 }
@@ -69,15 +85,11 @@ func listOf(members []mchannel.Member) string {
 	return cli.List(names)
 }
 
-// flushBriefly warns of what is not acknowledged within limit.
+// flushBriefly warns of the members out of reach that it cannot wait for. Those in reach get
+// more time as the node closes.
 func (p *pipe) flushBriefly(ctx context.Context, limit time.Duration) {
-	if p.sent.Load() == 0 {
-		return
-	}
-	if missing, err := p.tryFlush(ctx, limit); missing != nil {
-		p.env.Warnf("leaving, though %s", describe(missing))
-	} else if errors.Is(err, mchannel.ErrUndelivered) {
-		p.env.Warnf("%v", err)
+	if missing, _ := p.tryFlush(ctx, limit); missing != nil && len(missing.Absent) > 0 {
+		p.env.Warnf("leaving without waiting for %s, out of reach", listOf(missing.Absent))
 	}
 }
 
@@ -108,54 +120,4 @@ func (p *pipe) windUp(ctx context.Context, sender <-chan error) error {
 	}
 	p.flushBriefly(ctx, grace)
 	return nil
-}
-
-// roster follows who is in the view, and who went out of reach.
-type roster struct {
-	present atomic.Int64 // The other members in the view.
-
-	mu   sync.Mutex
-	away map[string]time.Time // Since when, by id.
-}
-
-// join reports whether the member was out of reach.
-func (r *roster) join(m mchannel.Member) (back bool) {
-	r.present.Add(1)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	_, back = r.away[m.ID()]
-	delete(r.away, m.ID())
-	return back
-}
-
-func (r *roster) leave(e mchannel.Left) {
-	r.present.Add(-1)
-	if e.Clean {
-		return
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.away == nil {
-		r.away = map[string]time.Time{}
-	}
-	const most = 4096
-	for id, since := range r.away {
-		if len(r.away) >= most || time.Since(since) > 6*delivery.DefaultHistory {
-			delete(r.away, id)
-		}
-	}
-	r.away[e.Member.ID()] = time.Now()
-}
-
-// awayFor returns for how long all of members have been out of reach.
-func (r *roster) awayFor(members []mchannel.Member) time.Duration {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	away := time.Duration(math.MaxInt64)
-	for _, m := range members {
-		if since, known := r.away[m.ID()]; known {
-			away = min(away, time.Since(since))
-		}
-	}
-	return away
 }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -21,7 +20,7 @@ import (
 type Options struct {
 	cli.Flags
 	Group string
-	// Wait holds the input until the view has this many members.
+	// Wait holds the input until the view has this many members or, if zero, has settled.
 	Wait int
 	// Count, if not zero, ends the pipe after that many lines received, and Quit
 	// when the input is acknowledged. With both, both must have happened.
@@ -40,12 +39,12 @@ type pipe struct {
 	node    *cli.Node
 	channel *mchannel.Channel
 	out     *printer
-	roster  roster
+	unheard unheard
 
 	counted chan struct{} // Closed when Count lines are printed.
-	sent    atomic.Int64  // Lines accepted.
+	read    atomic.Int64  // Lines taken from the input,
+	sent    atomic.Int64  // and those of them that were accepted.
 	reading atomic.Bool   // The sender is waiting for input.
-	warned  atomic.Bool   // The user knows that the group is empty.
 }
 
 // Run runs a pipe until its options or ctx end it.
@@ -75,7 +74,7 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	go p.receive()
 	err = p.work(ctx)
 	closeErr := node.Close()
-	return cmp.Or(p.finishOutput(ctx), err, closeErr)
+	return env.Conclude(ctx, cmp.Or(p.finishOutput(ctx), err, closeErr), p.loss(ctx.Err() != nil))
 }
 
 // work returns when it is time to leave.
@@ -128,6 +127,11 @@ func (p *pipe) send(ctx context.Context) error {
 	if err := p.waitForMembers(ctx); err != nil {
 		return err
 	}
+	discovered := make(chan struct{})
+	go func() {
+		defer close(discovered)
+		p.discover(ctx)
+	}()
 	input := &lineReader{
 		in: bufio.NewReaderSize(p.env.Stdin, readSize), limit: mchannel.MaxMessageSize, raw: p.Raw,
 		guessed: func(line int) {
@@ -143,40 +147,13 @@ func (p *pipe) send(ctx context.Context) error {
 		} else if err != nil {
 			return err
 		}
-		// The roster is cheap to ask, but can lag behind the view.
-		if p.roster.present.Load() == 0 && !p.warned.Load() && len(p.channel.View()) == 1 {
-			p.warned.Store(true)
-			p.env.Warnf("sending to an empty group, from line %d: members that join %q later will not get these lines (--wait 2 holds them)", input.number, p.Group)
-		}
-		if err := p.channel.Send(ctx, line); err != nil {
+		p.read.Add(1)
+		<-discovered // Only now, so that an empty input does not wait.
+		if err := p.sendLine(ctx, line, input.number); err != nil {
 			return fmt.Errorf("sending line %d: %w", input.number, err)
 		}
 		p.sent.Add(1)
 	}
-}
-
-func (p *pipe) waitForMembers(ctx context.Context) error {
-	short, cancel := context.WithTimeout(ctx, cli.AdviceDelay)
-	defer cancel()
-	if err := p.channel.WaitFor(short, p.Wait); !errors.Is(err, context.DeadlineExceeded) {
-		return err
-	}
-	// A misspelt name is the usual cause.
-	var others []string
-	for _, peer := range p.node.Topology().Peers {
-		for _, group := range peer.Groups {
-			if group != p.Group {
-				others = append(others, fmt.Sprintf("%q", group))
-			}
-		}
-	}
-	hint := ""
-	slices.Sort(others)
-	if len(others) > 0 {
-		hint = "; other groups heard: " + cli.List(slices.Compact(others))
-	}
-	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, len(p.channel.View()), hint)
-	return p.channel.WaitFor(ctx, p.Wait)
 }
 
 // receive runs until the channel is left and all that had arrived is printed.
@@ -199,10 +176,13 @@ func (p *pipe) receive() {
 				close(p.counted)
 			}
 		case mchannel.Joined:
-			p.warned.Store(false)
-			if p.roster.join(e.Member) {
+			p.unheard.endSpell()
+			switch {
+			case e.Returned:
 				p.env.Notef("%s is back", e.Member)
-			} else {
+			case e.Restarted:
+				p.env.Notef("%s joined again (restarted)", e.Member)
+			default:
 				p.env.Notef("%s joined", e.Member)
 			}
 			if other, taken := named[e.Member.Name()]; !taken {
@@ -214,7 +194,6 @@ func (p *pipe) receive() {
 			if named[e.Member.Name()] == e.Member.ID() {
 				delete(named, e.Member.Name())
 			}
-			p.roster.leave(e)
 			if e.Clean {
 				p.env.Notef("%s left", e.Member)
 			} else {

@@ -148,9 +148,10 @@ func ReceiveFiles(ctx context.Context, env *cli.Env, o ReceiveOptions) error {
 		from, _ := c.RemoteAddr().(stream.Addr)
 		result, err := receiver.Receive(ctx, c, meter(env, "receiving"))
 		if err != nil {
-			if ctx.Err() == nil {
-				env.Notef("did not get %q from %s: %v", result.Name, from.Member, err)
+			if ctx.Err() != nil {
+				err = errors.New("the transfer was cut off here")
 			}
+			env.Notef("did not get %q from %s: %v", result.Name, from.Member, err)
 			return
 		}
 		env.Notef("got %q from %s (%s)", result.Name, from.Member, describe(result))

@@ -39,6 +39,8 @@ func start(ctx context.Context, env *cli.Env, flags cli.Flags, probe string) (*n
 	return &node{n, env, endpoint, time.Now()}, nil
 }
 
+// close only names a loss, which never decides the exit code: a tunnel ends with a signal,
+// and a file's arrival is confirmed by its receiver's reply.
 func (n *node) close() {
 	if err := errors.Join(n.endpoint.Close(), n.Close()); err != nil {
 		n.env.Warnf("%v", err)

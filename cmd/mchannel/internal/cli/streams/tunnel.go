@@ -88,7 +88,10 @@ func (n *node) carry(ctx context.Context, l net.Listener, verbose bool, dial fun
 		if verbose {
 			n.env.Notef("carrying a connection from %s to %s", near.RemoteAddr(), far.RemoteAddr())
 		}
-		if err := tunnel.Join(ctx, near, far); err != nil && ctx.Err() == nil {
+		err = tunnel.Join(ctx, near, far)
+		if err != nil && ctx.Err() != nil {
+			n.env.Notef("cut off the connection from %s, with anything that was on its way", near.RemoteAddr())
+		} else if err != nil {
 			n.env.Notef("the connection from %s broke: %v", near.RemoteAddr(), err)
 		}
 	})

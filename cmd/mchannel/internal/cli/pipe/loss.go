@@ -1,0 +1,131 @@
+package pipe
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/mchannel"
+)
+
+// unheard counts the lines that were sent with nobody else in the view, and that nobody has.
+// The channel sees no loss in those, since they were promised to nobody.
+//
+// Only the first line of each such spell is tracked. A member that has it has returned, and
+// the channel then answers for the rest.
+type unheard struct {
+	mu      sync.Mutex
+	lines   int
+	spell   *int // How many of them the current spell has, or nil.
+	pending int  // Spells whose receipt has not told yet.
+}
+
+func (u *unheard) endSpell() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.spell = nil
+}
+
+// send sends a line to a view that is empty. If that starts a spell, begun gets the members
+// that the line is kept for.
+func (u *unheard) send(ctx context.Context, ch *mchannel.Channel, line []byte, begun func(away []mchannel.Member)) error {
+	var track mchannel.SendOption
+	u.mu.Lock()
+	spell, starts := u.spell, u.spell == nil
+	if starts {
+		spell = new(0)
+		track = u.track(spell, begun)
+		u.spell = spell
+		u.pending++
+	}
+	*spell++
+	u.lines++
+	u.mu.Unlock()
+
+	err := ch.Send(ctx, line, track)
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if err != nil && *spell > 0 {
+		*spell--
+		u.lines--
+	}
+	if err != nil && starts {
+		u.pending--
+	}
+	return err
+}
+
+func (u *unheard) track(spell *int, begun func(away []mchannel.Member)) mchannel.SendOption {
+	first, told := true, false
+	return mchannel.Track(func(r mchannel.Receipt) {
+		if first && r.Reached == 0 {
+			begun(r.Lack)
+		}
+		first = false
+		if told || r.Reached == 0 && !r.Done {
+			return
+		}
+		told = true
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		u.pending--
+		if r.Reached > 0 {
+			u.lines -= *spell
+			*spell, u.spell = 0, nil
+		}
+	})
+}
+
+// count is called once the node has closed. The last receipts may still be on their way.
+func (u *unheard) count() int {
+	for start := time.Now(); ; time.Sleep(time.Millisecond) {
+		u.mu.Lock()
+		lines, pending := u.lines, u.pending
+		u.mu.Unlock()
+		if pending == 0 || time.Since(start) > time.Second {
+			return lines
+		}
+	}
+}
+
+// ended makes WaitFor a question, which is far cheaper than View.
+var ended = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
+
+func (p *pipe) sendLine(ctx context.Context, line []byte, number int) error {
+	if p.channel.WaitFor(ended, 2) == nil {
+		return p.channel.Send(ctx, line)
+	}
+	return p.unheard.send(ctx, p.channel, line, func(away []mchannel.Member) {
+		if len(away) > 0 {
+			p.env.Notef("all others are out of reach, from line %d: these lines are kept for the return of %s", number, listOf(away))
+		} else {
+			p.env.Warnf("sending to an empty group, from line %d: members that join %q later will not get these lines (--wait 2 holds them)", number, p.Group)
+		}
+	})
+}
+
+// loss returns what was left undelivered, once the node has closed, or nil. Input that
+// Count leaves unsent is no loss: the user asked to stop there.
+func (p *pipe) loss(interrupted bool) error {
+	var parts []string
+	if err := p.channel.Undelivered(); err != nil {
+		parts = append(parts, strings.TrimPrefix(err.Error(), mchannel.ErrUndelivered.Error()+": "))
+	}
+	if lines := p.unheard.count(); lines > 0 {
+		parts = append(parts, "nobody got "+cli.Count(lines, "line"))
+	}
+	if read, sent := p.read.Load(), p.sent.Load(); interrupted && read > sent {
+		parts = append(parts, fmt.Sprintf("the input from line %d on was not sent", sent+1))
+	}
+	if len(parts) == 0 {
+		return nil
+	}
+	return fmt.Errorf("%w: %s", mchannel.ErrUndelivered, strings.Join(parts, "; "))
+}
