@@ -214,8 +214,10 @@ func TestKeysRotateWithoutABreak(t *testing.T) {
 	uplink, old, next := s.routed(2, 3, 4), "the passphrase of last year", newKey()
 	files := []string{s.keyFile(old), s.keyFile(old), s.keyFile(old)}
 	peer := fmt.Sprint(" --peer ", uplink.Addr(2))
+	relay := s.start(2, "relay "+files[1]+peer)
+	relay.Stderr.WaitFor("relaying", patience) // A caller that comes first waits to call again, and advises on keys.
 	first, last := &typist{Process: s.pipe(1, "--wait 2 "+files[0])}, &typist{Process: s.pipe(3, "--wait 2 "+files[2]+peer)}
-	nodes := []*netlab.Process{first.Process, s.start(2, "relay "+files[1]+peer), last.Process}
+	nodes := []*netlab.Process{first.Process, relay, last.Process}
 	last.Stdout.WaitFor(first.next(), patience)
 
 	s.rewrite(files[1], next[:40])
