@@ -43,13 +43,13 @@ type Options struct {
 
 // Server serves the page until it is closed.
 type Server struct {
-	serverAccess
+	access
 	url   string
 	close func()
 }
 
 // The launchers reach this with friend.Of.
-type serverAccess = friend.Access[internals]
+type access = friend.Access[internals]
 
 type internals struct {
 	// Undelivered returns what the user wrote and others lack, once the node has closed.
@@ -125,7 +125,7 @@ func serve(site *web.Site, o Options, nodes ...*mchannel.Node) (*Server, error) 
 			site.Close()
 		}),
 	}
-	friend.Of(s).Undelivered = site.Undelivered
+	friend.Of(&s.access).Undelivered = site.Undelivered
 	return s, nil
 }
 

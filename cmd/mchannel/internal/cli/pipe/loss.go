@@ -91,15 +91,21 @@ func (u *unheard) count() int {
 	}
 }
 
-// ended makes WaitFor a question, which is far cheaper than View.
-var ended = func() context.Context {
-	ctx, cancel := context.WithCancel(context.Background())
-	cancel()
-	return ctx
-}()
+// alone reports whether nobody else is in the view. It asks the channel, since events lag
+// behind a slow output, but not for each line of a burst.
+func (p *pipe) alone() bool {
+	if time.Since(p.accompanied) < time.Millisecond {
+		return false
+	}
+	if len(p.channel.View()) <= 1 {
+		return true
+	}
+	p.accompanied = time.Now()
+	return false
+}
 
 func (p *pipe) sendLine(ctx context.Context, line []byte, number int) error {
-	if p.channel.WaitFor(ended, 2) == nil {
+	if !p.alone() {
 		return p.channel.Send(ctx, line)
 	}
 	return p.unheard.send(ctx, p.channel, line, func(away []mchannel.Member) {

@@ -41,6 +41,8 @@ type pipe struct {
 	out     *printer
 	unheard unheard
 
+	accompanied time.Time // When the sender last saw another member.
+
 	counted chan struct{} // Closed when Count lines are printed.
 	read    atomic.Int64  // Lines taken from the input,
 	sent    atomic.Int64  // and those of them that were accepted.
