@@ -106,7 +106,7 @@ func TestReturningMemberCatchesUp(t *testing.T) {
 	start = time.Now()
 	s.must(s.Mend(1, 3))
 	s.must(s.Mend(2, 3))
-	late.Stderr.WaitFor("n1 is back", patience)
+	sender.Stderr.WaitFor("n3 is back", patience)
 	back := since(start)
 	late.Stdout.WaitFor(last, patience)
 	t.Logf("15,000 lines took %v live, and %v to catch up on, %v of it to be back; the aim is %v", transfer, since(start), back, 5*transfer+3*time.Second)
