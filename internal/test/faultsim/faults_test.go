@@ -15,7 +15,7 @@ type fault func(p *plan, from, until time.Duration, vertex int)
 
 var faults = []fault{
 	lossEverywhere, lossBursts, oddAir, oneWayLink, partition, radioOff,
-	crashes, sleeps, sleeps, joinsLate, leavesGroup, closesNode, readerStops, awayTwice, cutInMidMessage,
+	crashes, sleeps, sleeps, joinsLate, leavesGroup, closesNode, readerStops, awayTwice, cutInMidMessage, awayAfterFlush,
 }
 
 func setLoss(at time.Duration, loss float64) act {
@@ -158,9 +158,21 @@ func awayTwice(p *plan, from, until time.Duration, vertex int) {
 	p.addSend(from, sender, group, to, many(1, 10, 0))
 }
 
+// awayAfterFlush has a member miss a message that is sent just after a Flush has begun.
+func awayAfterFlush(p *plan, from, until time.Duration, vertex int) {
+	sender, group := p.other(vertex), oneOf(p, p.groups...)
+	radioOff(p, from, until, vertex)
+	p.addSend(from, sender, group, audience{to: p.other(sender)}, burst{sizes: []int{100}, flush: true})
+	p.addSend(from+100*time.Microsecond, sender, group, oneOf(p, audience{}, audience{to: vertex}), many(1, 100, 0))
+}
+
 // cutInMidMessage takes a sender away while a large message is under way.
 func cutInMidMessage(p *plan, from, until time.Duration, vertex int) {
-	b := burst{sizes: []int{spread(p, 20_000, 100_000)}, track: p.chance(0.5), flush: p.chance(0.5)}
+	b := burst{sizes: []int{spread(p, 20_000, 100_000)}, track: p.chance(0.7), flush: p.chance(0.7)}
+	if p.history != 0 && p.chance(0.5) { // The sender keeps it for longer than the others wait for its rest.
+		until = from + 2*p.history + time.Minute + spread(p, time.Second, 30*time.Second)
+		p.setHistory(vertex, (until - from + time.Minute).Round(time.Second))
+	}
 	p.addSend(from, vertex, oneOf(p, p.groups...), p.audience(vertex), b)
 	oneOf(p, radioOff, sleeps)(p, from+spread(p, 500*time.Microsecond, 20*time.Millisecond), until, vertex)
 }

@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strconv"
@@ -64,6 +65,28 @@ func (w *world) checkNames(m *member, call string, err error, chosen func(*item)
 // returnedAfter reports whether the member came back into the view after the message was sent.
 func (it *item) returnedAfter() bool {
 	return it.inView() || it.absences[len(it.absences)-1].from >= it.sentAt
+}
+
+// watchFlush checks, while a Flush waits, that it is for one of its own messages. It judges
+// only stretches without faults or collisions, in which acknowledgements have had time to come.
+func (w *world) watchFlush(m *member, call *flush) {
+	const stretch = 15 * time.Second
+	steps, began, calm := w.faultSteps, w.Now(), w.calm() && cmp.Or(w.medium, "ideal") == "ideal"
+	w.After(stretch, func() {
+		if !slices.Contains(m.flushing, call) {
+			return
+		}
+		near := w.near(m)
+		awaited := func(it *item) bool {
+			at, has := it.holders[it.to]
+			reads := it.to.stopReading != nil && !it.to.answering
+			return it.duty > allowed && it.order < call.covers && !it.confirmed && (!has || at > began || !near(it.to) || !it.inView() || !reads)
+		}
+		if calm && w.faultSteps == steps && w.awake(m.vertex) && !slices.ContainsFunc(m.out, func(f *flow) bool { return f.find(awaited) != nil }) {
+			w.breach("%v is still blocked in Flush, although all that it sent before has long arrived", m)
+		}
+		w.watchFlush(m, call)
+	})
 }
 
 // checkFlush follows a Flush that has returned nil or ErrUndelivered.

@@ -157,9 +157,8 @@ func (p *plan) pickNodes() {
 		p.history = history()
 	}
 	if p.chance(0.35) {
-		p.histories = map[int]time.Duration{}
 		for range 1 + p.IntN(len(p.graph.Vertices)) {
-			p.histories[p.vertex()] = history()
+			p.setHistory(p.vertex(), history())
 		}
 	}
 	if p.chance(0.15) {
@@ -169,6 +168,13 @@ func (p *plan) pickNodes() {
 	if p.chance(0.2) {
 		p.groups = append(p.groups, "b")
 	}
+}
+
+func (p *plan) setHistory(vertex int, history time.Duration) {
+	if p.histories == nil {
+		p.histories = map[int]time.Duration{}
+	}
+	p.histories[vertex] = history
 }
 
 // timeouts are the stack's, in seconds: of links, strangers, polls, duplicates, keys, Flush and adverts.

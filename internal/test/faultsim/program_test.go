@@ -176,6 +176,7 @@ func (w *world) flush(ctx context.Context, m *member) error {
 		call.reported[f] = f.reported
 	}
 	m.flushing = append(m.flushing, call)
+	w.watchFlush(m, call)
 	err := m.channel.Flush(ctx)
 	m.flushing = slices.DeleteFunc(m.flushing, func(other *flush) bool { return other == call })
 	w.tell("%v has flushed: %v", m, err)

@@ -66,6 +66,7 @@ func runSeeds(t *testing.T, short bool, usual uint64) {
 	if testing.Short() {
 		usual /= 10
 	}
+	defer debug.SetGCPercent(debug.SetGCPercent(800)) // A story keeps little, and drops it all.
 	count := cmp.Or(*seedCount, usual)
 	var taken atomic.Uint64
 	var mu sync.Mutex

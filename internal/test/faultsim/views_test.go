@@ -77,7 +77,7 @@ func (w *world) left(m, other *member, clean bool) {
 
 // expectBack checks that a node which has just woken returns in time, unless more goes wrong.
 func (w *world) expectBack(vertex int) {
-	if w.loss > 0 || w.air != (air{}) {
+	if !w.calm() {
 		return
 	}
 	steps := w.faultSteps

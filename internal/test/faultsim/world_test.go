@@ -128,6 +128,8 @@ func (w *world) onMedium(f func(*radio.Medium)) {
 
 func (w *world) awake(vertex int) bool { return !w.devices[vertex].down && !w.devices[vertex].frozen }
 
+func (w *world) calm() bool { return w.loss == 0 && w.air == air{} }
+
 // clock returns the time as an awake node has it.
 func (w *world) clock(vertex int) time.Duration { return w.Now() - w.devices[vertex].behind }
 
