@@ -32,12 +32,14 @@ func newParty(t *testing.T, edges string, config emulator.Config) *party {
 		t.Fatal(err)
 	}
 	p := &party{ch: map[int]*mchannel.Channel{}, got: map[int][]string{}}
-	if p.Network, err = emulator.New(g, config); err != nil {
+	p.Network, err = emulator.New(g, config)
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = p.Close() })
 	for v := 1; v <= p.Len(); v++ {
-		if p.ch[v], err = p.Node(v).Join("g"); err != nil {
+		p.ch[v], err = p.Node(v).Join("g")
+		if err != nil {
 			t.Fatal(err)
 		}
 		p.ch[v].Listen(func(event mchannel.Event) {
@@ -114,7 +116,8 @@ func TestGroupsDoNotShareTraffic(t *testing.T) {
 	must(t, a.Leave(t.Context()))
 	var events []mchannel.Event
 	for event := range b.Events(t.Context()) {
-		if events = append(events, event); len(events) == 3 {
+		events = append(events, event)
+		if len(events) == 3 {
 			break
 		}
 	}
@@ -178,7 +181,8 @@ func TestNoWait(t *testing.T) {
 		}
 	}
 	must(t, p.ch[1].Flush(t.Context()))
-	if p.Run(time.Millisecond); len(p.got[4]) != accepted {
+	p.Run(time.Millisecond)
+	if len(p.got[4]) != accepted {
 		t.Errorf("%d were accepted and %d arrived", accepted, len(p.got[4]))
 	}
 }

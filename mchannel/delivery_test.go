@@ -51,7 +51,8 @@ func TestReceiptsNameWhoHasAndWhoLacks(t *testing.T) {
 	expect := func(done bool) {
 		t.Helper()
 		for i, want := range []string{"1 of 2, have [ben]", "1 of 2, have [ben]", "0 of 1, have []"} {
-			if want += fmt.Sprint(", lack [cy], done ", done); *receipts[i] != want {
+			want += fmt.Sprint(", lack [cy], done ", done)
+			if *receipts[i] != want {
 				t.Errorf("receipt %d is %q, want %q", i, *receipts[i], want)
 			}
 		}

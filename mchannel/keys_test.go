@@ -72,7 +72,8 @@ func TestKeysAreUsedOrRefused(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if network.Run(time.Second); network.Node(1).Stats()["secure.opened"] == 0 {
+		network.Run(time.Second)
+		if network.Node(1).Stats()["secure.opened"] == 0 {
 			t.Errorf("%+v: nothing was sealed", config)
 		}
 	}

@@ -35,7 +35,8 @@ func TestMembersSurviveEncoding(t *testing.T) {
 	if err := p.ch[1].SendValue(t.Context(), want); err != nil {
 		t.Fatal(err)
 	}
-	if p.Run(time.Second); err != nil || fromJSON != want || fromValue != want {
+	p.Run(time.Second)
+	if err != nil || fromJSON != want || fromValue != want {
 		t.Errorf("got %#v and %#v, %v", fromJSON, fromValue, err)
 	}
 	for _, bad := range []string{"ana", "10.0.0.1", "ana@", "ana@0.0.0.0"} {

@@ -109,14 +109,16 @@ func TestEveryPacketOfAMessageTakesItsRoute(t *testing.T) {
 	for range 100 {
 		send(100, mchannel.Route{By: mchannel.ByBandwidth})
 	}
-	if flush(); firstHops[2] > 0 || firstHops[3] < 10_000 || firstHops[4] < 210_000 {
+	flush()
+	if firstHops[2] > 0 || firstHops[3] < 10_000 || firstHops[4] < 210_000 {
 		t.Errorf("the bytes by first hop are %v", firstHops)
 	}
 
 	// What was accepted arrives although no path meets the requirement any more.
 	send(200_000, mchannel.Route{MinBandwidth: 10e6})
 	n.Crash(3)
-	if flush(); firstHops[2] > 0 {
+	flush()
+	if firstHops[2] > 0 {
 		t.Errorf("the narrowest path was used: %v", firstHops)
 	}
 }

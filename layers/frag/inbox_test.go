@@ -130,7 +130,7 @@ func TestManyLargeMessagesAtOnce(t *testing.T) {
 		for moved := true; moved; {
 			moved = false
 			for i := range stack.NodeID(senders) {
-				if next[i] < len(sent) && !(canPause && b.stopped[i]) {
+				if next[i] < len(sent) && (!canPause || !b.stopped[i]) {
 					b.receiveFrom(i, sent[next[i]])
 					next[i], moved = next[i]+1, true
 				}
@@ -152,10 +152,12 @@ func TestSilentSenderLosesItsTurn(t *testing.T) {
 	for ; b.in.turn == nil; id++ {
 		b.receiveFrom(id, sent[:last]...)
 	}
-	if b.receiveFrom(id, sent[0]); !b.stopped[id] {
+	b.receiveFrom(id, sent[0])
+	if !b.stopped[id] {
 		t.Fatal("the stream was not paused")
 	}
-	if b.run(stallTimeout); b.stopped[id] {
+	b.run(stallTimeout)
+	if b.stopped[id] {
 		t.Fatal("the stream is still paused")
 	}
 	b.receiveFrom(id, sent[1:]...)
@@ -170,7 +172,8 @@ func TestOneSenderIsBounded(t *testing.T) {
 		piece{i / 10000, maxMessage, i % 10000 * pieceSize}.push(p)
 		p.Push(kindPiece)
 		b.receive(p)
-		if p.Release(); b.in.total > maxPerSender {
+		p.Release()
+		if b.in.total > maxPerSender {
 			t.Fatalf("%d bytes held", b.in.total)
 		}
 	}
@@ -182,7 +185,8 @@ func TestPartialMessagesAreBoundedInNumber(t *testing.T) {
 	for id := range stack.NodeID(maxPartials + 2) {
 		b.receiveFrom(id, first)
 	}
-	if b.expect(gap, gap); len(b.in.partials) != maxPartials {
+	b.expect(gap, gap)
+	if len(b.in.partials) != maxPartials {
 		t.Fatalf("%d partial messages", len(b.in.partials))
 	}
 }

@@ -21,7 +21,8 @@ func TestSizes(t *testing.T) {
 		if len(sent) != want || want == 1 && sent[0].Len() != size+1 {
 			t.Fatalf("%d bytes took %d packets, want %d", size, len(sent), want)
 		}
-		if b.receive(sent...); want > 0 {
+		b.receive(sent...)
+		if want > 0 {
 			b.expect(size)
 		}
 		b.expectEmpty()
@@ -37,7 +38,8 @@ func TestRandomTrafficKeepsEachOrder(t *testing.T) {
 			lane, size := r.IntN(3), r.IntN([]int{3, 200, 1400, 9000}[r.IntN(4)])
 			want[lane] = append(want[lane], size)
 			a.send([]stack.Envelope{toGroup, toOne, toSome}[lane], size)
-			if a.run(time.Duration(r.IntN(10)) * time.Microsecond); r.IntN(9) == 0 {
+			a.run(time.Duration(r.IntN(10)) * time.Microsecond)
+			if r.IntN(9) == 0 {
 				a.notify(stack.Room{})
 			}
 		}
@@ -74,7 +76,8 @@ func TestLargeMessageHoldsUpNoOther(t *testing.T) {
 		t.Fatal("the group's message was not second")
 	}
 	a.rooms = 0
-	if a.open(); a.rooms != 2 || a.Full(&toOne) {
+	a.open()
+	if a.rooms != 2 || a.Full(&toOne) {
 		t.Fatalf("%d rooms, want the one from below and its own", a.rooms)
 	}
 }
@@ -151,7 +154,8 @@ func TestHoldsOnlyAFastStream(t *testing.T) {
 		a := newHost(t)
 		for i := range 600 {
 			a.run(c.gap)
-			if a.send(toGroup, c.size); !c.few && len(a.sent) != i+1 {
+			a.send(toGroup, c.size)
+			if !c.few && len(a.sent) != i+1 {
 				t.Fatalf("%s: message %d was held", name, i)
 			}
 			if c.replies {
@@ -159,12 +163,14 @@ func TestHoldsOnlyAFastStream(t *testing.T) {
 			}
 		}
 		before := len(a.sent)
-		if a.send(toOne, 1); len(a.sent) != before+1 || c.few && before > 60 {
+		a.send(toOne, 1)
+		if len(a.sent) != before+1 || c.few && before > 60 {
 			t.Fatalf("%s: %d packets, then %d", name, before, len(a.sent))
 		}
 		a.run(holdTime)
 		b := newHost(t)
-		if b.receive(a.sent...); len(b.got) != 601 || a.out.timer.Deadline() != stack.Never {
+		b.receive(a.sent...)
+		if len(b.got) != 601 || a.out.timer.Deadline() != stack.Never {
 			t.Fatalf("%s: %d messages arrived", name, len(b.got))
 		}
 	}
@@ -189,7 +195,8 @@ func TestBacklog(t *testing.T) {
 	a.full, a.sent = always, nil
 	a.send(e, 5000)
 	a.notify(mesh.GroupLeft{Group: testGroup})
-	if a.open(); queued() || !r.Done || a.sent != nil || len(a.roster.Undelivered()) != 1 {
+	a.open()
+	if queued() || !r.Done || a.sent != nil || len(a.roster.Undelivered()) != 1 {
 		t.Fatal("a message outlived its group")
 	}
 }
@@ -199,7 +206,8 @@ func TestDatagram(t *testing.T) {
 	e.Flags, a.full = stack.Datagram, always
 	a.send(e, 10)
 	a.receive(a.sent...)
-	if a.expect(10); a.got[0].Flags != stack.Datagram || !a.Full(&e) {
+	a.expect(10)
+	if a.got[0].Flags != stack.Datagram || !a.Full(&e) {
 		t.Fatalf("%+v", a.got[0].Envelope)
 	}
 }

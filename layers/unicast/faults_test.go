@@ -198,7 +198,8 @@ func FuzzUp(f *testing.F) {
 			n.run(time.Duration(size) * ms)
 			b.pause(size%7 == 0)
 		}
-		if b.do(friend.Of(b.Node).Stop); b.heldBytes != 0 || b.keptBytes != 0 {
+		b.do(friend.Of(b.Node).Stop)
+		if b.heldBytes != 0 || b.keptBytes != 0 {
 			t.Fatalf("%d bytes held and %d kept after Stop", b.heldBytes, b.keptBytes)
 		}
 	})

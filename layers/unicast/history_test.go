@@ -76,10 +76,12 @@ func TestHistoryBytes(t *testing.T) {
 	a, b := n.pair()
 	a.do(func() { a.SetHistory(time.Hour, 100*(100+entryCost)) })
 	a.see()
-	if a.send(b, 0, 99); a.fullFor(b) {
+	a.send(b, 0, 99)
+	if a.fullFor(b) {
 		t.Fatal("full too soon")
 	}
-	if a.send(b, 99, 100); !a.fullFor(b) || a.backlog().Failed != nil {
+	a.send(b, 99, 100)
+	if !a.fullFor(b) || a.backlog().Failed != nil {
 		t.Fatal("not full, or a packet was lost")
 	}
 	a.send(b, 100, 5000)

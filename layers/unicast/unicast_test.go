@@ -75,7 +75,8 @@ func TestCongestionShrinksTheWindow(t *testing.T) {
 		t.Fatalf("the window went from %d to %d", open, window.size)
 	}
 	n.filter = nil
-	if n.run(300 * ms); window.size < 20 || window.size > 40 {
+	n.run(300 * ms)
+	if window.size < 20 || window.size > 40 {
 		t.Fatalf("after 30 round trips the window is %d", window.size)
 	}
 }
@@ -85,7 +86,8 @@ func TestWaitsForRoomBelow(t *testing.T) {
 	a, b := n.pair()
 	a.full = true
 	a.stream(b, 100)
-	if n.run(10 * time.Second); n.frames != 0 || !a.fullFor(b) {
+	n.run(10 * time.Second)
+	if n.frames != 0 || !a.fullFor(b) {
 		t.Fatalf("%d frames went into a full layer", n.frames)
 	}
 	a.full = false
@@ -108,7 +110,8 @@ func TestDeadPeerHoldsUpNoOther(t *testing.T) {
 	if !a.fullFor(dead) {
 		t.Fatal("a silent peer is not full")
 	}
-	if a.see(b); a.fullFor(dead) || a.rooms == rooms {
+	a.see(b)
+	if a.fullFor(dead) || a.rooms == rooms {
 		t.Fatal("no room after the peer left the view")
 	}
 }
@@ -116,7 +119,8 @@ func TestDeadPeerHoldsUpNoOther(t *testing.T) {
 func TestNumbersWrap(t *testing.T) {
 	for _, bestEffort := range []bool{false, true} {
 		n := newNetwork(t, 1)
-		if n.bestEffort = bestEffort; !bestEffort {
+		n.bestEffort = bestEffort
+		if !bestEffort {
 			n.loss = 0.1
 		}
 		a, b := n.pair()
@@ -204,12 +208,14 @@ func TestReceiptIsAcknowledgedAtOnce(t *testing.T) {
 	a, b := n.pair()
 	r, seen := a.track(b, 0), ""
 	r.Changed = func() { seen = outcome(r) }
-	if n.run(2 * n.delay); seen != "1 have, 0 lack, done true" {
+	n.run(2 * n.delay)
+	if seen != "1 have, 0 lack, done true" {
 		t.Fatalf("the receipt says %q", seen)
 	}
 	a.send(b, 1, 2)
 	a.backlog()
-	if n.run(2 * n.delay); a.backlog().Present != nil {
+	n.run(2 * n.delay)
+	if a.backlog().Present != nil {
 		t.Fatal("AddBacklog did not hurry the ack")
 	}
 	if rows := a.Tables()[0].Rows; len(rows) != 1 || rows[0][1] != "0.0.0.2" || rows[0][4] != "10ms" {
@@ -225,10 +231,12 @@ func TestLeavingAcknowledgesFirst(t *testing.T) {
 			b.onUp = func(*stack.Packet) { b.Notify(mesh.GroupLeft{Group: testGroup}) }
 		}
 		a.send(b, 0, 1)
-		if n.run(n.delay); stop {
+		n.run(n.delay)
+		if stop {
 			b.do(friend.Of(b.Node).Stop)
 		}
-		if n.run(n.delay); a.backlog().Present != nil || len(b.groups) != 0 {
+		n.run(n.delay)
+		if a.backlog().Present != nil || len(b.groups) != 0 {
 			t.Fatalf("stop=%v: no ack came", stop)
 		}
 		n.expectIdle()
@@ -251,7 +259,8 @@ func TestShare(t *testing.T) {
 	}
 	r := a.share(1, b.ID, c.ID)
 	a.send(b, 2, 3)
-	if n.run(100 * ms); outcome(r) != "1 have, 1 lack, done false" {
+	n.run(100 * ms)
+	if outcome(r) != "1 have, 1 lack, done false" {
 		t.Fatal(outcome(r))
 	}
 	n.run(2 * time.Second)
