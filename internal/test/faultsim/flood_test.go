@@ -129,7 +129,8 @@ func (f *flood) babble(t *tap, change func([]byte) []byte) {
 		p := t.samples[f.IntN(len(t.samples))].Clone()
 		content := change(slices.Clone(p.Bytes()))
 		p.Resize(0)
-		if p.Append(content...); t.Below.Full(&p.Envelope) {
+		p.Append(content...)
+		if t.Below.Full(&p.Envelope) {
 			p.Release()
 		} else {
 			t.Below.Down(p)
@@ -203,7 +204,8 @@ func TestFloodOfBadPackets(t *testing.T) {
 			if err == nil {
 				err = f.channels[0].SendTo(t.Context(), f.Node(victim).Self(), []byte("private"))
 			}
-			if f.Run(10 * time.Second); err != nil || f.heard["group"] != 1 || f.heard["private"] != 1 {
+			f.Run(10 * time.Second)
+			if err != nil || f.heard["group"] != 1 || f.heard["private"] != 1 {
 				t.Errorf("afterwards, Send returned %v and the victim heard %v", err, f.heard)
 			}
 			if view := f.channels[victim-1].View(); len(view) != rogue-1 {

@@ -49,7 +49,8 @@ func TestDataForTheDeadStopsCirculating(t *testing.T) {
 	s.send(s.at(1), many(20, 100, 0))
 	s.Run(30 * time.Second)
 	before := s.Stats().Frames.Data
-	if s.Run(time.Minute); s.Stats().Frames.Data != before {
+	s.Run(time.Minute)
+	if s.Stats().Frames.Data != before {
 		t.Errorf("%d frames of data were still sent", s.Stats().Frames.Data-before)
 	}
 	if err := s.flush(context.Background(), s.at(1)); !errors.Is(err, mchannel.ErrUndelivered) {
@@ -70,7 +71,8 @@ func TestEveryNodeSendsFromItsStart(t *testing.T) {
 				if it.duty != promised {
 					continue
 				}
-				if expected++; !it.arrived() {
+				expected++
+				if !it.arrived() {
 					t.Fatalf("%v lacks %v", f.to, it.message)
 				}
 			}

@@ -64,7 +64,8 @@ func TestMemoryIsFlat(t *testing.T) {
 		for second := range 58 * 60 {
 			options := [][]mchannel.SendOption{nil, nil, {mchannel.Within(1)}, {mchannel.To(n.Node(1 + random.IntN(nodes)).Self())}}
 			_ = channels[1+random.IntN(nodes)].Send(t.Context(), noise[:random.IntN(3000)], append(options[random.IntN(4)], mchannel.NoWait())...)
-			if n.Run(time.Second); second%30 == 0 {
+			n.Run(time.Second)
+			if second%30 == 0 {
 				churn(4 + random.IntN(nodes-3)) // Three nodes live through it all.
 			}
 		}

@@ -80,7 +80,7 @@ func (p *plan) vertex() int { return 1 + p.IntN(len(p.graph.Vertices)) }
 // moment picks a time at the start of the story, or close to something that happens later.
 func (p *plan) moment() time.Duration {
 	if len(p.marks) > 0 && p.chance(0.4) {
-		return max(0, oneOf(p, p.marks...)+oneOf[time.Duration](p, -1, 1, 1)*spread(p, time.Millisecond, 20*time.Second))
+		return max(0, oneOf(p, p.marks...)+time.Duration(oneOf(p, -1, 1, 1))*spread(p, time.Millisecond, 20*time.Second))
 	}
 	return time.Duration(p.Int64N(int64(p.length)))
 }
@@ -188,7 +188,7 @@ func (p *plan) outage() time.Duration {
 	case x < 0.35:
 		return spread(p, 50*time.Millisecond, 40*time.Second)
 	case x < 0.355:
-		limit = oneOf[time.Duration](p, 20, 40, 60) * time.Minute // Adverts are refreshed, and expire.
+		limit = time.Duration(oneOf(p, 20, 40, 60)) * time.Minute // Adverts are refreshed, and expire.
 	case x < 0.65 || history > 5*time.Minute && x < 0.92:
 		limit = time.Duration(oneOf(p, timeouts...) * float64(time.Second))
 	default:

@@ -35,7 +35,8 @@ func TestLargePrivateMessageDoesNotHoldUpTheGroup(t *testing.T) {
 	if s.got(s.at(3), s.at(1)) != 50 {
 		t.Fatal("the large message was not under way")
 	}
-	if t.Logf("the slowest group message took %v", s.slowest(s.at(4))); s.slowest(s.at(4)) > 250*time.Millisecond {
+	t.Logf("the slowest group message took %v", s.slowest(s.at(4)))
+	if s.slowest(s.at(4)) > 250*time.Millisecond {
 		t.Error("the group was held up")
 	}
 	s.waitFor(time.Minute, s.at(3), s.at(1), 51)
@@ -47,7 +48,8 @@ func (s *scene) away(d time.Duration, options ...mchannel.SendOption) int {
 	count := int(d / (10 * time.Second))
 	s.SetRadio(3, false)
 	s.send(s.at(1), many(count, 100, 10*time.Second, options...))
-	if s.Run(d); s.at(1).view[3] != nil {
+	s.Run(d)
+	if s.at(1).view[3] != nil {
 		s.t.Error("the member never left the view")
 	}
 	s.SetRadio(3, true)

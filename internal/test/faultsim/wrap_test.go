@@ -83,7 +83,8 @@ func TestCounterThatCameRoundDuringASleep(t *testing.T) {
 		n.Thaw(2)
 		n.Run(5 * time.Second)
 		*got = tally{}
-		if send(after); got.messages != after {
+		send(after)
+		if got.messages != after {
 			t.Errorf("%s: %d messages of %d arrived", protocol, got.messages, after)
 		}
 		_ = n.Close()
