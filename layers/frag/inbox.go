@@ -38,6 +38,7 @@ type partial struct {
 	number, total uint32
 	passed        uint64            // In an ordered stream: its pieces that have arrived or were skipped.
 	pieces        map[uint32][]byte // By offset.
+	presumed      bool              // The packets last skipped are taken to be its own, which its next piece will show.
 	cost          int
 	lastAt        time.Duration
 	element       *list.Element
@@ -120,13 +121,14 @@ func (in *inbox) orphan(m *partial, key partialKey, h piece) {
 	}
 	in.reject(key.streamKey)
 	if m == nil {
-		return
+		m = in.begin(key, h)
+		in.empty(m)
 	}
 	place := uint64(h.offset / pieceSize)
 	if place < m.passed {
 		in.gap(key.streamKey) // What takeGap took for its pieces was of the other lane.
 	}
-	m.passed = place + 1
+	m.passed, m.presumed = place+1, false
 	if m.rest() == 0 {
 		in.remove(m)
 	}
@@ -220,18 +222,26 @@ func (in *inbox) unreadable(p *stack.Packet, bestEffort bool) {
 }
 
 // interrupt is called before a packet that continues no message. One that its lane
-// had under way cannot be finished now.
+// had under way cannot be finished now, and what was skipped before it may have been of its lane.
 func (in *inbox) interrupt(e *stack.Envelope) {
 	if len(in.partials) == 0 {
 		return
 	}
-	if m := in.partials[laneOf(e)]; m != nil {
+	lane := laneOf(e)
+	if m := in.partials[lane]; m != nil {
 		in.abandon(m)
+	}
+	lane.scoped = !lane.scoped
+	if m := in.partials[lane]; m != nil && m.presumed {
+		m.presumed = false
+		in.gap(lane.streamKey)
 	}
 }
 
 func (in *inbox) abandon(m *partial) {
-	in.l.count.lost.Add(1)
+	if m.pieces != nil {
+		in.l.count.lost.Add(1)
+	}
 	in.giveUp(m)
 	in.remove(m)
 }
@@ -248,11 +258,12 @@ func (in *inbox) underWay(stream streamKey) (messages []*partial) {
 
 // takeGap ends what a stream has under way, and reports whether the gap is news. It is not
 // if the packets were only more of a message whose gap has been reported. In a private stream
-// some could be of the other lane, so there they must be just the rest of that message.
+// they could be of the other lane, which the next packet shows.
 func (in *inbox) takeGap(e delivery.Gap) (news bool) {
 	e.Gapped, news = true, true
-	for _, m := range in.underWay(streamKey{e.Group, e.ID, e.Incarnation, e.Private}) {
-		within := e.Packets > 0 && (e.Packets == m.rest() || !e.Private && e.Packets < m.rest())
+	begun := in.underWay(streamKey{e.Group, e.ID, e.Incarnation, e.Private})
+	for _, m := range begun {
+		within := len(begun) == 1 && e.Packets > 0 && e.Packets <= m.rest()
 		if m.pieces != nil {
 			in.l.count.lost.Add(1)
 		} else if within {
@@ -260,6 +271,7 @@ func (in *inbox) takeGap(e delivery.Gap) (news bool) {
 		}
 		if within {
 			m.passed += e.Packets
+			m.presumed = e.Private && !news && m.rest() > 0
 			in.empty(m)
 		} else {
 			in.remove(m)

@@ -96,6 +96,10 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 	if old != nil && a.links.Neighbours[id] != nil && !sameRun {
 		a.publisher.changed(false) // See Live.
 	}
+	if former := a.topology.former[id]; former != nil && !former.version.NewerThan(v) {
+		a.topology.dropFormer(former)
+		a.groups.noteDepartures(id, former.advert, fresh, former.version.Epoch == v.Epoch)
+	}
 	if old != fresh {
 		a.groups.noteDepartures(id, old, fresh, sameRun)
 		a.mode.advertChanged(id, old, fresh)

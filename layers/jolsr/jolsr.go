@@ -95,7 +95,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l.flows = flows.New(base, l.links, (*wiring)(l), l.relays.Selecting())
 	l.hellos = helloProtocol{env: e, links: l.links, mprs: &l.mprs}
 	l.mprs = mprSet{env: e, links: l.links, topology: &l.topology, relays: l.relays}
-	l.topology = topologySet{env: e, routes: &l.routes, byID: map[stack.NodeID]*record{}, timer: e.NewTimer(l.topology.sweep)}
+	l.topology = topologySet{env: e, routes: &l.routes, byID: map[stack.NodeID]*record{}, former: map[stack.NodeID]*record{}, timer: e.NewTimer(l.topology.sweep)}
 	l.adverts = advertReader{env: e, links: l.links, topology: &l.topology, flooder: &l.flooder, publisher: &l.publisher, groups: &l.groups}
 	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher}
 	l.publisher = publisher{

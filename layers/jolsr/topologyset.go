@@ -28,6 +28,9 @@ type topologySet struct {
 	bytes   int  // Of all adverts' encodings.
 	partial bool // Some advert has been seen that may not list all its links.
 	timer   *stack.Timer
+	// former holds the adverts of nodes that were cut off, only to tell which groups they
+	// leave meanwhile. They count in bytes.
+	former map[stack.NodeID]*record
 
 	changedAt time.Duration // Of any version.
 	sum       uint32        // The digest, unless sumStale.
@@ -54,9 +57,9 @@ type record struct {
 
 const (
 	maxAdvertBytes = 8 << 20
-	// A node that cannot be reached is remembered for so long, in case it is a moment's
-	// fault. After that, a neighbour supplies its advert when it returns.
-	keepUnreachable = time.Minute
+	// The advert of a node that cannot be reached is believed for so long, in case it is a
+	// moment's fault. After that the node may have restarted, so a neighbour has to supply it.
+	keepUnreachable = 5 * time.Second
 	doubtTime       = time.Second
 )
 
@@ -98,7 +101,10 @@ func (t *topologySet) recordFor(id stack.NodeID, size int) *record {
 func (t *topologySet) store(r *record, a *advert.Advert, v advert.Version, validity time.Duration) {
 	old := r.advert
 	r.advert, r.version, r.until = a, v, t.Now()+validity
-	t.timer.By(min(r.until, t.Now()+keepUnreachable))
+	t.timer.By(r.until)
+	if !r.reachable {
+		t.timer.By(t.Now() + keepUnreachable)
+	}
 	if old != a {
 		t.bytes += a.Size() - old.Size()
 		t.partial = t.partial || a.Flags&advert.Complete == 0
@@ -136,22 +142,38 @@ func (t *topologySet) setReach(hops []int32) {
 	}
 }
 
+func (t *topologySet) dropFormer(r *record) {
+	t.bytes -= r.advert.Size()
+	delete(t.former, r.id)
+}
+
 // sweep drops the records that have run out, or have long been out of reach.
 func (t *topologySet) sweep() {
 	now, next, before := t.Now(), stack.Never, len(t.records)
 	t.routes.current()
+	full := len(t.records)+len(t.former) >= limits.Nodes*9/10 || t.bytes >= maxAdvertBytes*9/10
 	grace := linkset.Seconds(keepUnreachable)
-	if len(t.records) >= limits.Nodes*9/10 || t.bytes >= maxAdvertBytes*9/10 {
+	if full {
 		grace = 1
 	}
+	for _, r := range t.former {
+		if full || now >= r.until {
+			t.dropFormer(r)
+		}
+		next = min(next, r.until)
+	}
 	t.records = slices.DeleteFunc(t.records, func(r *record) bool {
-		stranded := !r.reachable && t.mode.dropsUnreachable
-		if now >= r.until || stranded && linkset.Seconds(now) >= r.reachedAt+grace {
-			t.bytes -= r.advert.Size()
+		stranded, until := !r.reachable && t.mode.dropsUnreachable, r.reachedAt+grace
+		if now >= r.until || stranded && linkset.Seconds(now) >= until {
 			delete(t.byID, r.id)
+			if r.cutOff && !full && t.former[r.id] == nil {
+				t.former[r.id], next = r, min(next, r.until)
+			} else {
+				t.bytes -= r.advert.Size()
+			}
 			return true
 		} else if stranded {
-			next = min(next, now+keepUnreachable/2)
+			next = min(next, time.Duration(until)*time.Second)
 		}
 		next = min(next, r.until)
 		return false

@@ -45,12 +45,14 @@ type entry struct {
 	isUpdate bool
 	source   key // The neighbour that it came from.
 
-	connected bool          // Links lead to it.
-	lostAt    time.Duration // When that last ended, or when it was learned.
-	learnedAt time.Duration
-	departed  bool // The layers above have been told.
-	delay     delayMeter
-	pathState pathState
+	connected    bool          // Links lead to it.
+	lostAt       time.Duration // When that last ended, or when it was learned.
+	learnedAt    time.Duration
+	heardAt      time.Duration // When its record last changed.
+	doubtedUntil time.Duration
+	departed     bool // The layers above have been told.
+	delay        delayMeter
+	pathState    pathState
 }
 
 const (
@@ -136,7 +138,7 @@ func (g *group) learn(rec record, source key) {
 		g.entries[rec.key] = e
 	}
 	rec.raw = slices.Clone(rec.raw)
-	e.record = rec
+	e.record, e.heardAt, e.doubtedUntil = rec, g.Now(), 0
 	g.recordBytes += growth
 	if n := g.neighbours[rec.key]; n != nil && rec.left {
 		g.dropNeighbour(n)

@@ -33,7 +33,8 @@ const (
 	unsureCost = 1 << 12
 	// grace is how long a member stays in the view after its last link went. That is
 	// time for JOINs to close the gap that a member in between has left.
-	grace = 2 * time.Second
+	grace     = 2 * time.Second
+	doubtTime = time.Second
 )
 
 // between returns the length of the link that both a and b list. It is one hop only
@@ -63,6 +64,10 @@ func (g *group) rebuild() {
 		for _, l := range e.links {
 			if next := g.entries[l.key]; next != nil && !next.connected && !next.left {
 				_, next.connected = next.linkTo(e.key)
+				if next.connected && g.Now() > max(next.lostAt, next.heardAt)+grace {
+					// It may have ended while it was cut off, and the news is a moment behind.
+					next.doubtedUntil = g.Now() + doubtTime
+				}
 				if next.connected {
 					open = append(open, next)
 				}
@@ -173,7 +178,9 @@ func (g *group) updateView() {
 			continue
 		}
 		old, listed := routing.FindMember(g.members, e.id)
-		if hops, reached := g.hopsTo(e); reached {
+		if !listed && !g.due(e.doubtedUntil) {
+			g.viewStale = true
+		} else if hops, reached := g.hopsTo(e); reached {
 			members = append(members, mesh.Member{ID: e.id, Incarnation: e.incarnation, Name: e.name, Tags: e.tags, Hops: hops})
 		} else if listed && old.Incarnation == e.incarnation && (e.connected || !g.due(e.lostAt+grace)) {
 			members, g.viewStale = append(members, old), true

@@ -89,7 +89,7 @@ func (s *stream) arrivedTwice(seq uint64, isCopy bool) {
 
 func (s *stream) reask() time.Duration {
 	now := s.group.layer.Now()
-	wait := max(s.answers.Timeout(time.Duration(4+s.Hops)*40*time.Millisecond), s.group.layer.nackDelay.value(now))
+	wait := max(s.group.layer.timeout(&s.answers, time.Duration(4+s.Hops)*40*time.Millisecond), s.group.layer.nackDelay.value(now))
 	return min(wait<<min(s.tries/2, 6), max(wait, maxReask))
 }
 

@@ -88,6 +88,16 @@ func addRoundTrip(to *rtt.Estimator, sample time.Duration) {
 	}
 }
 
+// timeout returns how long to wait for an answer. Round trips that were measured in long
+// queues, or across an outage, say nothing once no packet has been marked for a while.
+func (l *layer) timeout(roundTrip *rtt.Estimator, first time.Duration) time.Duration {
+	const calmTime, calmTimeout = 5 * time.Second, 2 * time.Second
+	if l.congestedAt == 0 || l.Now() > l.congestedAt+calmTime {
+		return min(roundTrip.Timeout(first), max(first, calmTimeout))
+	}
+	return roundTrip.Timeout(first)
+}
+
 // measure finds the lowest acknowledged number, and adapts the window to its progress.
 func (s *sender) measure() {
 	now := s.group.layer.Now()
@@ -130,7 +140,8 @@ func (s *sender) measure() {
 
 // congested handles a member's report that packets up to seq were delayed.
 func (s *sender) congested(m *member, seq uint64) {
-	m.congestedUntil = s.group.layer.Now() + 20*minStall
+	l := s.group.layer
+	m.congestedUntil, l.congestedAt = l.Now()+20*minStall, l.Now()
 	if slices.Contains(s.leftOut, m) {
 		return
 	}

@@ -85,7 +85,7 @@ func (s *sender) silent() (ids []stack.NodeID) {
 
 // statusAt returns when members that are still silent should be asked.
 func (s *sender) statusAt() time.Duration {
-	wait := max(s.roundTrip.Timeout(time.Duration(4+s.depth)*50*time.Millisecond), minRepoll)
+	wait := max(s.group.layer.timeout(&s.roundTrip, time.Duration(4+s.depth)*50*time.Millisecond), minRepoll)
 	again := s.polledAt + min(wait<<min(s.tries, 6), max(wait, maxRepoll))
 	switch {
 	case s.urgent && s.polled < s.awaited && s.tries == 0:

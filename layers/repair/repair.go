@@ -40,13 +40,14 @@ type layer struct {
 	groups   map[stack.GroupID]*group
 	ordered  []*group // In the order of joining.
 
-	sentBytes int // This node's packets that are not stable.
-	keptBytes int // Others' packets that are delivered and not stable.
-	heldBytes int // Others' packets that wait for earlier ones.
-	nackDelay nackDelay
-	supplies  delivery.RoundRobin
-	scratch   []byte
-	probe     stack.Envelope // For asking below, without an allocation.
+	sentBytes   int           // This node's packets that are not stable.
+	keptBytes   int           // Others' packets that are delivered and not stable.
+	heldBytes   int           // Others' packets that wait for earlier ones.
+	congestedAt time.Duration // When there was last word of a long queue.
+	nackDelay   nackDelay
+	supplies    delivery.RoundRobin
+	scratch     []byte
+	probe       stack.Envelope // For asking below, without an allocation.
 
 	malformed, duplicates, overflow, requests, resent, skipped, polls *stack.Counter
 }
@@ -117,6 +118,9 @@ func (l *layer) Up(p *stack.Packet) {
 		l.malformed.Add(1)
 		p.Release()
 		return
+	}
+	if p.Flags&stack.Congested != 0 {
+		l.congestedAt = l.Now()
 	}
 	switch kind[0] {
 	case typePass:

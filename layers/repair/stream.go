@@ -185,9 +185,18 @@ func (s *stream) begin(seq, stale uint64) {
 	s.dropHeld(seq - 1)
 }
 
+// introduceAt returns when the packets of a sender that has not been in the view go up anyway.
+// While another run of its node is in the view, an answer would go to that one.
+func (s *stream) introduceAt() time.Duration {
+	if s.group.roster.InView(s.ID) != nil {
+		return s.Since + 4*strangerWait
+	}
+	return s.Since + strangerWait
+}
+
 // open reports whether packets may go up now.
 func (s *stream) open() bool {
-	return s.started() && !s.paused && !s.group.paused && (s.Met() || s.group.layer.Now() >= s.Since+strangerWait)
+	return s.started() && !s.paused && !s.group.paused && (s.Met() || s.group.layer.Now() >= s.introduceAt())
 }
 
 // resume has the stream looked at once the current turn's work is done.
@@ -215,8 +224,8 @@ func (s *stream) advance() {
 	if s.skipped > 0 && s.Group.Next > s.highest {
 		s.reportGap()
 	}
-	if !s.Met() && len(s.held) > 0 && l.Now() < s.Since+strangerWait {
-		s.timer.By(s.Since + strangerWait)
+	if !s.Met() && len(s.held) > 0 && l.Now() < s.introduceAt() {
+		s.timer.By(min(s.introduceAt(), l.Now()+strangerWait))
 	}
 	s.acknowledge()
 	s.fetchSoon()
@@ -318,6 +327,7 @@ func (g *group) handleStatus(from stack.NodeID, r *wire.Reader) {
 		return
 	}
 	if s := g.streamOf(source{from, h.incarnation}); s != nil {
+		s.live = true
 		s.learn(s.widen(h.seq), &h, false)
 		if h.flags&dataPoll != 0 && s.started() {
 			s.queueAck(s.hold) // Even with nothing new: the last one may have been lost.

@@ -245,14 +245,14 @@ func (l *layer) SetStreamPaused(group stack.GroupID, from *delivery.Peer, paused
 }
 
 // retire frees the state of a peer that is away. What is held behind a hole waits for
-// the history's time, in case the peer returns, and then follows a gap.
+// the history's time since the peer was last heard, in case it returns, and then follows a gap.
 func (r *receiver) retire() {
-	switch {
+	switch until := max(r.Since, r.echoAt) + r.l.historyAge; {
 	case r.closed || r.Present() || r.draining || r.unacked > 0 || r.stalled || r.throttled:
 	case r.held.Len() == 0:
 		r.close()
-	case r.l.Now() < r.Since+r.l.historyAge:
-		r.timer.By(r.Since + r.l.historyAge)
+	case r.l.Now() < until:
+		r.timer.By(until)
 	default:
 		r.flush(0)
 	}

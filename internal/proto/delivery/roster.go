@@ -170,7 +170,7 @@ func (r *Roster) Hear(id stack.NodeID, incarnation uint32, now time.Duration) *P
 // the view, so that it can answer. With live, the message came from the peer itself.
 func (r *Roster) Introduce(p *Peer, live bool, now time.Duration) {
 	p.introduced, p.heardAt = true, now
-	if c := r.current[p.ID]; c == nil || !p.Gone() && (c.Gone() || live && !c.Present()) {
+	if c := r.current[p.ID]; c == nil || !p.Gone() && (c.Gone() || (live || !p.Met()) && !c.Present()) {
 		r.current[p.ID] = p
 	}
 }

@@ -161,6 +161,9 @@ func (w *world) arrived(to *member, msg *message) {
 	}
 	msg.holders[to] = w.Now()
 	i := slices.IndexFunc(msg.items, func(it *item) bool { return it.to == to })
+	if i < 0 && w.bestEffort && msg.lane == toGroup && msg.from.group == to.group {
+		return // It was on its way.
+	}
 	if i < 0 {
 		w.breach("%v got %v, which was sent before it joined, or to others", to, msg)
 		return
