@@ -84,14 +84,23 @@ func (s *eventSensor) heardBeacon(k *linkset.Link, body []byte) {
 	}
 }
 
-// woke trusts no link until it answers again: the node may be elsewhere, and the others have
-// most likely given it up.
+// woke trusts no link until it answers again, since the node may be elsewhere. After a long
+// sleep the others have given it up and its adverts are stale, so it starts as a newcomer.
 func (s *eventSensor) woke() {
-	for _, k := range slices.Collect(s.links.All) {
+	const longSleep = 8 * time.Second
+	links := slices.Collect(s.links.All)
+	long := !slices.ContainsFunc(links, func(k *linkset.Link) bool { return s.Now() < k.HeardAt()+longSleep })
+	for _, k := range links {
 		k.Sensing.Backoff = 0
-		if k.Symmetric {
+		if long {
+			s.links.Remove(k)
+		} else if k.Symmetric {
 			k.Distrust()
 		}
+	}
+	if long {
+		s.sync.topology.retireAll()
+		s.publisher.restart()
 	}
 	s.mode.helloSoon()
 }

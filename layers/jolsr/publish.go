@@ -48,6 +48,9 @@ func (p *publisher) changed(urgent bool) {
 	p.timer.By(p.mode.advertDue(urgent))
 }
 
+// restart has the next advert sent in full, since others may have dropped the last.
+func (p *publisher) restart() { p.deltas = p.mode.fullEvery }
+
 // review has an advert sent if it would differ from the last.
 func (p *publisher) review() {
 	if p.next() != p.topology.self.advert {

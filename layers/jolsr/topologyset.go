@@ -142,6 +142,29 @@ func (t *topologySet) setReach(hops []int32) {
 	}
 }
 
+// retire takes a record out of byID, and with remember keeps it as a former one.
+func (t *topologySet) retire(r *record, remember bool) {
+	delete(t.byID, r.id)
+	if remember && r.isOurs() && t.former[r.id] == nil {
+		t.former[r.id] = r
+	} else {
+		t.bytes -= r.advert.Size()
+	}
+}
+
+// retireAll leaves only this node's own record.
+func (t *topologySet) retireAll() {
+	for _, r := range t.records {
+		if r != t.self {
+			t.retire(r, true)
+		}
+	}
+	t.records = []*record{t.self}
+	t.routes.invalidate(true)
+	t.versionsChanged()
+	t.timer.By(t.Now())
+}
+
 func (t *topologySet) dropFormer(r *record) {
 	t.bytes -= r.advert.Size()
 	delete(t.former, r.id)
@@ -165,11 +188,9 @@ func (t *topologySet) sweep() {
 	t.records = slices.DeleteFunc(t.records, func(r *record) bool {
 		stranded, until := !r.reachable && t.mode.dropsUnreachable, r.reachedAt+grace
 		if now >= r.until || stranded && linkset.Seconds(now) >= until {
-			delete(t.byID, r.id)
-			if r.cutOff && !full && t.former[r.id] == nil {
-				t.former[r.id], next = r, min(next, r.until)
-			} else {
-				t.bytes -= r.advert.Size()
+			t.retire(r, r.cutOff && !full)
+			if t.former[r.id] == r {
+				next = min(next, r.until)
 			}
 			return true
 		} else if stranded {

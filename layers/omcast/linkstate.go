@@ -60,6 +60,7 @@ const (
 	pullEvery    = 200 * time.Millisecond
 	// entryHold is how long a record is kept that no link leads to.
 	entryHold      = 2 * time.Minute
+	buryTime       = 15 * time.Second
 	maxRecordBytes = 32 << 20
 )
 
@@ -143,8 +144,20 @@ func (g *group) learn(rec record, source key) {
 	if n := g.neighbours[rec.key]; n != nil && rec.left {
 		g.dropNeighbour(n)
 	}
+	if rec.left {
+		g.bury(rec.id)
+	}
 	g.changed(e, source)
 	g.soon()
+}
+
+// bury keeps the runs that a leaving one had replaced out of the view, until their links have timed out.
+func (g *group) bury(id stack.NodeID) {
+	for _, e := range g.entries {
+		if e.id == id && (e.departed || g.Now() < e.doubtedUntil) {
+			e.doubtedUntil = g.Now() + buryTime
+		}
+	}
 }
 
 // floodUpdates passes new records on, and makes the periodic broadcast.

@@ -66,7 +66,7 @@ func (g *group) rebuild() {
 				_, next.connected = next.linkTo(e.key)
 				if next.connected && g.Now() > max(next.lostAt, next.heardAt)+grace {
 					// It may have ended while it was cut off, and the news is a moment behind.
-					next.doubtedUntil = g.Now() + doubtTime
+					next.doubtedUntil = max(next.doubtedUntil, g.Now()+doubtTime)
 				}
 				if next.connected {
 					open = append(open, next)
@@ -169,7 +169,7 @@ func (g *group) updateView() {
 			continue
 		}
 		if gone := e.left || e != current && current.connected; gone != e.departed {
-			e.departed = gone
+			e.departed, e.doubtedUntil = gone, max(e.doubtedUntil, g.Now()+doubtTime)
 			if gone {
 				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation, Goodbye: e.left})
 			}
@@ -178,11 +178,12 @@ func (g *group) updateView() {
 			continue
 		}
 		old, listed := routing.FindMember(g.members, e.id)
+		listed = listed && old.Incarnation == e.incarnation
 		if !listed && !g.due(e.doubtedUntil) {
 			g.viewStale = true
 		} else if hops, reached := g.hopsTo(e); reached {
 			members = append(members, mesh.Member{ID: e.id, Incarnation: e.incarnation, Name: e.name, Tags: e.tags, Hops: hops})
-		} else if listed && old.Incarnation == e.incarnation && (e.connected || !g.due(e.lostAt+grace)) {
+		} else if listed && (e.connected || !g.due(e.lostAt+grace)) {
 			members, g.viewStale = append(members, old), true
 		} else {
 			g.missing = true

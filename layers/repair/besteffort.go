@@ -24,6 +24,8 @@ func (s *stream) receiveBestEffort(p *stack.Packet, h *header) {
 	case !b.seen.Admit(seq):
 		l.duplicates.Add(1)
 		p.Release()
+	case s.Name == "" && !s.Met(): // Overheard before the sender knows of this node.
+		p.Release()
 	case s.group.paused:
 		l.overflow.Add(1)
 		p.Release()

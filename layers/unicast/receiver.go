@@ -111,7 +111,7 @@ func (r *receiver) take(h header, p *stack.Packet) {
 	switch {
 	case r.closed:
 		p.Release()
-	case seq < r.Private.Next || seq-r.Private.Next < uint64(r.held.Len()) && *r.held.At(int(seq - r.Private.Next)) != nil:
+	case seq < max(r.Private.Next, r.skipTo) || seq-r.Private.Next < uint64(r.held.Len()) && *r.held.At(int(seq - r.Private.Next)) != nil:
 		drop(p, r.l.count.duplicates)
 	case seq == r.Private.Next && !r.paused() && !r.draining:
 		if r.held.Len() > 0 {

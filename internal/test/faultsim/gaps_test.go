@@ -54,6 +54,7 @@ func (w *world) covered(it *item) bool {
 // checkGaps checks, in the end, that each of a flow's gaps has a message of its own that never came.
 func (w *world) checkGaps(f *flow) {
 	var taken [lanes]int
+	last := map[bool]*item{} // By whether it is private.
 	for _, g := range f.gaps {
 		// Of two lanes it takes the one that goes on sooner, which leaves the most to later gaps.
 		var own *item
@@ -64,11 +65,15 @@ func (w *world) checkGaps(f *flow) {
 				own = items[i]
 			}
 		}
+		if it := last[g.private]; own == nil && it != nil && it.cost > limits.Payload && g.precedes(it) {
+			last[g.private] = nil // A large message may get a second.
+			continue
+		}
 		if own == nil {
 			w.breach("%v had a gap from %v at %.3f s (private=%v) with no lost message of its own", f.to, f.sender, g.at.Seconds(), g.private)
 			return
 		}
-		taken[own.lane] = own.index + 1
+		taken[own.lane], last[g.private] = own.index+1, own
 	}
 }
 
@@ -87,6 +92,9 @@ func (w *world) lost(it *item, at time.Duration) bool {
 		return true
 	}
 	// Nobody can wait for a holder that it has never heard of.
+	if it.from.leaving && it.lane != toGroup && slices.ContainsFunc(it.absences, func(a absence) bool { return a.from <= at && at <= a.until }) {
+		return true // Leave does not wait for a member that is out of reach.
+	}
 	return it.from.ended && it.from.endedAt <= at && w.holder(it, at, func(h *member) bool { return flowOf(it.to, h).metAt <= at }) == nil
 }
 
