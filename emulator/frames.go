@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -34,6 +35,27 @@ type Stats struct {
 	Collisions, QueueDrops uint64
 	// Trace is a hash of every frame and its time.
 	Trace string
+
+	causes [cause.Count]radio.Usage // An array, so that Stats can be compared.
+}
+
+// Usage is what some frames took of the medium, counted as in [Stats].
+type Usage struct {
+	Frames         uint64  `json:"frames"`
+	Bytes          uint64  `json:"bytes"`
+	AirtimeSeconds float64 `json:"airtime_s"`
+}
+
+// Causes divides the frames by why they were sent, such as "hello", "repair" or "data".
+// It leaves out a cause without frames. The names follow the protocols, and may change with them.
+func (s Stats) Causes() map[string]Usage {
+	causes := map[string]Usage{}
+	for why, u := range s.causes {
+		if u.Frames > 0 {
+			causes[cause.Cause(why).String()] = Usage{u.Frames, u.Bytes, inUnits(u.Airtime, time.Second)}
+		}
+	}
+	return causes
 }
 
 // Stats returns the medium's counts so far.
@@ -43,6 +65,7 @@ func (n *Network) Stats() Stats {
 	return Stats{
 		Frames: countsOf(s.Frames), Bytes: countsOf(s.Bytes), Airtime: s.Airtime,
 		Collisions: s.Collisions, QueueDrops: s.QueueDrops, Trace: fmt.Sprintf("%016x", s.Trace),
+		causes: s.Causes,
 	}
 }
 

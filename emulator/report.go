@@ -1,8 +1,11 @@
 package emulator
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -65,6 +68,8 @@ type Report struct {
 	Collisions     uint64  `json:"collisions"`
 	QueueDrops     uint64  `json:"queue_drops"`
 	Trace          string  `json:"trace"`
+	// Causes is what [Stats.Causes] returns.
+	Causes map[string]Usage `json:"causes"`
 
 	// BestEffort says that reliability was off, so that missing and overtaken
 	// messages do not break the promise.
@@ -103,7 +108,7 @@ func (t *trial) report(g *topology.Graph) *Report {
 		ReachableExpected: tally.ReachableExpected, ReachableDelivered: tally.ReachableDelivered,
 		ViewDrops: v.drops,
 		Frames:    stats.Frames, Bytes: stats.Bytes, AirtimeSeconds: inUnits(stats.Airtime, time.Second),
-		Collisions: stats.Collisions, QueueDrops: stats.QueueDrops, Trace: stats.Trace,
+		Collisions: stats.Collisions, QueueDrops: stats.QueueDrops, Trace: stats.Trace, Causes: stats.Causes(),
 		BestEffort: t.Network.Node.BestEffort, Breaches: tally.Breaches, Tasks: tasks,
 	}
 	if v.converged != nil {
@@ -157,6 +162,12 @@ func (r *Report) String() string {
 	line("frames", "%d data, %d ack, %d control", r.Frames.Data, r.Frames.Ack, r.Frames.Control)
 	line("bytes", "%d data, %d ack, %d control", r.Bytes.Data, r.Bytes.Ack, r.Bytes.Control)
 	line("medium", "%.3f s of airtime, %d collisions, %d queue drops; trace %s", r.AirtimeSeconds, r.Collisions, r.QueueDrops, r.Trace)
+	label := "causes"
+	for _, name := range r.causesByAirtime() {
+		u := r.Causes[name]
+		line(label, "%-9s %7d frames %10d bytes %8.3f s", name, u.Frames, u.Bytes, u.AirtimeSeconds)
+		label = ""
+	}
 	for _, task := range r.Tasks {
 		line("task", "%s", task)
 	}
@@ -174,6 +185,12 @@ func (r *Report) String() string {
 		line("promise", "kept")
 	}
 	return strings.TrimSuffix(b.String(), "\n")
+}
+
+func (r *Report) causesByAirtime() []string {
+	return slices.SortedFunc(maps.Keys(r.Causes), func(a, b string) int {
+		return cmp.Or(cmp.Compare(r.Causes[b].AirtimeSeconds, r.Causes[a].AirtimeSeconds), cmp.Compare(a, b))
+	})
 }
 
 // percent rounds down, so that only the whole shows as 100%.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -29,7 +30,7 @@ commands below generate a graph; without --out they print it as Pajek.`,
   mchannel graph waypoint 40 --speed 5-10 --out walk.tim`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 1 {
-				return errors.New("graph needs a FILE, or else a kind and a size: line, grid, radio, waypoint or areas")
+				return errors.New("graph needs a FILE, or else a kind and a size: line, grid, room, radio, waypoint or areas")
 			}
 			return nil
 		},
@@ -40,7 +41,7 @@ commands below generate a graph; without --out they print it as Pajek.`,
 	f.BoolVar(&o.JSON, "json", false, "describe the graph in JSON")
 	f.StringVarP(&o.Out, "out", "o", "", "save the graph as `FILE`, which ends in .net, .paj, .tim or .json")
 	f.BoolVar(&o.Force, "force", false, "replace the --out file if it exists")
-	for _, generator := range []func(*cobra.Command) generate{lineGraph, gridGraph, radioGraph, waypointGraph, areasGraph} {
+	for _, generator := range []func(*cobra.Command) generate{lineGraph, gridGraph, roomGraph, radioGraph, waypointGraph, areasGraph} {
 		sub := &cobra.Command{Args: takes("the number of NODES"), ValidArgsFunction: cobra.NoFileCompletions}
 		sub.Flags().SortFlags = false
 		generate := generator(sub)
@@ -82,6 +83,24 @@ func gridGraph(cmd *cobra.Command) generate {
 			return nil, err
 		}
 		return topology.Grid(rows, columns)
+	}
+}
+
+func roomGraph(cmd *cobra.Command) generate {
+	cmd.Use, cmd.Short = "room NODES[,NODES...]", "Generate a room where all hear all, or several in a row"
+	cmd.Example = "  mchannel graph room 100 --out room.net\n  mchannel graph room 60,40,20 --door 3 --out rooms.net"
+	c := topology.RoomsConfig{Door: 1}
+	cmd.Flags().Var(cli.Whole(&c.Door, 1), "door", "how many nodes on each side of a door hear those on the other side")
+	cmd.Flags().BoolVar(&c.InDoorway, "in-doorway", false, "put the --door nodes in the doorway, where they hear all of both rooms")
+	return func(sizes string) (*topology.Graph, error) {
+		for size := range strings.SplitSeq(sizes, ",") {
+			var nodes int
+			if err := cli.Whole(&nodes, 1).Set(size); err != nil {
+				return nil, fmt.Errorf("%q is not a number of nodes: %w", size, err)
+			}
+			c.Sizes = append(c.Sizes, nodes)
+		}
+		return topology.Rooms(c)
 	}
 }
 

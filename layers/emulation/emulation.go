@@ -8,6 +8,7 @@ import (
 	"net/netip"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/jgroups"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
@@ -76,9 +77,9 @@ func (l *layer) Down(p *stack.Packet) {
 	switch {
 	case !l.attached():
 	case l.routed:
-		l.medium.Route(l.vertex, p.Interface, p.Addr, p.Class, p.Bytes())
+		l.medium.Route(l.vertex, p.Interface, p.Addr, p.Class, cause.Of(&p.Envelope), p.Bytes())
 	default:
-		l.medium.Send(l.vertex, p.Interface, p.Addr, p.Class, p.Bytes())
+		l.medium.Send(l.vertex, p.Interface, p.Addr, p.Class, cause.Of(&p.Envelope), p.Bytes())
 	}
 	p.Release()
 }

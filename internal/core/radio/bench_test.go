@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"testing"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
@@ -29,7 +30,7 @@ func BenchmarkBroadcasts(b *testing.B) {
 			}
 			data := make([]byte, 200)
 			for i := 0; b.Loop(); i++ {
-				r.Send(i*7919%len(g.Vertices)+1, 0, everyone, stack.Control, data)
+				r.Send(i*7919%len(g.Vertices)+1, 0, everyone, stack.Control, cause.Other, data)
 				r.run(20 * us)
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(r.Stats().Receptions), "ns/reception")

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -214,7 +215,7 @@ func (m *Medium) Inject(from, to int, data []byte) {
 	if arcs := m.between(from, to); len(arcs) > 0 {
 		a.from, a.to = arcs[0].from, arcs[0].to
 	}
-	f := m.newFrame(a.from, a.to.addr(), stack.Control, data)
+	f := m.newFrame(a.from, a.to.addr(), stack.Control, cause.Other, data)
 	m.schedule(f, a, m.clock.Now())
 	m.finish(f)
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -18,6 +19,9 @@ type Stats struct {
 	Frames, Bytes [stack.Data + 1]uint64
 	// Airtime is the time on the air, summed over all frames, without the gaps.
 	Airtime time.Duration
+	// Causes divides the three by why a frame was sent. Wi-Fi's retransmissions and
+	// ACKs have the cause of their frame.
+	Causes [cause.Count]Usage
 	// Receptions counts datagrams handed to a receiver.
 	Receptions uint64
 	// Collisions counts receptions that another frame, or the receiver's own
@@ -37,6 +41,17 @@ type Stats struct {
 	Trace uint64
 }
 
+// Usage is what the frames of one cause took.
+type Usage struct {
+	Frames, Bytes uint64
+	Airtime       time.Duration
+}
+
+func (s *Stats) addAirtime(why cause.Cause, d time.Duration) {
+	s.Airtime += d
+	s.Causes[why].Airtime += d
+}
+
 // Stats returns the counts so far.
 func (m *Medium) Stats() Stats { return m.stats }
 
@@ -46,6 +61,7 @@ type frame struct {
 	source netip.AddrPort // The sender's address when it sent.
 	to     netip.AddrPort
 	class  stack.Class
+	cause  cause.Cause
 	data   []byte
 	sent   time.Duration
 	refs   int
@@ -72,14 +88,14 @@ func (f *frame) view(to int) Frame {
 	}
 }
 
-func (m *Medium) newFrame(from *port, to netip.AddrPort, class stack.Class, data []byte) *frame {
+func (m *Medium) newFrame(from *port, to netip.AddrPort, class stack.Class, why cause.Cause, data []byte) *frame {
 	var f *frame
 	if n := len(m.freeFrames) - 1; n >= 0 {
 		f, m.freeFrames = m.freeFrames[n], m.freeFrames[:n]
 	} else {
 		f = new(frame)
 	}
-	f.from, f.source, f.to, f.class, f.refs = from, from.addr(), to, class, 1
+	f.from, f.source, f.to, f.class, f.cause, f.refs = from, from.addr(), to, class, why, 1
 	f.data, f.journey = append(f.data[:0], data...), journey{}
 	return f
 }
@@ -111,6 +127,8 @@ func (m *Medium) count(f *frame, at time.Duration) {
 	s := &m.stats
 	s.Frames[f.class]++
 	s.Bytes[f.class] += uint64(len(f.data) + Headers)
+	s.Causes[f.cause].Frames++
+	s.Causes[f.cause].Bytes += uint64(len(f.data) + Headers)
 	s.Trace = mix(s.Trace, uint64(at-m.started))
 	s.Trace = mix(s.Trace, uint64(f.from.vertex.number)<<40|uint64(to)<<16|uint64(f.from.index)<<8|uint64(f.class))
 	s.Trace = mix(s.Trace, uint64(len(f.data))<<32|uint64(crc32.Checksum(f.data, castagnoli)))

@@ -81,7 +81,7 @@ func (m ideal) send(f *frame) {
 	if longest == 0 { // Nobody hears it.
 		longest = sendingTime(size, defaults.Bandwidth)
 	}
-	m.stats.Airtime += longest
+	m.stats.addAirtime(f.cause, longest)
 	m.finish(f)
 }
 

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -12,8 +13,8 @@ const slowBesideFast = "*Vertices 3\n*Edges\n1 2 1 l \"bw=100k\"\n1 3\n"
 func TestIdealTimingAndCounts(t *testing.T) {
 	r := newRig(t, "*Vertices 3\n*Edges\n1 2 1 l \"bw=1M delay=0ms\"\n1 3 1 l \"bw=8M delay=5ms bcast_delay=300ms\"\n", Config{})
 	data := make([]byte, 1000-Headers)
-	r.Send(1, 0, everyone, stack.Control, data)
-	r.Send(1, 0, r.addr(3), stack.Ack, data)
+	r.Send(1, 0, everyone, stack.Control, cause.Hello, data)
+	r.Send(1, 0, r.addr(3), stack.Ack, cause.NACK, data)
 	r.run(time.Second)
 	equal(t, "broadcast on the slow link", r.at[2].got[0].at, 8*ms)
 	equal(t, "unicast, second in the queue", r.at[3].got[0].at, 7*ms)
@@ -31,7 +32,7 @@ func TestIdealTakesBurstsWithoutFull(t *testing.T) {
 	for size, burst := range map[int]int{100: 100, MTU: 8} {
 		r := pair(t, "", Config{})
 		for range burst {
-			r.Send(1, 0, everyone, stack.Data, make([]byte, size))
+			r.Send(1, 0, everyone, stack.Data, cause.Other, make([]byte, size))
 			if r.Full(1, 0, everyone) || r.Full(1, 0, r.addr(2)) {
 				t.Fatalf("full within %d frames of %d bytes", burst, size)
 			}
@@ -55,7 +56,7 @@ func TestIdealSlowLinkHoldsUpOnlyItself(t *testing.T) {
 	r := newRig(t, slowBesideFast, Config{})
 	sent := 0
 	for ; !r.Full(1, 0, r.addr(2)); sent++ {
-		r.Send(1, 0, r.addr(2), stack.Data, make([]byte, 1250-Headers))
+		r.Send(1, 0, r.addr(2), stack.Data, cause.Other, make([]byte, 1250-Headers))
 	}
 	equal(t, "frames until full", sent, fullFrames)
 	equal(t, "fast link full", r.Full(1, 0, r.addr(3)), false)
@@ -77,7 +78,7 @@ func TestQueuesAreBounded(t *testing.T) {
 	} {
 		r := pair(t, c.link, Config{Medium: c.medium})
 		for range flood {
-			r.Send(1, 0, r.addr(2), stack.Data, make([]byte, MTU))
+			r.Send(1, 0, r.addr(2), stack.Data, cause.Other, make([]byte, MTU))
 		}
 		r.run(time.Minute)
 		near(t, c.medium+" "+c.link, float64(len(r.at[2].got)), c.held, 0.04)
@@ -105,14 +106,14 @@ func TestLossesMultiply(t *testing.T) {
 		}
 		const frames = 40000
 		for range frames {
-			r.Send(c.from, 0, to, c.class, nil)
+			r.Send(c.from, 0, to, c.class, cause.Other, nil)
 			r.run(ms)
 		}
 		near(t, c.name, float64(r.Stats().Receptions)/frames, c.want, 0.03)
 	}
 
 	r := pair(t, "", Config{ControlLoss: 1})
-	r.Send(1, 0, everyone, stack.Control, []byte("control"))
+	r.Send(1, 0, everyone, stack.Control, cause.Other, []byte("control"))
 	r.say(1, everyone, "data")
 	equal(t, "with no control broadcasts", r.at[2].take(), "data")
 }

@@ -24,6 +24,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -37,7 +38,7 @@ const (
 
 // Config chooses a medium. The zero Config is the ideal medium with no added loss.
 type Config struct {
-	// Medium is ideal, wifi or wifi-b, in any letter case. Empty means ideal.
+	// Medium is ideal, wifi, wifi-adhoc or wifi-b, in any letter case. Empty means ideal.
 	Medium string
 	// Seed picks every loss, jitter and backoff.
 	Seed uint64
@@ -120,10 +121,12 @@ func New(l *loop.Loop, g *topology.Graph, c Config) (*Medium, error) {
 		m.model = ideal{m}
 	case "wifi":
 		m.model = newWifi(m, &dot11g)
+	case "wifi-adhoc":
+		m.model = newWifi(m, &dot11gAdhoc)
 	case "wifi-b":
 		m.model = newWifi(m, &dot11b)
 	default:
-		return nil, fmt.Errorf("unknown medium %q: choose from ideal, wifi, wifi-b", c.Medium)
+		return nil, fmt.Errorf("unknown medium %q: choose from ideal, wifi, wifi-adhoc, wifi-b", c.Medium)
 	}
 	if err := m.build(g); err != nil {
 		return nil, err
@@ -185,7 +188,7 @@ func (m *Medium) describe(p *port) stack.Interface {
 // limit returns the rate at which the medium runs a link of that bandwidth.
 func (m *Medium) limit(bandwidth int64) int64 {
 	if w, ok := m.model.(*wifi); ok {
-		return min(bandwidth, w.dataRate)
+		return min(bandwidth, w.unicast.rate)
 	}
 	return bandwidth
 }
@@ -212,14 +215,14 @@ func (m *Medium) Link(vertex, iface int, neighbour netip.AddrPort) (topology.Set
 // Send transmits a copy of data from an interface, to all its neighbours if to is
 // zero. It never calls a Receiver itself. An interface that is down or off sends
 // nothing.
-func (m *Medium) Send(vertex, iface int, to netip.AddrPort, class stack.Class, data []byte) {
+func (m *Medium) Send(vertex, iface int, to netip.AddrPort, class stack.Class, why cause.Cause, data []byte) {
 	p := m.vertex(vertex).port(iface)
 	switch {
 	case p == nil || !p.works():
 	case len(data) > p.vertex.mtu:
 		m.stats.Oversize++
 	default:
-		m.model.send(m.newFrame(p, to, min(class, stack.Data), data))
+		m.model.send(m.newFrame(p, to, min(class, stack.Data), why, data))
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -77,7 +78,7 @@ func TestJitterKeepsOrder(t *testing.T) {
 	eachMedium(t, func(t *testing.T, c Config) {
 		r := pair(t, "jitter=50ms", c)
 		for i := range 200 {
-			r.Send(1, 0, []netip.AddrPort{everyone, r.addr(2)}[i%2], stack.Data, []byte{byte(i)})
+			r.Send(1, 0, []netip.AddrPort{everyone, r.addr(2)}[i%2], stack.Data, cause.Other, []byte{byte(i)})
 			r.run(10 * ms)
 		}
 		r.run(time.Second)
@@ -164,7 +165,7 @@ func TestSleeperGetsItsNewsOnWaking(t *testing.T) {
 	eachMedium(t, func(t *testing.T, c Config) {
 		r := pair(t, "", c)
 		for !r.Full(1, 0, everyone) {
-			r.Send(1, 0, everyone, stack.Data, make([]byte, MTU))
+			r.Send(1, 0, everyone, stack.Data, cause.Other, make([]byte, MTU))
 		}
 		r.SetAsleep(1, true)
 		r.SetMTU(1, 1280)
@@ -185,8 +186,8 @@ func TestHooks(t *testing.T) {
 			return map[string]Fate{"drop": {Drop: true}, "late": {Delay: 20 * ms}, "twice": {Copies: 1, CopyDelay: 40 * ms}}[string(f.Data)]
 		})
 		r.Inject(1, 2, []byte("raw"))
-		r.Send(1, 0, r.addr(2), stack.Ack, []byte("drop"))
-		r.Send(1, 0, r.addr(2), stack.Data, []byte("late"))
+		r.Send(1, 0, r.addr(2), stack.Ack, cause.Other, []byte("drop"))
+		r.Send(1, 0, r.addr(2), stack.Data, cause.Other, []byte("late"))
 		r.say(1, everyone, "twice")
 		equal(t, "source of the injected", r.at[2].got[0].from, r.addr(1))
 		equal(t, "received", r.at[2].take(), "raw twice late twice")
@@ -221,7 +222,7 @@ func storm(t *testing.T, c Config) Stats {
 		if i%2 == 0 {
 			to = r.addr(b)
 		}
-		r.Send(a, 0, to, stack.Class(i%3), fmt.Appendf(nil, "%v %d %*s", r.addr(a), i, random.IntN(500), ""))
+		r.Send(a, 0, to, stack.Class(i%3), cause.Other, fmt.Appendf(nil, "%v %d %*s", r.addr(a), i, random.IntN(500), ""))
 		r.run(time.Duration(random.IntN(1000)) * us)
 	}
 	r.run(time.Minute)
@@ -258,7 +259,7 @@ func TestTraceSeesEveryDifference(t *testing.T) {
 		func(r *rig) { r.say(1, everyone, "b") },
 		func(r *rig) { r.say(2, everyone, "a") },
 		func(r *rig) { r.say(1, r.addr(2), "a") },
-		func(r *rig) { r.Send(1, 0, everyone, stack.Ack, []byte("a")) },
+		func(r *rig) { r.Send(1, 0, everyone, stack.Ack, cause.Other, []byte("a")) },
 		func(r *rig) { r.run(1); r.say(1, everyone, "a") },
 	}
 	for _, send := range sends {
@@ -277,8 +278,8 @@ func TestFramesDoNotAllocate(t *testing.T) {
 		}
 		data, to := make([]byte, 500), r.addr(2)
 		round := func() {
-			r.Send(1, 0, everyone, stack.Control, data)
-			r.Send(1, 0, to, stack.Data, data)
+			r.Send(1, 0, everyone, stack.Control, cause.Other, data)
+			r.Send(1, 0, to, stack.Data, cause.Other, data)
 			r.Full(1, 0, to)
 			r.run(20 * ms)
 		}

@@ -8,9 +8,14 @@ import (
 
 // phy is the timing of one physical layer of IEEE 802.11.
 type phy struct {
-	slot, sifs          time.Duration
-	minWindow           int
-	dataRate, basicRate int64
+	slot, sifs              time.Duration
+	minWindow               int
+	unicast, ack, broadcast mode
+}
+
+// mode is a modulation at one rate.
+type mode struct {
+	rate int64
 	// preamble is all that a frame takes whatever its size and rate.
 	preamble time.Duration
 	// A frame's bits, and padBits more, are rounded up to whole symbols.
@@ -18,18 +23,29 @@ type phy struct {
 	padBits int
 }
 
+// ofdm is ERP-OFDM. The preamble includes the 6 µs signal extension.
+func ofdm(rate int64) mode {
+	return mode{rate: rate, preamble: 26 * time.Microsecond, symbol: 4 * time.Microsecond, padBits: 16 + 6}
+}
+
+// dsss has the long preamble, whose length field counts whole microseconds.
+func dsss(rate int64) mode {
+	return mode{rate: rate, preamble: 192 * time.Microsecond, symbol: time.Microsecond}
+}
+
 var (
-	// ERP-OFDM with the short slot. The preamble includes the 6 µs signal extension.
 	dot11g = phy{
 		slot: 9 * time.Microsecond, sifs: 10 * time.Microsecond, minWindow: 16,
-		dataRate: 54e6, basicRate: 6e6,
-		preamble: 26 * time.Microsecond, symbol: 4 * time.Microsecond, padBits: 16 + 6,
+		unicast: ofdm(54e6), ack: ofdm(6e6), broadcast: ofdm(6e6),
 	}
-	// HR/DSSS with the long preamble, whose length field counts whole microseconds.
+	// Linux broadcasts at the lowest rate of the band.
+	dot11gAdhoc = phy{
+		slot: dot11g.slot, sifs: dot11g.sifs, minWindow: dot11g.minWindow,
+		unicast: dot11g.unicast, ack: dot11g.ack, broadcast: dsss(1e6),
+	}
 	dot11b = phy{
 		slot: 20 * time.Microsecond, sifs: 10 * time.Microsecond, minWindow: 32,
-		dataRate: 11e6, basicRate: 2e6,
-		preamble: 192 * time.Microsecond, symbol: time.Microsecond,
+		unicast: dsss(11e6), ack: dsss(2e6), broadcast: dsss(2e6),
 	}
 )
 
@@ -42,20 +58,27 @@ const (
 
 func (p *phy) difs() time.Duration { return p.sifs + 2*p.slot }
 
-// onAir returns the time that size bytes, MAC header included, take at a rate.
-func (p *phy) onAir(size int, rate int64) time.Duration {
-	symbols := (int64(8*size+p.padBits)*int64(time.Second/p.symbol)-1)/rate + 1
-	return p.preamble + time.Duration(symbols)*p.symbol
-}
-
-func (p *phy) ackTime() time.Duration { return p.onAir(ackSize, p.basicRate) }
+func (p *phy) ackTime() time.Duration { return p.ack.onAir(ackSize) }
 
 func (p *phy) costs(bandwidth int64) (unicast, broadcast stack.Airtime) {
-	mean := func(rate int64) stack.Airtime {
-		fixed := time.Duration(int64(8*(macHeaders+Headers)+p.padBits) * int64(time.Second) / rate)
-		return stack.Airtime{Overhead: p.preamble + fixed + p.symbol/2, Rate: rate}
-	}
-	unicast = mean(bandwidth)
+	unicast = p.unicast.atMost(bandwidth).mean()
 	unicast.Overhead += p.ackTime()
-	return unicast, mean(p.basicRate)
+	return unicast, p.broadcast.mean()
+}
+
+func (m mode) atMost(rate int64) mode {
+	m.rate = min(m.rate, rate)
+	return m
+}
+
+// onAir returns the time that size bytes take, MAC header included.
+func (m mode) onAir(size int) time.Duration {
+	symbols := (int64(8*size+m.padBits)*int64(time.Second/m.symbol)-1)/m.rate + 1
+	return m.preamble + time.Duration(symbols)*m.symbol
+}
+
+// mean is what a datagram takes, with half a symbol for the rounding.
+func (m mode) mean() stack.Airtime {
+	fixed := time.Duration(int64(8*(macHeaders+Headers)+m.padBits) * int64(time.Second) / m.rate)
+	return stack.Airtime{Overhead: m.preamble + fixed + m.symbol/2, Rate: m.rate}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -112,7 +113,7 @@ func (r *rig) addr(vertex int) netip.AddrPort { return r.Interfaces(vertex)[0].A
 
 // say sends a text from the first interface and lets it arrive.
 func (r *rig) say(from int, to netip.AddrPort, text string) {
-	r.Send(from, 0, to, stack.Data, []byte(text))
+	r.Send(from, 0, to, stack.Data, cause.Other, []byte(text))
 	r.run(100 * ms)
 }
 
@@ -121,7 +122,7 @@ func (r *rig) saturate(from int, to netip.AddrPort, size int) {
 	data := make([]byte, size)
 	r.at[from].onRoom = func() {
 		for !r.Full(from, 0, to) {
-			r.Send(from, 0, to, stack.Data, data)
+			r.Send(from, 0, to, stack.Data, cause.Other, data)
 		}
 	}
 	r.at[from].onRoom()

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -24,12 +25,12 @@ const (
 // Route is Send for a datagram that may be for any address. It takes the path of
 // two-way links with the fewest expected transmissions, and each hop is a frame that
 // can be lost. Without a path nothing is sent.
-func (m *Medium) Route(vertex, iface int, to netip.AddrPort, class stack.Class, data []byte) {
+func (m *Medium) Route(vertex, iface int, to netip.AddrPort, class stack.Class, why cause.Cause, data []byte) {
 	switch p := m.vertex(vertex).port(iface); {
 	case !to.IsValid():
-		m.Send(vertex, iface, to, class, data)
+		m.Send(vertex, iface, to, class, why, data)
 	case p != nil && p.works():
-		m.relay(p.vertex, journey{p.addr(), to, timeToLive}, min(class, stack.Data), data)
+		m.relay(p.vertex, journey{p.addr(), to, timeToLive}, min(class, stack.Data), why, data)
 	}
 }
 
@@ -48,14 +49,14 @@ type journey struct {
 	hopsLeft            int
 }
 
-func (m *Medium) relay(v *vertex, j journey, class stack.Class, data []byte) {
+func (m *Medium) relay(v *vertex, j journey, class stack.Class, why cause.Cause, data []byte) {
 	switch a := m.nextHop(v, j.destination.Addr()); {
 	case len(data) > v.mtu:
 		m.stats.Oversize++
 	case a == nil || j.hopsLeft == 0:
 		m.stats.NoRoute++
 	default:
-		f := m.newFrame(a.from, a.to.addr(), class, data)
+		f := m.newFrame(a.from, a.to.addr(), class, why, data)
 		j.hopsLeft--
 		f.journey = j
 		m.model.send(f)
@@ -66,7 +67,7 @@ func (m *Medium) relay(v *vertex, j journey, class stack.Class, data []byte) {
 func (m *Medium) arrive(v *vertex, f *frame) {
 	j := f.journey
 	if j.destination.Addr() != v.addr {
-		m.relay(v, j, f.class, f.data)
+		m.relay(v, j, f.class, f.cause, f.data)
 	} else if p := v.port(int(j.destination.Port()) - firstPort); p != nil && !p.down && v.receiver != nil {
 		m.stats.Receptions++
 		v.receiver.Receive(p.index, j.source, f.data)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -13,7 +14,7 @@ const detour = "*Vertices 5\n*Edges\n1 2\n2 4\n1 3\n3 5\n5 4\n"
 // route sends a text from 1 to a vertex, and returns the frames that it took.
 func (r *rig) route(to int, text string) (hops string) {
 	r.SetTap(func(f Frame) { hops += fmt.Sprintf("%d>%d ", f.From, f.To) })
-	r.Route(1, 0, r.addr(to), stack.Data, []byte(text))
+	r.Route(1, 0, r.addr(to), stack.Data, cause.Other, []byte(text))
 	r.run(100 * ms)
 	return hops
 }

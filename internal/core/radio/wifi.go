@@ -6,6 +6,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 )
 
 // wifiQueue is the most frames that a station holds, the one in service included.
@@ -47,7 +48,8 @@ type station struct {
 	arrived    bool // Filters duplicates, as a sequence number would.
 	acked      bool
 
-	answering *station // Whom it owes an ACK.
+	answering   *station    // Whom it owes an ACK.
+	answerCause cause.Cause // Of the frame that it answers.
 
 	access, end, timeout, ackStart, ackEnd event
 }
@@ -144,8 +146,8 @@ func (w *wifi) freeze(s *station) {
 }
 
 // raise puts a signal from s on the air for a time, and sets its end.
-func (w *wifi) raise(s *station, lasts time.Duration, end *event) {
-	w.stats.Airtime += lasts
+func (w *wifi) raise(s *station, why cause.Cause, lasts time.Duration, end *event) {
+	w.stats.addAirtime(why, lasts)
 	w.agenda.set(end, w.now+lasts, ending)
 	w.sense(s, nil)
 	s.audience = s.audience[:0]
@@ -188,20 +190,20 @@ func (w *wifi) transmit(s *station) {
 		return
 	}
 	f := *s.queue.At(0)
-	rate := w.basicRate
+	mode := w.broadcast
 	s.addressee = nil
 	if !f.broadcast() {
-		rate = w.dataRate
+		mode = w.unicast
 		s.addressee = w.route(s.port, f.to)
 		if s.addressee != nil {
-			rate = min(rate, s.addressee.rate)
+			mode = mode.atMost(s.addressee.rate)
 		}
 	}
 	s.attempts++
 	if s.attempts > 1 {
 		w.stats.Retries++
 	}
-	w.raise(s, w.onAir(len(f.data)+Headers+macHeaders, rate), &s.end)
+	w.raise(s, f.cause, mode.onAir(len(f.data)+Headers+macHeaders), &s.end)
 	w.count(f, w.now)
 }
 
@@ -220,7 +222,7 @@ func (w *wifi) transmitted(s *station) {
 		case !unicast:
 			w.forward(f, a, w.now)
 		default:
-			hearer.answering = s
+			hearer.answering, hearer.answerCause = s, f.cause
 			w.agenda.set(&hearer.ackStart, w.now+w.sifs, beginning)
 			if !s.arrived {
 				s.arrived = true
@@ -239,7 +241,7 @@ func (w *wifi) transmitted(s *station) {
 // acknowledge sends without sensing the air, as the standard has it.
 func (w *wifi) acknowledge(s *station) {
 	if s.port.works() {
-		w.raise(s, w.ackTime(), &s.ackEnd)
+		w.raise(s, s.answerCause, w.ackTime(), &s.ackEnd)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -135,7 +136,7 @@ func TestWifiHiddenTerminals(t *testing.T) {
 
 	// A long broadcast outlasts any first backoff, so two hidden ones always overlap.
 	r := newRig(t, hidden, Config{Medium: "wifi"})
-	r.Send(1, 0, everyone, stack.Data, make([]byte, MTU))
+	r.Send(1, 0, everyone, stack.Data, cause.Other, make([]byte, MTU))
 	r.say(3, everyone, string(make([]byte, MTU)))
 	equal(t, "receptions", r.Stats().Receptions, 0)
 	equal(t, "collisions", r.Stats().Collisions, 2)
@@ -145,7 +146,7 @@ func TestWifiHiddenTerminals(t *testing.T) {
 func TestWifiIsHalfDuplex(t *testing.T) {
 	// 1 cannot hear 2, so it talks over 2's frames, which 2 sends to nobody.
 	r := newRig(t, "*Vertices 2\n*Arcs\n1 2\n", Config{Medium: "wifi"})
-	r.Send(2, 0, everyone, stack.Data, make([]byte, MTU))
+	r.Send(2, 0, everyone, stack.Data, cause.Other, make([]byte, MTU))
 	r.run(200 * us)
 	r.say(1, everyone, "unheard")
 	r.say(1, everyone, "heard")
@@ -198,15 +199,15 @@ func TestWifiCostsMatchAirtime(t *testing.T) {
 
 func TestWifiFullAndRoom(t *testing.T) {
 	r := pair(t, "", Config{Medium: "wifi"})
-	r.Send(1, 0, everyone, stack.Data, nil)
+	r.Send(1, 0, everyone, stack.Data, cause.Other, nil)
 	equal(t, "full with one in service", r.Full(1, 0, everyone), false)
-	r.Send(1, 0, everyone, stack.Data, nil)
+	r.Send(1, 0, everyone, stack.Data, cause.Other, nil)
 	equal(t, "full with one waiting", r.Full(1, 0, r.addr(2)), true)
 	r.loop.Run(time.Second, func() bool { return r.at[1].rooms > 0 })
 	equal(t, "frames before Room", r.Stats().Frames[stack.Data], 1)
 	equal(t, "full after Room", r.Full(1, 0, everyone), false)
 
-	r.Send(1, 0, everyone, stack.Data, nil)
+	r.Send(1, 0, everyone, stack.Data, cause.Other, nil)
 	equal(t, "full again", r.Full(1, 0, everyone), true)
 	r.SetRadio(1, false)
 	r.run(time.Second)
@@ -220,7 +221,7 @@ func TestPacedRunMatchesVirtual(t *testing.T) {
 		c.Loss = 0.2
 		load := func(r *rig) {
 			for i := range 30 {
-				r.Send(i%3+1, 0, r.addr((i+1)%3+1), stack.Data, []byte{byte(i)})
+				r.Send(i%3+1, 0, r.addr((i+1)%3+1), stack.Data, cause.Other, []byte{byte(i)})
 			}
 		}
 		want := rigOn(t, clique(3), c)
