@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -32,6 +33,22 @@ func whole(t *testing.T, r *emulator.Report, deliveries int) {
 	t.Helper()
 	if r.PromiseBroken || r.Expected != deliveries || r.Delivered != deliveries || r.ReachableDelivered != deliveries {
 		t.Errorf("want %d deliveries, got\n%v", deliveries, r)
+	}
+}
+
+func TestCausesAddUp(t *testing.T) {
+	room := must(topology.Rooms(topology.RoomsConfig{Sizes: []int{5}}))
+	r := run(t, room, func(e *experiment) { e.Network.Medium, e.Network.Loss = "wifi-adhoc", 0.1 })
+	var sum emulator.Usage
+	for name, u := range r.Causes {
+		sum.Frames, sum.Bytes, sum.AirtimeSeconds = sum.Frames+u.Frames, sum.Bytes+u.Bytes, sum.AirtimeSeconds+u.AirtimeSeconds
+		if line := fmt.Sprintf("%s %d frames %d bytes", name, u.Frames, u.Bytes); !strings.Contains(strings.Join(strings.Fields(r.String()), " "), line) {
+			t.Errorf("no %q in\n%v", line, r)
+		}
+	}
+	all := func(c emulator.Counts) uint64 { return c.Data + c.Ack + c.Control }
+	if r.Causes["data"].Frames == 0 || sum.Frames != all(r.Frames) || sum.Bytes != all(r.Bytes) || math.Abs(sum.AirtimeSeconds-r.AirtimeSeconds) > 1e-4 {
+		t.Errorf("the causes add up to %+v in\n%v", sum, r)
 	}
 }
 

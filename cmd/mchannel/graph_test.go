@@ -46,6 +46,9 @@ func TestGraphGeneratesAndConverts(t *testing.T) {
 	for line, want := range map[string]map[string]float64{
 		"line 7":                              {"nodes": 7, "links": 6, "diameter": 6},
 		"grid 3X4":                            {"nodes": 12, "links": 17, "diameter": 5},
+		"room 10":                             {"nodes": 10, "links": 45, "diameter": 1},
+		"room 6,4,3 --door 2":                 {"nodes": 13, "links": 15 + 6 + 3 + 2*4},
+		"room 6,4,3 --door 2 --in-doorway":    {"nodes": 13, "links": 15 + 6 + 3 + 2*4 + 2*3},
 		"radio 30 --seed 4":                   {"nodes": 30, "parts": 1},
 		"radio 6 --area 10 --range 15":        {"links": 15},
 		"waypoint 12 --speed 5-10 --pause 2":  {"nodes": 12},

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/emulation"
@@ -40,6 +41,16 @@ func TestAnswerGoesBackOnTheSameInterface(t *testing.T) {
 	metrics, ok := stacktest.Layer[routing.LinkMeter](n, 1).LinkMetrics(1, got[0].Addr)
 	if want := (routing.Metrics{Net: "bt", Bandwidth: 2e6, Cost: 3}); !ok || metrics != want {
 		t.Errorf("metrics %+v, want %+v", metrics, want)
+	}
+}
+
+func TestTheMediumLearnsTheCause(t *testing.T) {
+	n := twoNets(t)
+	n.Send(1, stack.Envelope{Class: stack.Data, Options: cause.Repair}, []byte("named"))
+	n.Send(1, stack.Envelope{Class: stack.Ack}, []byte("by its class"))
+	n.Run(time.Second)
+	if got := n.Medium.Stats().Causes; got[cause.Repair].Frames != 1 || got[cause.Feedback].Frames != 1 {
+		t.Errorf("causes %+v", got)
 	}
 }
 

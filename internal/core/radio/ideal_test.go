@@ -23,6 +23,7 @@ func TestIdealTimingAndCounts(t *testing.T) {
 	s := r.Stats()
 	equal(t, "stats", s, Stats{
 		Frames: [3]uint64{1, 1}, Bytes: [3]uint64{1000, 1000}, Airtime: 9 * ms, Receptions: 3, Trace: s.Trace,
+		Causes: [cause.Count]Usage{cause.Hello: {1, 1000, 8 * ms}, cause.NACK: {1, 1000, ms}},
 	})
 	i := r.Interfaces(1)[0]
 	equal(t, "cost of a large broadcast", i.Broadcast.Of(MTU), i.Unicast.Of(1))

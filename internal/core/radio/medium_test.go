@@ -29,7 +29,7 @@ func TestNewRefusesBadInput(t *testing.T) {
 		{nil, Config{}, "needs a graph"},
 		{&topology.Graph{}, Config{}, "no vertices"},
 		{manyNets, Config{}, "vertex 1 has links on more than 256 nets"},
-		{clique(2), Config{Medium: "lora"}, "ideal, wifi, wifi-b"},
+		{clique(2), Config{Medium: "lora"}, "ideal, wifi, wifi-adhoc, wifi-b"},
 		{clique(2), Config{Loss: math.NaN()}, "loss NaN"},
 		{clique(2), Config{ControlLoss: 2}, "control loss 2"},
 	} {

@@ -21,6 +21,8 @@ var standards = []struct {
 }{
 	// 20 µs, then 4 µs symbols of 216 or 24 bits for 22+8n bits, then 6 µs.
 	{"wifi", 9, 10, 28, 20 + 57*4 + 6, 20 + 513*4 + 6, 20 + 6*4 + 6, 16, 6},
+	// The same, but a broadcast is 192 µs and then a bit a µs.
+	{"wifi-adhoc", 9, 10, 28, 20 + 57*4 + 6, 192 + 12288, 20 + 6*4 + 6, 16, 6},
 	// 192 µs, then 8n bits at 11 or 2 a µs.
 	{"wifi-b", 20, 10, 50, 192 + 1118, 192 + 6144, 192 + 56, 32, 5},
 }
@@ -50,6 +52,25 @@ func TestWifiTimingOfOneLink(t *testing.T) {
 			equal(t, "retries", r.Stats().Retries, 0)
 		}
 	}
+}
+
+func TestWifiInterfacesTellTheAirtime(t *testing.T) {
+	for _, std := range standards {
+		i := pair(t, "", Config{Medium: std.medium}).Interfaces(1)[0]
+		near(t, std.medium+" unicast", float64(i.Unicast.Of(MTU)/us), std.data+std.ack, 0.01)
+		near(t, std.medium+" broadcast", float64(i.Broadcast.Of(MTU)/us), std.broadcast, 0.01)
+	}
+}
+
+func TestWifiRetriesAndACKsHaveTheirFramesCause(t *testing.T) {
+	r := pair(t, "loss=0/1", Config{Medium: "wifi"}) // Every ACK is lost.
+	r.Send(1, 0, r.addr(2), stack.Control, cause.Sync, make([]byte, MTU))
+	r.Send(1, 0, everyone, stack.Control, cause.Hello, make([]byte, MTU))
+	r.run(time.Second)
+	equal(t, "causes", r.Stats().Causes, [cause.Count]Usage{
+		cause.Sync:  {7, 7 * 1500, 7 * (254 + 50) * us},
+		cause.Hello: {1, 1500, 2078 * us},
+	})
 }
 
 func TestWifiWaitsDIFSAndWholeSlots(t *testing.T) {
