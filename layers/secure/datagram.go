@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"net/netip"
+	"slices"
 
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
@@ -58,6 +59,7 @@ type scratch struct {
 	block [16]byte
 	nonce [12]byte
 	bound [seal.DatagramHeader + 2*18]byte
+	text  []byte
 }
 
 func (s *scratch) idFor(key *networkKey, salt seal.Salt) (id runID) {
@@ -68,8 +70,11 @@ func (s *scratch) idFor(key *networkKey, salt seal.Salt) (id runID) {
 	return id
 }
 
-// runOf returns the run with that id, if one of the keys has made it.
-func (l *layer) runOf(id runID) (run, bool) {
+// runOf returns the run with that id, if one of the keys has made it. The peer may be nil.
+func (l *layer) runOf(id runID, known *peer) (run, bool) {
+	if known != nil {
+		return known.run, true
+	}
 	for _, key := range l.keys {
 		if l.idFor(key, seal.Salt(id[:])) == id {
 			return key.run(id), true
@@ -110,7 +115,7 @@ func (l *layer) send(kind byte, p *stack.Packet) {
 	h := header{kind}
 	copy(h[1:], l.own.id[:])
 	binary.BigEndian.PutUint32(h[counterOffset:], uint32(l.sent[stream]))
-	nonce, bound := l.bind(&h, l.addrOn(p.Interface), p.Addr)
+	nonce, bound := l.bind(&h, l.interfaceAt(p.Interface).Addr, p.Addr)
 	size := p.Len()
 	p.Resize(size + seal.TagSize)
 	l.own.aead.Seal(p.Bytes()[:0], nonce, p.Bytes()[:size], bound)
@@ -123,10 +128,21 @@ func (l *layer) send(kind byte, p *stack.Packet) {
 	l.Below.Down(p)
 }
 
-// open decrypts p, whose header has been taken off, in place.
-func (l *layer) open(r *run, h *header, p *stack.Packet) bool {
-	nonce, bound := l.bind(h, p.Addr, l.addrOn(p.Interface))
+// open decrypts p, whose header has been taken off, in place. Only the seal tells whether
+// a handshake is for everyone: it is then bound to the zero address. A kind of its own
+// would make the first release warn of a neighbour without a key.
+func (l *layer) open(r *run, h *header, p *stack.Packet) (authentic, forEveryone bool) {
+	if h.kind() == seal.Handshake {
+		nonce, bound := l.bind(h, p.Addr, netip.AddrPort{})
+		l.text = slices.Grow(l.text[:0], p.Len()) // A failure wipes the output.
+		text, err := r.aead.Open(l.text, nonce, p.Bytes(), bound)
+		if err == nil {
+			p.Resize(copy(p.Bytes(), text))
+			return true, true
+		}
+	}
+	nonce, bound := l.bind(h, p.Addr, l.interfaceAt(p.Interface).Addr)
 	text, err := r.aead.Open(p.Bytes()[:0], nonce, p.Bytes(), bound)
 	p.Resize(len(text))
-	return err == nil
+	return err == nil, false
 }

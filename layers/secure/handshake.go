@@ -4,11 +4,13 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
 )
 
-// Two runs prove to each other that they are live in three datagrams:
+// Outside a crowd (pace.go), two runs prove to each other that they are live in three
+// unicasts:
 //
 //	A ── any datagram ─────────────────► B   dropped
 //	A ◄─ challenge b ─────────────────── B
@@ -34,6 +36,7 @@ type challengeState struct {
 	tries     int       // Left in this burst.
 	nextBurst time.Duration
 	pause     time.Duration
+	askedAt   time.Duration // When a crowd's budget last paid for a unicast.
 }
 
 // challenge starts a burst, unless there was one lately.
@@ -46,6 +49,10 @@ func (l *layer) challenge(p *peer) {
 }
 
 func (l *layer) ask(p *peer) {
+	if l.crowded(p.port) {
+		l.wake(p.port)
+		return
+	}
 	p.tries--
 	p.timer.By(l.Now() + retry + l.Jitter(retry/2))
 	// Challenges that pile up behind a busy radio would only keep the answers waiting.
@@ -61,7 +68,12 @@ func (l *layer) sendHandshake(p *peer, answer seal.Salt) {
 	out := stack.NewPacket(p.nonce[:])
 	out.Append(answer[:]...)
 	out.Append(binary.BigEndian.AppendUint32(l.block[:0], uint32(l.sent[broadcasts]))...)
-	out.Class, out.Interface, out.Addr = stack.Control, p.iface, p.addr
+	l.sendText(out, p.linkAddr)
+}
+
+// sendText sends a handshake, by broadcast if to has no address.
+func (l *layer) sendText(out *stack.Packet, to linkAddr) {
+	out.Class, out.Options, out.Interface, out.Addr = stack.Control, cause.Handshake, to.iface, to.addr
 	l.send(seal.Handshake, out)
 }
 
@@ -74,9 +86,7 @@ func (l *layer) handshake(p *peer, h *header, text []byte) {
 	challenge, answer := seal.Salt(text), seal.Salt(text[seal.SaltSize:])
 	proves := answer != none && answer == p.nonce
 	if proves {
-		p.windows[unicasts].Raise(h.counter())
-		p.windows[broadcasts].Raise(uint64(binary.BigEndian.Uint32(text[2*seal.SaltSize:])))
-		l.accept(p)
+		l.accept(p, h, binary.BigEndian.Uint32(text[2*seal.SaltSize:]))
 	} else if !p.proven {
 		l.challenge(p)
 	}
@@ -87,17 +97,22 @@ func (l *layer) handshake(p *peer, h *header, text []byte) {
 		l.sendHandshake(p, challenge)
 	}
 	if proves {
-		// The datagram that began this was dropped. Told that the interface has changed,
-		// the layer above greets its neighbours now, and not at its next beacon.
-		l.Above.Notify(stack.InterfacesChanged{})
+		l.greet()
 	}
 }
 
-func (l *layer) accept(p *peer) {
+// greet makes up for the datagrams that were dropped before a proof. Told that the
+// interface has changed, the layer above greets its neighbours before its next beacon.
+func (l *layer) greet() { l.Above.Notify(stack.InterfacesChanged{}) }
+
+// accept takes what p sends after the answer whose header is h.
+func (l *layer) accept(p *peer, h *header, nextBroadcast uint32) {
+	p.windows[unicasts].Raise(h.counter())
+	p.windows[broadcasts].Raise(uint64(nextBroadcast))
 	if earlier := l.live[p.linkAddr]; earlier != nil {
 		// What is still on its way from that run is not worth a challenge.
 		earlier.proven, earlier.nextBurst = false, l.Now()+firstPause
 	}
-	l.live[p.linkAddr], p.proven, p.challengeState = p, true, challengeState{}
+	l.live[p.linkAddr], p.proven, p.provedAt, p.challengeState = p, true, l.Now(), challengeState{}
 	l.count.proofs.Add(1)
 }

@@ -31,17 +31,22 @@ type peerID struct {
 type peer struct {
 	linkAddr
 	run
-	windows [2]serial.Window // By stream.
-	proven  bool
-	heardAt time.Duration
-	timer   *stack.Timer
+	port     *port
+	windows  [2]serial.Window // By stream.
+	proven   bool
+	provedAt time.Duration // Stays when a later run takes its place.
+	heardAt  time.Duration
+	timer    *stack.Timer
 	challengeState
+	owed  uint64 // Its latest shared challenge, until this node has answered it.
+	waits bool   // It has asked for that answer.
 }
 
 type peerTable struct {
 	peers map[peerID]*peer
 	order []*peer            // Oldest first.
 	live  map[linkAddr]*peer // Those that are proven.
+	ports map[int]*port      // By the interface's index.
 }
 
 func (l *layer) addPeer(id peerID, r run) *peer {
@@ -50,7 +55,8 @@ func (l *layer) addPeer(id peerID, r run) *peer {
 		l.count.evicted.Add(1)
 		l.forget(l.order[max(0, slices.IndexFunc(l.order, func(p *peer) bool { return !p.proven }))])
 	}
-	p := &peer{linkAddr: id.linkAddr, run: r}
+	p := &peer{linkAddr: id.linkAddr, run: r, port: l.portAt(id.iface)}
+	p.port.peers = append(p.port.peers, p)
 	p.timer = l.NewTimer(func() { l.tick(p) })
 	p.timer.After(proofLife)
 	l.peers[id], l.order = p, append(l.order, p)
@@ -63,8 +69,9 @@ func (l *layer) forget(p *peer) {
 	if p.proven {
 		delete(l.live, p.linkAddr)
 	}
-	i := slices.Index(l.order, p)
-	l.order = slices.Delete(l.order, i, i+1)
+	p.port.withdraw(p)
+	same := func(q *peer) bool { return q == p }
+	l.order, p.port.peers = slices.DeleteFunc(l.order, same), slices.DeleteFunc(p.port.peers, same)
 }
 
 func (l *layer) tick(p *peer) {

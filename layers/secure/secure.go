@@ -34,6 +34,7 @@ func Kind() stack.Kind { return stack.Kind{Name: "SECURE", New: newLayer} }
 //   - A datagram goes up only if it is authentic, its counter is new, and its run has
 //     answered this node's challenge from that address.
 //   - A proof raises the replay windows, so nothing that was sealed before it goes up.
+//   - No challenge outlives the windows of a run that it has proved.
 //   - Only an authentic datagram makes a peer. There are at most maxPeers, and at most
 //     one proven for each linkAddr.
 type layer struct {
@@ -76,7 +77,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		challenges: counter("challenges_sent"), proofs: counter("proofs_accepted"), evicted: counter("table_full"),
 	}}
 	l.otherKey.count, l.noKey.count = counter("dropped_other_key"), counter("dropped_clear")
-	l.peers, l.live = map[peerID]*peer{}, map[linkAddr]*peer{}
+	l.peers, l.live, l.ports = map[peerID]*peer{}, map[linkAddr]*peer{}, map[int]*port{}
 	return l, nil
 }
 
@@ -143,14 +144,14 @@ func (l *layer) Notify(e stack.Event) {
 	l.Above.Notify(e)
 }
 
-// addrOn returns this node's address on an interface.
-func (l *layer) addrOn(index int) netip.AddrPort {
+// interfaceAt returns the zero Interface if none has that index.
+func (l *layer) interfaceAt(index int) *stack.Interface {
 	for i := range l.interfaces {
 		if l.interfaces[i].Index == index {
-			return l.interfaces[i].Addr
+			return &l.interfaces[i]
 		}
 	}
-	return netip.AddrPort{}
+	return &stack.Interface{}
 }
 
 func (l *layer) Down(p *stack.Packet) {
@@ -180,28 +181,29 @@ func (l *layer) receive(p *stack.Packet) bool {
 	h := header(p.Pull(seal.DatagramHeader))
 	id := peerID{from, h.runID()}
 	sender := l.peers[id]
-	if sender == nil {
-		r, known := l.runOf(id.run)
-		if !known {
-			l.reportMismatch(&l.otherKey, from, otherKeyText)
-			return false
-		}
-		if l.open(&r, &h, p) {
-			sender = l.addPeer(id, r)
-		}
-	} else if !l.open(&sender.run, &h, p) {
-		sender = nil
+	r, known := l.runOf(id.run, sender)
+	if !known {
+		l.reportMismatch(&l.otherKey, from, otherKeyText)
+		return false
 	}
-	switch {
-	case sender == nil:
+	authentic, forEveryone := l.open(&r, &h, p)
+	if !authentic {
 		l.count.forged.Add(1)
 		return false
-	case !sender.windows[streamOf(h.kind())].Admit(h.counter()):
+	}
+	if sender == nil {
+		sender = l.addPeer(id, r)
+	}
+	if !sender.windows[streamOf(h.kind())].Admit(h.counter()) {
 		l.count.replayed.Add(1)
 		return false
 	}
 	sender.heardAt = l.Now()
-	if h.kind() == seal.Handshake {
+	switch {
+	case forEveryone:
+		l.broadcastHandshake(sender, &h, p.Bytes())
+		return false
+	case h.kind() == seal.Handshake:
 		l.handshake(sender, &h, p.Bytes())
 		return false
 	}

@@ -1,6 +1,7 @@
 package secure
 
 import (
+	"io"
 	"math"
 	"math/rand/v2"
 	"net/netip"
@@ -47,7 +48,7 @@ func newRig(t testing.TB) *rig {
 	r := &rig{t: t, key: NewKey()}
 	r.Net = stacktest.New(t, stacktest.Config{
 		Graph: stacktest.Graph(t, "*Vertices 3\n*Edges\n1 2\n1 3\n2 3\n"), Stack: "UDP:TAP:SECURE",
-		Kinds: []stack.Kind{keyedKind(r.key), {Name: "TAP", New: func(b *stack.Base) (stack.Layer, error) { return tap{b, r}, nil }}},
+		Kinds: []stack.Kind{keyedKind(r.key, nil), {Name: "TAP", New: func(b *stack.Base) (stack.Layer, error) { return tap{b, r}, nil }}},
 		Setup: func(n *stacktest.Node) { n.Log = zerolog.New(&r.log) },
 	})
 	r.say(0, "dropped, but it starts the handshakes")
@@ -76,6 +77,14 @@ func (r *rig) inject(at int, from netip.AddrPort, datagram []byte) {
 		p := stack.NewPacket(datagram)
 		p.Interface, p.Addr = r.layer(at).interfaces[0].Index, from
 		r.layer(at).Up(p)
+	})
+}
+
+func (r *rig) setKeys(vertex int, keys ...Key) {
+	r.Do(func() {
+		if err := r.layer(vertex).SetKeys(keys); err != nil {
+			r.t.Error(err)
+		}
 	})
 }
 
@@ -202,17 +211,10 @@ func TestNoncesNeverRepeat(t *testing.T) {
 func TestSecondKeyIsAcceptedUntilRemoved(t *testing.T) {
 	r := newRig(t)
 	next := NewKey()
-	set := func(vertex int, keys ...Key) {
-		r.Do(func() {
-			if err := r.layer(vertex).SetKeys(keys); err != nil {
-				t.Error(err)
-			}
-		})
-	}
-	set(2, next, r.key)
+	r.setKeys(2, next, r.key)
 	r.say(0, "old key")
 	r.heard(2, "old key")
-	set(2, next)
+	r.setKeys(2, next)
 	r.say(0, "removed")
 	r.say(0, "removed")
 	r.heard(2)
@@ -236,7 +238,7 @@ func TestFloodsAreBounded(t *testing.T) {
 	for range maxPeers + 100 { // Recordings of many runs.
 		r.Do(func() {
 			r.layer(3).newRun()
-			r.layer(3).Below = wire{r.layer(3).Base, r.layer(2), r.addr(3)}
+			r.layer(3).Below = cable{r.layer(3).Base, r.layer(2), r.addr(3)}
 			r.layer(3).Down(stack.NewPacket(nil))
 		})
 	}
@@ -252,14 +254,14 @@ func TestFloodsAreBounded(t *testing.T) {
 	}
 }
 
-// wire hands datagrams straight to another node.
-type wire struct {
+// cable hands datagrams straight to another node.
+type cable struct {
 	*stack.Base
 	to   *layer
 	from netip.AddrPort
 }
 
-func (w wire) Down(p *stack.Packet) {
+func (w cable) Down(p *stack.Packet) {
 	p.Addr = w.from
 	w.to.Up(p)
 }
@@ -272,7 +274,7 @@ func (sink) Up(p *stack.Packet) { p.Release() }
 func BenchmarkDatagram(b *testing.B) {
 	r := newRig(b)
 	from, to := r.layer(1), r.layer(2)
-	from.Below, to.Above = wire{from.Base, to, r.addr(1)}, sink{}
+	from.Below, to.Above = cable{from.Base, to, r.addr(1)}, sink{}
 	text := make([]byte, from.interfaces[0].MTU)
 	b.SetBytes(int64(len(text)))
 	for b.Loop() {
@@ -286,25 +288,33 @@ func BenchmarkDatagram(b *testing.B) {
 func FuzzDatagram(f *testing.F) {
 	f.Add(make([]byte, handshakeSize))
 	f.Add(append([]byte{seal.Unicast}, make([]byte, seal.DatagramOverhead)...))
+	f.Add(append([]byte("nonce...next\x01\x02"), make([]byte, tagSize+2*answerSize)...))
+	f.Add([]byte("nonce...next\xff\xff"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		r := newRig(t)
 		r.inject(2, r.addr(1), data)
-		r.Do(func() { // And as the text of a handshake, from a holder of the key.
-			p := stack.NewPacket(data)
-			p.Addr = r.addr(2)
-			r.layer(1).send(seal.Handshake, p)
-		})
+		for _, to := range []int{2, 0} { // And as the text of each handshake, from a holder of the key.
+			r.Do(func() { r.layer(1).sendText(stack.NewPacket(data), linkAddr{addr: r.addr(to)}) })
+		}
 		r.say(2, "after")
 		r.heard(2, "after")
+		r.Restart(2) // And from a run that is not proved.
+		r.broadcastHandshake(2)
+		r.Do(func() { r.layer(1).sendText(stack.NewPacket(data), linkAddr{}) })
+		r.say(0, "starts a handshake, if the text was malformed")
+		r.Node(2).Packets = nil
+		r.say(2, "proved")
+		r.heard(2, "proved")
 	})
 }
 
-func keyedKind(key Key) stack.Kind {
+func keyedKind(key Key, random io.Reader) stack.Kind {
 	return stack.Kind{Name: "SECURE", New: func(base *stack.Base) (stack.Layer, error) {
 		l, err := Kind().New(base)
 		if err != nil {
 			return nil, err
 		}
+		l.(*layer).UseRandom(random)
 		return l, l.(*layer).SetKeys([]Key{key})
 	}}
 }
