@@ -112,6 +112,7 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arrival) {
 	m := olsr.Message(raw)
 	switch r := a.topology.byID[m.Originator()]; {
+	case how == synced && !a.maySpread():
 	case parts > 1 && how == synced:
 		a.flooder.forward(raw)
 	case parts > 1:
@@ -120,4 +121,18 @@ func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arriv
 		r.forwarded = true
 		a.flooder.forward(raw)
 	}
+}
+
+// maySpread reports whether an advert that this node alone was sent should be flooded. The
+// neighbours may lack it too, but where all hear all, only this node did.
+func (a *advertReader) maySpread() bool {
+	if !a.links.Crowded() {
+		return true
+	}
+	for k := range a.links.All {
+		if k.Neighbour.Selector(a.Now()) {
+			return true
+		}
+	}
+	return false
 }

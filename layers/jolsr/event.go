@@ -26,18 +26,18 @@ const (
 func newEventMode(l *layer, given settings) mode {
 	pacer := &eventPacer{
 		env: l.env, links: l.links, hellos: &l.hellos, publisher: &l.publisher, topology: &l.topology,
-		restPeriod: given.restPeriod, helloAt: -maxRestPeriod, helloGap: minHelloGap, advertGap: 2 * minAdvertGap,
+		leastRest: given.restPeriod, helloAt: -maxRestPeriod, helloGap: minHelloGap, advertGap: 2 * minAdvertGap,
 	}
 	sync := &synchroniser{exchange: &l.exchange, pacer: pacer, mprs: &l.mprs, syncedAt: -time.Hour}
-	sensor := &eventSensor{env: l.env, links: l.links, mprs: &l.mprs, publisher: &l.publisher, sync: sync, restPeriod: given.restPeriod, changed: (*wiring)(l).linkChanged}
+	sensor := &eventSensor{env: l.env, links: l.links, mprs: &l.mprs, publisher: &l.publisher, sync: sync, changed: (*wiring)(l).linkChanged}
 	pacer.sensor, pacer.sync, pacer.helloTimer, pacer.mprTimer = sensor, sync, l.NewTimer(pacer.sendHello), l.NewTimer(l.mprs.review)
 	sync.syncTimer, sync.offerTimer = l.NewTimer(sync.ask), l.NewTimer(sync.offerDigest)
 	l.station.Watcher = sensor
 	return mode{
 		linkSensor: sensor, pacer: pacer, topologyKeeper: sync, plainRouters: ignorePlain{l.Node},
-		links:         linkset.Rules{Hold: 4 * given.restPeriod, Grace: portGrace, Repeats: true},
-		helloValidity: 3 * beaconsPerHello * given.restPeriod, advertValidity: advertValidity,
-		fullEvery: given.fullEvery, dropsUnreachable: true,
+		links:          linkset.Rules{Hold: 4 * given.restPeriod, Grace: portGrace, Repeats: true},
+		advertValidity: advertValidity,
+		fullEvery:      given.fullEvery, dropsUnreachable: true,
 	}
 }
 

@@ -29,12 +29,11 @@ import (
 //     move at once and views do not change.
 type eventSensor struct {
 	*env
-	links      *linkset.Set
-	mprs       *mprSet
-	publisher  *publisher
-	sync       *synchroniser
-	changed    func(k *linkset.Link, failing bool)
-	restPeriod time.Duration
+	links     *linkset.Set
+	mprs      *mprSet
+	publisher *publisher
+	sync      *synchroniser
+	changed   func(k *linkset.Link, failing bool)
 }
 
 // A link that is heard but not symmetric is tested with bursts of polls, since on a
@@ -47,7 +46,7 @@ const (
 )
 
 func (s *eventSensor) heardOneWay(k *linkset.Link) {
-	if wait := max(k.Sensing.Backoff, firstTest); s.Now() >= k.Sensing.TestedAt+wait {
+	if wait := max(k.Sensing.Backoff, firstTest, 15*s.links.Round()); s.Now() >= k.Sensing.TestedAt+wait {
 		k.Sensing.TestedAt, k.Sensing.Backoff = s.Now(), min(2*wait, lastTest)
 		k.Try(testPolls)
 	}
@@ -61,23 +60,28 @@ func (s *eventSensor) heardHello(k *linkset.Link, listed olsr.LinkType, told boo
 	case hearsMe && !k.Symmetric:
 		k.Try(testPolls / 4)
 	case told && !hearsMe && k.Symmetric:
-		k.Probe() // Either the neighbour hears this, or the link is lost.
+		k.Check() // Either the neighbour hears this, or the link is lost.
 	}
 	if k.Symmetric && listed == olsr.AsymLink {
 		s.mode.helloSoon()
 	}
 }
 
-// silenceLimit is how long a neighbour with that period may go unheard before it is
-// asked whether it is there.
-func silenceLimit(period time.Duration) time.Duration {
-	return period + period/8 + 350*time.Millisecond
+// expectBeacon has a neighbour asked whether it is there, if its next beacon does not come.
+// Where every beacon is missed by someone, it takes more than one.
+func (s *eventSensor) expectBeacon(k *linkset.Link, period time.Duration) {
+	const usualLinks = 8
+	limit, loss := period+period/8+350*time.Millisecond, k.Port.Loss()
+	for missing, n := loss*float64(s.links.Crowd()-usualLinks), 0; missing > 0.5 && n < 2; missing, n = missing*loss, n+1 {
+		limit += min(2*period, s.mode.restPeriod())
+	}
+	k.ExpectBeacon(limit)
 }
 
 func (s *eventSensor) heardBeacon(k *linkset.Link, body []byte) {
 	r := wire.NewReader(body)
 	if period := time.Duration(r.U8()) * periodUnit; k.Symmetric && period > 0 {
-		k.ExpectBeacon(silenceLimit(max(period, firstPeriod)))
+		s.expectBeacon(k, max(period, firstPeriod))
 	}
 	if k.Symmetric && r.Len() >= 4 {
 		s.sync.heardDigest(k, r.U32())
@@ -109,7 +113,7 @@ func (s *eventSensor) confirm(k *linkset.Link) { s.links.SetSymmetric(k, stack.N
 
 func (s *eventSensor) linkUp(k *linkset.Link) {
 	k.Sensing.Failed, k.Sensing.Since, k.Cost = false, s.Now(), measuredCost(k)
-	k.ExpectBeacon(silenceLimit(s.restPeriod))
+	s.expectBeacon(k, s.mode.restPeriod())
 	k.Measure(2)
 	s.sync.linkUp(k)
 }

@@ -1,7 +1,9 @@
 package jolsr
 
 import (
+	"cmp"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/routing"
@@ -22,6 +24,7 @@ type synchroniser struct {
 	pacer                 *eventPacer
 	mprs                  *mprSet
 	syncTimer, offerTimer *stack.Timer
+	wantedAt              time.Duration // When syncTimer was set.
 	syncedAt, offeredAt   time.Duration // When it last asked, and last sent a digest.
 }
 
@@ -41,16 +44,16 @@ func (s *synchroniser) advertChanged(from stack.NodeID, old, a *advert.Advert) {
 		if link.Cost != routing.CostSuspect || old == nil {
 			continue
 		}
-		suspect := s.links.Neighbours[link.To]
+		suspect, test := s.links.Neighbours[link.To], (*linkset.Link).Doubt
 		if link.To == s.ID {
-			suspect = s.links.Neighbours[from]
+			suspect, test = s.links.Neighbours[from], (*linkset.Link).Check
 		}
 		if was := old.LinksTo(link.To); suspect == nil || len(was) > 0 && was[len(was)-1].Cost == routing.CostSuspect {
 			continue
 		}
 		for _, k := range suspect.Links {
 			if k.Symmetric {
-				k.Doubt()
+				test(k)
 			}
 		}
 	}
@@ -92,9 +95,15 @@ func (s *synchroniser) heardDigest(k *linkset.Link, sum uint32) {
 
 // linkUp fetches the topology behind a new neighbour, unless it is known already.
 func (s *synchroniser) linkUp(k *linkset.Link) {
-	if r := s.topology.byID[k.ID]; r == nil || !r.reachable || r.version.Epoch != k.Neighbour.Epoch {
-		s.behind(k)
+	if !s.knows(k) {
+		k.Digest.New = true
+		s.askSoon()
 	}
+}
+
+func (s *synchroniser) knows(k *linkset.Link) bool {
+	r := s.topology.byID[k.ID]
+	return r != nil && r.reachable && r.version.Epoch == k.Neighbour.Epoch
 }
 
 func (s *synchroniser) behind(k *linkset.Link) {
@@ -111,13 +120,31 @@ func (s *synchroniser) ahead(k *linkset.Link, r *record) {
 }
 
 func (s *synchroniser) askSoon() {
-	s.syncTimer.By(max(s.Now()+settleTime/4, s.syncedAt+max(s.scaled(settleTime), s.links.Spaced(settleTime))))
+	if s.syncTimer.Deadline() == stack.Never {
+		// In a crowd, what is missing is often only waiting for its turn.
+		round := s.links.Round()
+		s.wantedAt = s.Now()
+		s.syncTimer.At(max(s.Now()+settleTime/4, s.syncedAt+max(s.scaled(settleTime), s.links.Spaced(settleTime))) + 4*round + s.Jitter(8*round))
+	}
 }
 
-// ask asks one neighbour, the cheapest of those that seem to know something else.
+func rank(k *linkset.Link) int32 {
+	if k.Digest.New {
+		return k.Cost - routing.CostUnit
+	}
+	return k.Cost
+}
+
+// ask asks one neighbour, by choice a new and cheap one, of those that seem to know something else.
 func (s *synchroniser) ask() {
 	now := s.Now()
-	var best *linkset.Link
+	// While a crowd's adverts are flooding in, all would ask for what is about to come.
+	if round := s.links.Round(); s.links.Crowded() && 2*len(s.topology.records) > s.links.Crowd() &&
+		now < s.topology.changedAt+round/2 && now < s.wantedAt+20*round {
+		s.syncTimer.After(round + s.Jitter(4*round))
+		return
+	}
+	var candidates []*linkset.Link
 	for k := range s.links.All {
 		if d := &k.Digest; d.Fresh {
 			d.Fresh = false
@@ -130,17 +157,24 @@ func (s *synchroniser) ask() {
 				d.DiffersAt = now
 			}
 		}
-		if k.Digest.MustSync && k.Symmetric && !k.Suspect() && !k.Full() && (best == nil || k.Cost < best.Cost) {
-			best = k
+		// Only in a crowd has it had the time to be heard of, with all behind it.
+		k.Digest.New = k.Digest.New && k.Symmetric && (!s.knows(k) || !k.Port.Crowded())
+		if (k.Digest.MustSync || k.Digest.New) && k.Symmetric && !k.Suspect() && !k.Full() {
+			candidates = append(candidates, k)
 		}
 	}
-	if best == nil {
+	if len(candidates) == 0 {
 		return
 	}
+	s.Rand.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
+	best := slices.MinFunc(candidates, func(a, b *linkset.Link) int { return cmp.Compare(rank(a), rank(b)) })
+	best.Digest.New, s.syncedAt = false, now
 	// The answer will most likely settle the others too; if not, their next digests say so.
 	for k := range s.links.All {
-		k.Digest.MustSync, k.Digest.DiffersAt = false, 0
+		k.Digest.MustSync, k.Digest.DiffersAt, k.Digest.New = false, 0, k.Digest.New && k.Port.Crowded()
+		if k.Digest.New {
+			s.askSoon()
+		}
 	}
-	s.syncedAt = now
 	s.request(best, askBack)
 }

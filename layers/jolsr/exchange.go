@@ -72,6 +72,9 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 		differing = append(differing, r)
 	}
 	x.sendRecords(k, differing...)
+	if k.Port.Crowded() && slices.Contains(differing, x.topology.self) {
+		x.publisher.repeat()
+	}
 	for i, sum := range sums {
 		if theirs := binary.BigEndian.Uint32(request[1+4*i:]); request[0]&askBack != 0 && theirs != sum && theirs != 0 && x.settled() {
 			x.request(k, 0)

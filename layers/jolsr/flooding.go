@@ -3,6 +3,7 @@ package jolsr
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
@@ -85,7 +86,7 @@ func (f *flooder) sendOn(p *linkset.Port, messages []byte) {
 	if len(p.Links) == 0 {
 		return
 	}
-	p.Announce(nil, messages, false)
+	p.Announce(cause.Advert, nil, messages)
 	for _, k := range p.Links {
 		if k.BroadcastPoor() && f.needsDirectFlood(k) && f.links.MayRepeatTo(k, len(messages)) {
 			k.SendControl(packet.Flood, messages)

@@ -7,7 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
@@ -23,6 +25,7 @@ type helloProtocol struct {
 	*env
 	links *linkset.Set
 	mprs  *mprSet
+	rider routing.Rider // May be nil.
 
 	parsed  olsr.Hello
 	covered linkset.Range // By the HELLO in the datagram being read.
@@ -30,33 +33,53 @@ type helloProtocol struct {
 
 const periodUnit = 125 * time.Millisecond
 
-// send sends a beacon on every port, and with full a HELLO too.
-func (h *helloProtocol) send(period time.Duration, digest []byte, full bool) {
-	beacon := hop.AppendChunk(nil, packet.NoteBeacon, append([]byte{byte((period + periodUnit - 1) / periodUnit)}, digest...))
-	if full {
+// send sends a beacon on every port and, given its validity, a HELLO too.
+func (h *helloProtocol) send(period time.Duration, digest []byte, validity time.Duration) {
+	notes := hop.AppendChunk(nil, packet.NoteBeacon, append([]byte{byte((period + periodUnit - 1) / periodUnit)}, digest...))
+	if h.rider != nil {
+		if note := h.rider.Note(h.riderRoom()); len(note) > 0 {
+			notes = hop.AppendChunk(notes, packet.NoteRider, note)
+		}
+	}
+	if validity > 0 {
 		h.mprs.update()
 		h.count.hellos.Add(1)
 	}
 	for _, p := range h.links.Ports {
-		if full {
+		if validity > 0 {
 			h.links.RefreshMetrics(p)
-			h.sendOn(p, period, beacon)
+			h.sendOn(p, period, validity, notes)
 		} else {
-			h.links.Announce(p, beacon, nil)
+			h.links.Announce(p, cause.Beacon, notes, nil)
 		}
 	}
 }
 
+// riderRoom returns what a note may take. If all in range send such notes at rest, that is a
+// tenth of the air.
+func (h *helloProtocol) riderRoom() int {
+	room := packet.ControlRoom - hop.MaxPosition - 2*helloFront
+	for _, p := range h.links.Ports {
+		for p.Contended() && room > helloFront && 10*time.Duration(len(p.Links))*p.Broadcast.Of(room) > h.mode.restPeriod() {
+			room = room * 3 / 4
+		}
+	}
+	return room
+}
+
+// helloFront is the most that a HELLO and its extension take besides their entries.
+const helloFront = 80
+
 // sendOn sends a port's HELLO, in several datagrams if it is long. Their ranges cover
-// every id once.
-func (h *helloProtocol) sendOn(p *linkset.Port, period time.Duration, beacon []byte) {
+// every id once, and the first has the notes.
+func (h *helloProtocol) sendOn(p *linkset.Port, period, validity time.Duration, notes []byte) {
 	entries := h.entries(p)
-	for low, more := stack.NodeID(0), true; more; {
+	for low, more := stack.NodeID(0), true; more; notes = nil {
 		var reports []byte
 		n := 0
-		for ; n < len(entries) && 4*n+len(reports) < packet.ControlRoom-128; n++ {
+		for ; n < len(entries) && len(notes)+4*n+len(reports) < packet.ControlRoom-hop.MaxPosition-helloFront; n++ {
 			for _, k := range h.links.Neighbours[entries[n].ID].Links {
-				if report := k.Report(); k.Port == p.Port && report != hop.Perfect {
+				if report := k.Report(); k.Port == p.Port && !k.NearlyPerfect() {
 					reports = append(binary.BigEndian.AppendUint32(reports, uint32(k.ID)), report[:]...)
 					break
 				}
@@ -69,8 +92,8 @@ func (h *helloProtocol) sendOn(p *linkset.Port, period time.Duration, beacon []b
 		note := binary.BigEndian.AppendUint16(nil, uint16(p.MTU))
 		note = binary.AppendUvarint(binary.AppendUvarint(note, uint64(low)), uint64(^high))
 		hello := olsr.Hello{Interval: period, Willingness: h.links.Willingness, Entries: entries[:n]}
-		message := olsr.FinishMessage(hello.Append(h.nextHeader(olsr.TypeHello, h.mode.helloValidity, 1).Append(nil)), 0)
-		h.links.Announce(p, hop.AppendChunk(slices.Clip(beacon), packet.NoteHello, append(note, reports...)), message)
+		message := olsr.FinishMessage(hello.Append(h.nextHeader(olsr.TypeHello, validity, 1).Append(nil)), 0)
+		h.links.Announce(p, cause.Hello, hop.AppendChunk(slices.Clip(notes), packet.NoteHello, append(note, reports...)), message)
 		low, entries, more = high+1, entries[n:], n < len(entries)
 	}
 }
@@ -108,10 +131,10 @@ func (h *helloProtocol) entries(p *linkset.Port) (entries []olsr.HelloEntry) {
 // sayGoodbye sends the node's last messages, by unicast too where a broadcast may be lost.
 func (h *helloProtocol) sayGoodbye(messages []byte) {
 	for _, p := range h.links.Ports {
-		p.Announce(nil, messages, true)
+		p.SayGoodbye(messages)
 		for _, k := range p.Links {
 			if k.Symmetric && !k.Plain && (k.BroadcastPoor() || k.Out() < 0.95) {
-				k.Tell(nil, messages)
+				k.Tell(cause.Advert, nil, messages)
 			}
 		}
 	}

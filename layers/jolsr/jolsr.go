@@ -100,7 +100,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher}
 	l.publisher = publisher{
 		env: e, topology: &l.topology, routes: &l.routes, groups: &l.groups, relays: l.relays, flooder: &l.flooder,
-		sentAt: e.Now(), timer: e.NewTimer(l.publisher.publish),
+		sentAt: e.Now(), timer: e.NewTimer(l.publisher.publishInTurn),
 	}
 	l.flooder = flooder{env: e, links: l.links, routes: &l.routes, timer: e.NewTimer(func() { l.flooder.flush(floodBurst) })}
 	l.routes = routingTable{
@@ -162,6 +162,12 @@ func (l *layer) Graph() *routing.Graph          { return l.routes.current() }
 func (l *layer) Join(name string) stack.GroupID { return l.groups.join(name) }
 func (l *layer) Leave(id stack.GroupID)         { l.groups.leave(id) }
 func (l *layer) Widest(id stack.NodeID) int64   { return l.flows.Widest(id) }
+
+func (l *layer) SetRider(r routing.Rider)    { l.hellos.rider = r }
+func (l *layer) BeaconSoon()                 { l.mode.beaconSoon() }
+func (l *layer) BeaconPeriod() time.Duration { return l.mode.restPeriod() }
+func (l *layer) Round() time.Duration        { return l.links.Round() }
+func (l *layer) Crowd() int                  { return l.links.Crowd() }
 
 func (l *layer) Path(to stack.NodeID, r routing.Route) []routing.Link { return l.flows.Path(to, r) }
 

@@ -19,8 +19,8 @@ type mode struct {
 	topologyKeeper
 	plainRouters
 
-	links                         linkset.Rules
-	helloValidity, advertValidity time.Duration
+	links          linkset.Rules
+	advertValidity time.Duration
 	// One update in fullEvery is a full advert, and the others may be DELTAs.
 	fullEvery int
 	// Without dropsUnreachable, an advert is kept for as long as it is valid.
@@ -57,10 +57,17 @@ type pacer interface {
 	// when a HELLO has made the MPR set stale.
 	helloSoon()
 	mprsSoon()
+	// advanceBeacon sends the next beacon ahead of its time, if that costs no frame.
+	advanceBeacon() bool
+	// beaconSoon has one sent early, and restPeriod returns the time between two at rest.
+	beaconSoon()
+	restPeriod() time.Duration
 	// advertDue returns by when a changed advert goes out, or stack.Never to leave that
 	// as it is. advertSent takes the pause between the last two.
 	advertDue(urgent bool) time.Duration
 	advertSent(pause time.Duration)
+	// takeAdvertTurn reports whether an advert that is due may go now. If not, it sets timer.
+	takeAdvertTurn(sentAt time.Duration, timer *stack.Timer) bool
 	// refreshIn returns how long after a full advert the next is sent, changed or not.
 	refreshIn() time.Duration
 	// floodDelay returns how long a message waits to be flooded, at most.

@@ -38,6 +38,12 @@ func (m *mprSet) reselect() {
 	m.review()
 }
 
+// greeting reports whether a node has just been heard, and is about to be a neighbour.
+func (m *mprSet) greeting(id stack.NodeID) bool {
+	n := m.links.Neighbours[id]
+	return n != nil && !n.Links[0].Sensing.Failed && n.Links[0].Sensing.Backoff == 0
+}
+
 // update brings the set up to date, and reports whether it has changed. Where some links
 // are poor, it first covers what good links alone can, so that floods do not depend on
 // poor ones. It starts from the relays that R1, R2 or R3 has picked.
@@ -50,6 +56,7 @@ func (m *mprSet) update() (changed bool) {
 		return false
 	}
 	m.stale = false
+	m.links.ReviewCrowds()
 
 	good := make(map[stack.NodeID]bool, len(neighbours)) // Holds every symmetric neighbour.
 	for _, n := range neighbours {
@@ -66,6 +73,10 @@ func (m *mprSet) update() (changed bool) {
 			if t.ID == m.ID || direct {
 				continue
 			}
+			if !isNeighbour && m.greeting(t.ID) {
+				m.stale = true
+				continue
+			}
 			if !isNeighbour {
 				all[i].Reaches = append(all[i].Reaches, t.ID)
 			}
@@ -77,6 +88,7 @@ func (m *mprSet) update() (changed bool) {
 			}
 		}
 	}
+	markGateways(neighbours, all)
 	if mixed {
 		olsr.SelectMPRs(reliable)
 		for i := range all {
@@ -92,4 +104,18 @@ func (m *mprSet) update() (changed bool) {
 		m.relays.MPRsChanged()
 	}
 	return changed
+}
+
+// markGateways marks the links to the neighbours that reach farther, if those are few.
+func markGateways(neighbours []*linkset.Neighbour, all []olsr.Candidate) {
+	const share = 4
+	gateways := 0
+	for _, c := range all {
+		gateways += min(len(c.Reaches), 1)
+	}
+	for i, n := range neighbours {
+		for _, k := range n.Links {
+			k.Gateway = len(all[i].Reaches) > 0 && share*gateways <= len(all)
+		}
+	}
 }

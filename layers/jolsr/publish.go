@@ -31,6 +31,7 @@ type publisher struct {
 	sentAt, refreshAt time.Duration
 	deltas            int // Since the last full advert.
 	mustBeFull        bool
+	repeated          advert.Version
 
 	conflicts  int
 	conflictAt time.Duration
@@ -65,8 +66,19 @@ func (p *publisher) state() (sentAt time.Duration, pending bool) {
 
 // mention publishes at once if the last advert lacks a neighbour, and was not just sent.
 func (p *publisher) mention(id stack.NodeID) {
-	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap {
+	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap+3*p.flooder.links.Round() {
+		due := p.timer.Deadline()
 		p.publish()
+		p.timer.By(due) // A turn that has been drawn is taken.
+	}
+}
+
+// repeat broadcasts the last advert again for a neighbour that may lack it. In a crowd it
+// has often collided, and then all do.
+func (p *publisher) repeat() {
+	if self := p.topology.self; self.advert != nil && p.repeated != self.version && p.timer.Deadline() >= p.refreshAt {
+		p.repeated = self.version
+		p.eachPart(self.advert, p.mode.advertValidity, p.flooder.queue)
 	}
 }
 
@@ -74,6 +86,12 @@ func (p *publisher) mention(id stack.NodeID) {
 func (p *publisher) next() *advert.Advert {
 	links, flags := p.relays.Advertised()
 	return advert.Intern(advert.Encode(nil, p.groups.ownInfo(links), flags))
+}
+
+func (p *publisher) publishInTurn() {
+	if p.mode.takeAdvertTurn(p.sentAt, p.timer) {
+		p.publish()
+	}
 }
 
 func (p *publisher) publish() {

@@ -20,7 +20,7 @@ func (l *layer) Up(datagram *stack.Packet) {
 	l.hellos.newDatagram()
 	seq, messages, _ := olsr.ParsePacket(datagram.Bytes()) // A malformed one has no first message.
 	first, rest, err := olsr.NextMessage(messages)
-	var frame hop.Frame
+	frame := hop.Frame{Size: datagram.Len()}
 	switch {
 	case err == nil && first.Type() != olsr.TypeFrame:
 		if k := l.mode.plainLink(p, datagram.Addr); k != nil {
@@ -97,8 +97,10 @@ func (l *layer) handleForeign(k *linkset.Link, m olsr.Message) {
 	}
 }
 
-// Room, Note and Deliver implement hop.Owner.
+// Room, AdvanceBeacon, Note and Deliver implement hop.Owner.
 func (w *wiring) Room() { w.Above.Notify(stack.Room{}) }
+
+func (w *wiring) AdvanceBeacon() bool { return w.mode.advanceBeacon() }
 
 func (w *wiring) Note(h *hop.Link, kind uint8, body []byte) {
 	switch k := linkset.Of(h); kind {
@@ -106,6 +108,10 @@ func (w *wiring) Note(h *hop.Link, kind uint8, body []byte) {
 		w.mode.heardBeacon(k, body)
 	case packet.NoteHello:
 		w.hellos.handleExtension(k, body)
+	case packet.NoteRider:
+		if w.hellos.rider != nil {
+			w.hellos.rider.TakeNote(k.ID, body)
+		}
 	case packet.NoteProbe:
 		w.flows.HandleProbe(k, body)
 	}

@@ -40,7 +40,7 @@ func newRFCMode(l *layer, _ settings) mode {
 	m.helloTimer = l.NewTimer(m.sendHello)
 	return mode{
 		linkSensor: m, pacer: m, topologyKeeper: m, plainRouters: m, links: linkset.Rules{Hold: rfcNeighbourHold},
-		helloValidity: rfcNeighbourHold, advertValidity: rfcTopologyHold, fullEvery: 1,
+		advertValidity: rfcTopologyHold, fullEvery: 1,
 	}
 }
 
@@ -51,6 +51,8 @@ func (*rfcMode) heardBeacon(*linkset.Link, []byte)                 {}
 func (*rfcMode) confirm(*linkset.Link)                             {}
 func (*rfcMode) linkUp(*linkset.Link)                              {}
 func (*rfcMode) woke()                                             {}
+func (*rfcMode) advanceBeacon() bool                               { return false }
+func (*rfcMode) beaconSoon()                                       {}
 func (*rfcMode) mprsSoon()                                         {}
 func (*rfcMode) advertSent(time.Duration)                          {}
 func (*rfcMode) versionsChanged()                                  {}
@@ -80,7 +82,7 @@ func (m *rfcMode) helloSoon() {
 
 func (m *rfcMode) sendHello() {
 	m.helloTimer.After(rfcHelloInterval - m.Jitter(rfcMaxJitter))
-	m.hellos.send(rfcHelloInterval, nil, true)
+	m.hellos.send(rfcHelloInterval, nil, rfcNeighbourHold)
 }
 
 func (m *rfcMode) advertDue(bool) time.Duration {
@@ -94,7 +96,9 @@ func (m *rfcMode) refreshIn() time.Duration {
 	return rfcTCInterval - m.Jitter(rfcMaxJitter)
 }
 
-func (*rfcMode) floodDelay() time.Duration { return rfcMaxJitter }
+func (*rfcMode) takeAdvertTurn(time.Duration, *stack.Timer) bool { return true }
+func (*rfcMode) restPeriod() time.Duration                       { return rfcHelloInterval }
+func (*rfcMode) floodDelay() time.Duration                       { return rfcMaxJitter }
 
 // supersedes takes any other run's advert, since nobody tells a restarted node which
 // number to go on from.

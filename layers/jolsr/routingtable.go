@@ -55,7 +55,7 @@ func (t *routingTable) refresh() {
 func (t *routingTable) current() *routing.Graph {
 	if t.stale && t.Now() >= t.rebuildAt {
 		t.graph, t.stale = t.build(), false
-		t.rebuildAt = t.Now() + time.Duration(len(t.graph.IDs))*150*time.Microsecond
+		t.rebuildAt = t.Now() + time.Duration(max(150*len(t.graph.IDs), 8*len(t.graph.Arcs)))*time.Microsecond
 		t.topology.setReach(t.graph.Hops())
 	}
 	return t.graph

@@ -38,12 +38,14 @@ type ack struct {
 
 // acker is a stream's part in this.
 type acker struct {
-	unacked   bool
-	congested bool
-	polled    uint64 // The packet after which an acknowledgement is urgent, or zero.
-	hold      time.Duration
-	direct    bool
-	queuedIn  *batch
+	unacked     bool
+	congested   bool
+	polled      uint64 // The packet after which an acknowledgement is urgent, or zero.
+	hold        time.Duration
+	direct      bool
+	takesRiders bool // The sender does.
+	rides       bool // It is in the layer's list for the next beacon.
+	queuedIn    *batch
 }
 
 const (
@@ -75,11 +77,35 @@ func (s *stream) acknowledge() {
 	switch {
 	case s.polled != 0 && s.Group.Next > s.polled:
 		s.polled = 0
-		s.queueAck(s.hold)
+		s.answer()
+	case s.unacked && s.canRide():
+		s.ride(false)
 	case s.unacked && s.queuedIn == nil:
 		// The farther members go first, so that the nearer can take theirs along.
 		s.queueAck(lazyAcks - time.Duration(min(s.Hops, 20))*lazyAcks/40)
 	}
+}
+
+// answer acknowledges promptly. The farther members go first, so that the nearer can take
+// theirs along, and a crowd takes turns.
+func (s *stream) answer() {
+	l := s.group.layer
+	switch {
+	case s.canRide() && s.queuedIn == nil && !l.affordAnswer():
+		s.unacked = true
+		s.ride(true)
+	case s.takesRiders && s.hold+l.crowding() > 0:
+		s.queueAck(s.hold/time.Duration(max(s.Hops, 1)) + l.Jitter(l.crowding()*answerTime))
+	default:
+		s.queueAck(s.hold)
+	}
+}
+
+// takeAck returns the stream's acknowledgement, which the caller sends.
+func (s *stream) takeAck() ack {
+	a := ack{s.source, uint32(s.Group.Next - 1), s.congested, s.group.layer.ID}
+	s.queuedIn, s.unacked, s.congested = nil, false, false
+	return a
 }
 
 func (s *stream) queueAck(wait time.Duration) {
@@ -127,13 +153,12 @@ func (g *group) sendDueAcks() {
 		g.gathered -= len(b.acks)
 		for _, s := range b.own {
 			if s.queuedIn == b {
-				a := ack{s.source, uint32(s.Group.Next - 1), s.congested, g.layer.ID}
+				a := s.takeAck()
 				if losses := s.Group.Losses(); len(losses) > 0 {
 					g.sendLosses(a, losses)
 				} else {
 					b.acks = append(b.acks, a)
 				}
-				s.queuedIn, s.unacked, s.congested = nil, false, false
 			}
 		}
 		g.sendBatch(b)
@@ -164,6 +189,13 @@ func appendRun(b []byte, of source, seq uint32, acks []ack) []byte {
 	return b
 }
 
+func readRun(r *wire.Reader) (a ack, members wire.Reader) {
+	a = ack{source: readSource(r), seq: r.U32()}
+	count := r.Uvarint()
+	a.congested = count&1 != 0
+	return a, wire.NewReader(r.Bytes(4 * int(min(count>>1, maxAckBytes))))
+}
+
 func (g *group) sendBatch(b *batch) {
 	order := func(x, y ack) int {
 		return cmp.Or(cmp.Compare(x.id, y.id), cmp.Compare(x.incarnation, y.incarnation), cmp.Compare(x.seq, y.seq))
@@ -188,10 +220,7 @@ func (g *group) handleAcks(r *wire.Reader) {
 	own := false
 	var bounds []uint64 // Of the ranges that the next run's member has given up.
 	for r.Len() > 0 {
-		a := ack{source: readSource(r), seq: r.U32()}
-		count := r.Uvarint()
-		a.congested = count&1 != 0
-		members := wire.NewReader(r.Bytes(4 * int(min(count>>1, maxAckBytes))))
+		a, members := readRun(r)
 		if r.Failed() {
 			break
 		}

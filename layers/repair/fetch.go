@@ -110,7 +110,8 @@ func (s *stream) fetchSoon() {
 			}
 			s.queueAck(0)
 		} else if !s.lacking || s.Group.Next > s.askedUpTo {
-			s.askAt = now + l.nackDelay.value(now)
+			// In a crowd the hop takes longer to repair it, and many may lack it.
+			s.askAt = now + l.nackDelay.value(now) + 6*l.round() + l.Jitter(8*l.round())
 		}
 		s.lacking, s.lackingSince, s.lackingAt = true, now, s.Group.Next
 	}
@@ -140,6 +141,12 @@ func (s *stream) fetch() {
 		s.askAt = now + maxReask
 		return
 	}
+	// In a crowd a node asks for one stream at a time, and goes on at once only while copies come.
+	if pause := 8 * l.round(); now < l.requestedAt+pause && !s.answered {
+		s.askAt = l.requestedAt + pause + l.Jitter(pause)
+		return
+	}
+	l.requestedAt = now
 	if s.tries > 0 || s.batch == 0 {
 		s.batch = firstBatch
 	}

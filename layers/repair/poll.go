@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -13,24 +14,29 @@ import (
 // waiting, and sends a status to those that stay silent, which also uncovers the
 // loss of a stream's last packets.
 type poller struct {
-	sentAt   time.Duration
-	polled   uint64 // The newest packet that members were asked about,
-	polledAt time.Duration
-	tries    int    // and how often since the last progress.
-	timed    uint64 // The poll whose round trip is being measured, or zero.
-	timedAt  time.Duration
-	awaited  uint64 // Someone waits for the acknowledgements of this packet,
-	urgent   bool   // and some member in the view has not sent one.
-	told     uint64 // What members know to be stable.
-	remindAt time.Duration
+	sentAt               time.Duration
+	polled               uint64 // The newest packet that members were asked about,
+	polledAt             time.Duration
+	hold                 time.Duration // with what hold,
+	tries                int           // and how often since the last progress.
+	timed                uint64        // The poll whose round trip is being measured, or zero.
+	timedAt              time.Duration
+	awaited              uint64 // Someone waits for the acknowledgements of this packet,
+	urgent               bool   // and some member in the view has not sent one.
+	told                 uint64 // What members know to be stable.
+	remindAt, remindedAt time.Duration
 }
 
 const (
+	gatherTime = 60 * time.Millisecond // For each hop.
+	// A status names the members that it polls by a hash, up to so many. Others may overhear it.
+	maxPolled = 128
 	minRepoll = 150 * time.Millisecond
 	maxRepoll = 8 * time.Second
 	// Receivers are told that everything is stable only after so long, since more
-	// packets may come and tell them for free.
+	// packets may come and tell them for free, and only if they keep so many.
 	stableNotice = 30 * time.Second
+	worthNotice  = 32
 	// When routes change, the last packets may have been on the old ones.
 	remindAfter = 400 * time.Millisecond
 )
@@ -57,18 +63,21 @@ func (s *sender) sent(h *header, urgent bool) {
 }
 
 func (s *sender) poll(h *header) {
-	s.polled, s.polledAt = s.last, s.group.layer.Now()
-	h.flags |= dataPoll
-	// Members may spend a quarter of the round trip on gathering.
-	h.hold = uint8(min(s.roundTrip.Smoothed()/time.Duration(4*s.depth)/holdUnit, math.MaxUint8))
+	// Members may spend a quarter of the round trip on gathering, and more where polls are rare.
+	now := s.group.layer.Now()
+	hold := max(s.roundTrip.Smoothed()/time.Duration(4*s.depth), min(time.Duration(s.depth-1)*gatherTime, (now-s.polledAt)/8))
+	s.polled, s.polledAt, s.hold = s.last, now, min(hold, math.MaxUint8*holdUnit)
+	h.flags, h.hold = h.flags|dataPoll, uint8(s.hold/holdUnit)
 }
 
 // await has the acknowledgements of a packet asked for at once.
 func (s *sender) await(seq uint64) { s.awaited, s.urgent = max(s.awaited, seq), true }
 
 func (s *sender) routesChanged() {
-	if s.log.Len() > 0 && s.lowestAcked < s.last && s.remindAt == stack.Never {
-		s.remindAt = s.group.layer.Now() + remindAfter
+	// While routes keep changing, the reminders grow further apart.
+	if s.log.Len() > 0 && s.lowestAcked < s.last && s.remindAt == stack.Never && s.depth > 1 {
+		l := s.group.layer
+		s.remindAt = max(l.Now()+remindAfter+l.Jitter(16*l.round()), s.remindedAt+2*(s.remindedAt-s.sentAt))
 		s.timer.By(s.remindAt)
 	}
 }
@@ -85,7 +94,7 @@ func (s *sender) silent() (ids []stack.NodeID) {
 
 // statusAt returns when members that are still silent should be asked.
 func (s *sender) statusAt() time.Duration {
-	wait := max(s.group.layer.timeout(&s.roundTrip, time.Duration(4+s.depth)*50*time.Millisecond), minRepoll)
+	wait := max(s.group.layer.timeout(&s.roundTrip, time.Duration(4+s.depth)*50*time.Millisecond), minRepoll) + s.hold + time.Duration(12*s.depth)*s.group.layer.round()
 	again := s.polledAt + min(wait<<min(s.tries, 6), max(wait, maxRepoll))
 	switch {
 	case s.urgent && s.polled < s.awaited && s.tries == 0:
@@ -93,7 +102,12 @@ func (s *sender) statusAt() time.Duration {
 	case s.urgent || s.blocked:
 		return again
 	}
-	return max(again, s.sentAt+lazyAcks+time.Duration(s.depth)*lazyRelay+wait)
+	l, oldest := s.group.layer, s.find(max(s.lowestAcked, s.polled, s.stable())+1)
+	if l.beacons == nil || oldest == nil {
+		return max(again, s.sentAt+lazyAcks+time.Duration(s.depth)*lazyRelay+wait)
+	}
+	// A beacon that was brought forward leaves two periods until the next.
+	return max(again, oldest.at+min(time.Duration(2*s.depth+1)*l.beacons.BeaconPeriod(), l.history/4)+wait)
 }
 
 // anyLacks reports whether a member in the view has not acknowledged a packet.
@@ -114,7 +128,7 @@ func (s *sender) schedule() {
 		s.timer.By(s.statusAt())
 	} else {
 		s.tries, s.remindAt = 0, stack.Never
-		if s.told < s.stable() {
+		if s.told+worthNotice < s.stable() {
 			s.timer.By(s.sentAt + stableNotice)
 		}
 	}
@@ -150,9 +164,15 @@ func (s *sender) tick() {
 		l.polls.Add(1)
 		fallthrough
 	case len(silent) > 0 && now >= s.remindAt:
-		s.group.transmit(0, stack.Ack, h.append(append(l.scratch[:0], typeStatus)), silent...)
-		s.remindAt = stack.Never
-	case len(silent) == 0 && s.told < s.stable() && now >= s.sentAt+stableNotice:
+		b := h.append(append(l.scratch[:0], typeStatus))
+		if h.flags&dataPoll != 0 && len(silent) < min(s.present(), maxPolled) {
+			for _, id := range silent {
+				b = append(b, bloom.Hash(id))
+			}
+		}
+		s.group.transmit(0, stack.Ack, b, silent...)
+		s.remindAt, s.remindedAt = stack.Never, now
+	case len(silent) == 0 && s.told+worthNotice < s.stable() && now >= s.sentAt+stableNotice:
 		s.told = s.stable()
 		if s.present() > 0 {
 			s.group.transmit(0, stack.Ack, h.append(append(l.scratch[:0], typeStatus)))

@@ -40,14 +40,15 @@ type layer struct {
 	groups   map[stack.GroupID]*group
 	ordered  []*group // In the order of joining.
 
-	sentBytes   int           // This node's packets that are not stable.
-	keptBytes   int           // Others' packets that are delivered and not stable.
-	heldBytes   int           // Others' packets that wait for earlier ones.
-	congestedAt time.Duration // When there was last word of a long queue.
+	sentBytes int // This node's packets that are not stable.
+	keptBytes int // Others' packets that are delivered and not stable.
+	heldBytes int // Others' packets that wait for earlier ones.
+	rider
 	nackDelay   nackDelay
 	supplies    delivery.RoundRobin
 	scratch     []byte
 	probe       stack.Envelope // For asking below, without an allocation.
+	congestedAt time.Duration  // When there was last word of a long queue.
 
 	malformed, duplicates, overflow, requests, resent, skipped, polls *stack.Counter
 }
@@ -65,6 +66,10 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l.private, _ = stack.Find[delivery.Private](base)
 	l.private.SetHistory(l.history, l.maxBytes)
 	l.router, _ = stack.Find[routing.LinkState](base)
+	if beacons, found := stack.Find[routing.Beaconer](base); found {
+		l.beacons = beacons
+		beacons.SetRider(l)
+	}
 	return l, nil
 }
 

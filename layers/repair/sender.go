@@ -66,7 +66,7 @@ func (s *sender) send(p *stack.Packet, flags uint8) {
 		flags |= dataAdmits
 		p.Push(appendAdmissions(nil, list, l.Name)...)
 	}
-	h := header{flags: flags, incarnation: s.group.incarnation, seq: uint32(s.last)}
+	h := header{flags: flags | l.riderFlag(), incarnation: s.group.incarnation, seq: uint32(s.last)}
 	if l.BestEffort {
 		h.flags |= dataBestEffort
 		o.Unwatched()
@@ -85,7 +85,7 @@ func (s *sender) send(p *stack.Packet, flags uint8) {
 
 func (s *sender) keep(p *stack.Packet, h *header, o *delivery.SendOptions) {
 	l := s.group.layer
-	l.sentBytes += s.log.push(entry{h.flags, p.Bytes(), l.Now()})
+	l.sentBytes += s.log.push(entry{h.flags & storedFlags, p.Bytes(), l.Now()})
 	s.ledger.Add(s.last, o)
 	s.epoch, h.unstable = o.Epoch, uint64(s.log.Len())
 	urgent := o.Receipt != nil && !o.More || h.flags&dataEnd != 0
@@ -98,9 +98,9 @@ func (s *sender) keep(p *stack.Packet, h *header, o *delivery.SendOptions) {
 
 // status returns the header that tells how far the stream has got.
 func (s *sender) status() header {
-	h := header{incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
+	h := header{flags: s.group.layer.riderFlag(), incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
 	if newest := s.find(s.last); newest != nil {
-		h.flags = newest.flags & dataEnd
+		h.flags |= newest.flags & dataEnd
 	}
 	return h
 }

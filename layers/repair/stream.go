@@ -3,8 +3,10 @@ package repair
 import (
 	"cmp"
 	"encoding/binary"
+	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
@@ -57,6 +59,7 @@ func (s *stream) started() bool { return s.Group.Next != 0 }
 
 func (s *stream) close() {
 	s.timer.Stop()
+	s.unacked = false
 	s.dropHeld(^uint64(0))
 	for s.kept.Len() > 0 {
 		s.dropKept()
@@ -158,7 +161,7 @@ func (s *stream) learn(seq uint64, h *header, isCopy bool) {
 	if isCopy {
 		return
 	}
-	s.stable = max(s.stable, seq-h.unstable)
+	s.stable, s.takesRiders = max(s.stable, seq-h.unstable), h.flags&dataRiders != 0
 	s.Group.Settled(s.stable)
 	for s.kept.Len() > 0 && s.Group.Next-uint64(s.kept.Len()) <= s.stable {
 		s.dropKept()
@@ -326,11 +329,17 @@ func (g *group) handleStatus(from stack.NodeID, r *wire.Reader) {
 	if r.Failed() {
 		return
 	}
+	if polled := r.Rest(); len(polled) > 0 && !slices.Contains(polled, bloom.Hash(g.layer.ID)) {
+		h.flags &^= dataPoll
+	}
 	if s := g.streamOf(source{from, h.incarnation}); s != nil {
 		s.live = true
 		s.learn(s.widen(h.seq), &h, false)
 		if h.flags&dataPoll != 0 && s.started() {
-			s.queueAck(s.hold) // Even with nothing new: the last one may have been lost.
+			s.answer() // Even with nothing new: the last one may have been lost.
+			if s.Group.Next > s.polled {
+				s.polled = 0
+			}
 		}
 		s.advance()
 	}

@@ -33,6 +33,7 @@ const (
 	dataBestEffort             // Best effort: no order and no repair.
 	dataPoll                   // Acknowledge promptly. A byte for the hold follows.
 	dataDirect                 // Acknowledge straight to the sender.
+	dataRiders                 // Acknowledgements may ride on beacons. A status may end in a list of those who are polled.
 
 	storedFlags = dataAdmits | dataEnd
 )

@@ -145,7 +145,7 @@ func (s *sender) timeoutAt() time.Duration {
 	timeout := min(max(s.rtt.Timeout(firstTimeout)+ackDelay, minTimeout), maxTimeout)
 	after := func(d time.Duration) time.Duration { return s.quietSince + min(d<<s.backoff, max(d, maxBackoff)) }
 	// Round trips that were measured in long queues say nothing once those have drained.
-	unloaded := min(timeout, max(firstTimeout, 4*s.rtt.Min()))
+	unloaded := min(timeout, max(firstTimeout, 4*s.rtt.Min()), maxBackoff)
 	return min(after(timeout), max(after(unloaded), s.l.congestedAt+calmTime))
 }
 

@@ -19,6 +19,27 @@ type LinkState interface {
 	Graph() *Graph
 }
 
+// Beaconer is a router whose beacons can carry a note for one layer above, at no cost in
+// frames. A note reaches the neighbours that hear the beacon, and is never repeated.
+type Beaconer interface {
+	SetRider(Rider)
+	// BeaconSoon has the next beacon sent as early as the air allows.
+	BeaconSoon()
+	// BeaconPeriod returns the mean time between beacons at rest.
+	BeaconPeriod() time.Duration
+	// Crowd returns the number of nodes that share this one's air.
+	Crowd() int
+	// Round returns how long they all take to send one long beacon each. It grows as frames collide.
+	Round() time.Duration
+}
+
+// Rider is the layer whose notes ride on beacons.
+type Rider interface {
+	// Note returns at most room bytes for the beacon that is going out.
+	Note(room int) []byte
+	TakeNote(from stack.NodeID, note []byte)
+}
+
 // IPRouter is a transport whose unicasts are for neighbours unless it is told
 // otherwise.
 type IPRouter interface {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/qos"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
@@ -73,7 +74,7 @@ func (p *prober) send() {
 	for _, port := range p.links.Ports {
 		if len(port.Links) > 0 {
 			p.probesSent.Add(1)
-			p.links.Announce(port, hop.AppendChunk(nil, packet.NoteProbe, p.appendEchoes(slices.Clip(head), port)), nil)
+			p.links.Announce(port, cause.Other, hop.AppendChunk(nil, packet.NoteProbe, p.appendEchoes(slices.Clip(head), port)), nil)
 		}
 	}
 	for k, g := range p.gauges {

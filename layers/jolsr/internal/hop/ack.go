@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -49,6 +50,11 @@ func (l *Link) addAck(d *draft) {
 	if !in.ackIdle {
 		d.class = max(d.class, stack.Ack)
 	}
+	d.cause = max(d.cause, cause.LinkAck)
+	if l.lacks() {
+		d.cause, in.askedTo = max(d.cause, cause.NACK), in.broadcast.end
+	}
+	l.nackAt = stack.Never
 	in.news, in.ackDue, in.ackIdle, in.ackedAt, l.ackAt = false, false, false, now, stack.Never
 }
 
@@ -83,7 +89,7 @@ func (l *Link) receiveAck(body []byte) {
 	arrived, lost := l.settleUnicasts(unicasts, unicastEcho)
 	overheard, missed := l.settleBroadcasts(broadcasts, broadcastEcho)
 	l.adaptWindow(limited, arrived+overheard, lost+missed, sample)
-	if l.inFlight() == 0 {
+	if l.flight.Len()+l.overheard.Len() == 0 {
 		l.unpolled, l.polledAt = 0, s.node.Now() // As good as the answer to a poll.
 	}
 	l.answered(echo)
@@ -125,7 +131,7 @@ func (l *Link) settleUnicasts(r sack, echo int64) (arrived, lost int) {
 	return arrived, lost
 }
 
-// settleBroadcasts repairs each missed broadcast by a unicast.
+// settleBroadcasts repairs each missed broadcast.
 func (l *Link) settleBroadcasts(r sack, echo int64) (arrived, missed int) {
 	settled := 0
 	for i := range l.overheard.Len() {
@@ -134,6 +140,9 @@ func (l *Link) settleBroadcasts(r sack, echo int64) (arrived, missed int) {
 		}
 	}
 	for range settled {
+		if b := l.overheard.At(0); !r.has(b.seq) && (b.parcel.repeatStamp > echo || !l.Gateway && l.Port.repeat(b)) {
+			break // The neighbour asks again if it misses that one too.
+		}
 		b := l.overheard.Pop()
 		if r.has(b.seq) {
 			arrived++

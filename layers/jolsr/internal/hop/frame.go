@@ -3,6 +3,7 @@ package hop
 import (
 	"encoding/binary"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -17,6 +18,7 @@ const (
 	flagMore      // Another frame follows within quietLimit.
 	flagIdle      // The poll is about the link, not about data.
 	flagGoodbye
+	flagPositions // The sender understands positions.
 )
 
 // Chunk types. Those from FirstNote up belong to the owner.
@@ -25,6 +27,7 @@ const (
 	chunkItem
 	chunkAck
 	chunkAudience
+	chunkPosition
 	// FirstNote is the lowest type of a note.
 	FirstNote = 16
 )
@@ -46,6 +49,8 @@ const (
 	itemHeader   = 7
 	itemOverhead = itemHeader + 3 // With the chunk's type and length.
 	maxAudience  = 2 + audienceBitmap
+	// MaxPosition is what Announce may add to a datagram.
+	MaxPosition = 7 + maxAudience
 )
 
 // Frame is a parsed FRAME message.
@@ -53,6 +58,9 @@ type Frame struct {
 	// Epoch and Interface tell the sender's run and its end of the link.
 	Epoch     uint32
 	Interface uint8
+
+	// Size is that of the whole datagram.
+	Size int
 
 	flags  uint8
 	stamp  uint32
@@ -95,6 +103,7 @@ func nextChunk(r *wire.Reader) (kind uint8, body []byte) {
 // draft is a datagram being put together.
 type draft struct {
 	bytes []byte
+	cause cause.Cause
 	class stack.Class
 	items stack.Class // Ack if it has items of that class and no others.
 	stamp int64
@@ -108,7 +117,7 @@ func (p *Port) newDraft(mtu int, flags uint8) draft {
 	s.stamp = max(s.stamp+1, s.node.Now().Microseconds())
 	b := append(s.buffer[:0], 0, 0, 0, 0)
 	b = olsr.Header{Type: olsr.TypeFrame, Originator: s.node.ID, TTL: 1, Seq: s.MessageSeq}.Append(b)
-	b = binary.BigEndian.AppendUint32(append(b, version, flags, uint8(p.Index)), s.node.Epoch)
+	b = binary.BigEndian.AppendUint32(append(b, version, flags|flagPositions, uint8(p.Index)), s.node.Epoch)
 	return draft{bytes: binary.BigEndian.AppendUint32(b, uint32(s.stamp)), stamp: s.stamp, limit: mtu - 3}
 }
 
@@ -138,6 +147,7 @@ func (d *draft) addItem(p *stack.Packet, from, end int, seq, base uint32) {
 		d.items = stack.Data
 	}
 	d.bytes, d.class = append(b, p.Bytes()[from:end]...), max(d.class, p.Class)
+	d.cause = max(d.cause, cause.Of(&p.Envelope))
 }
 
 // transmit ends the FRAME message, adds other messages, and sends the datagram to
@@ -152,9 +162,11 @@ func (p *Port) transmit(d *draft, l *Link, messages []byte) {
 	*seq++
 	olsr.SealPacket(s.buffer, *seq)
 	datagram := stack.NewPacket(s.buffer)
-	datagram.Class, datagram.Interface = d.class, p.Index
+	datagram.Class, datagram.Interface, datagram.Options = d.class, p.Index, d.cause
 	if l != nil {
 		datagram.Addr = l.Addr
+	} else {
+		p.sentAt = s.node.Now()
 	}
 	s.below.Down(datagram)
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
@@ -28,7 +29,7 @@ type bare struct {
 func (b *bare) Start() error {
 	transport, _ := stack.Find[stack.Transport](b.Base)
 	b.port = b.station.NewPort(transport.Interfaces()[0])
-	b.NewTimer(func() { b.port.Announce(nil, nil, false) }).After(time.Millisecond)
+	b.NewTimer(func() { b.port.Announce(cause.Beacon, nil, nil) }).After(time.Millisecond)
 	return nil
 }
 
@@ -57,6 +58,7 @@ func (b *bare) Note(*Link, uint8, []byte)        {}
 func (b *bare) Answered(*Link)                   {}
 func (b *bare) Suspected(*Link)                  { b.suspectedAt = b.Now() }
 func (b *bare) Lost(*Link)                       { b.lostAt = b.Now() }
+func (b *bare) AdvanceBeacon() bool              { return false }
 func (b *bare) Room()                            {}
 
 func start(t testing.TB, graph string, seed uint64) (*stacktest.Net, func(int) *bare) {

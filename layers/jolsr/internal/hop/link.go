@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/rtt"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -24,12 +25,15 @@ type Link struct {
 	Port *Port
 	// Addr follows the neighbour's latest frame.
 	Addr netip.AddrPort
+	// Gateway says that the neighbour is one of a few that lead out of a crowd. The owner sets it.
+	Gateway bool
 	// Owned is the owner's own record of the link.
 	Owned any
 
 	station   *Station
 	health    health
 	peerMTU   int
+	positions bool // The neighbour understands them.
 	blackHole bool // Large frames vanish, although both ends allow them.
 	packetSeq uint16
 	envelope  stack.Envelope
@@ -89,6 +93,7 @@ func (p *Port) NewLink(id stack.NodeID, addr netip.AddrPort) *Link {
 	l.quality.out, l.quality.broadcastOut = 1, 1
 	l.watch = newWatch(s.node.Now())
 	l.timer = s.node.NewTimer(l.tick)
+	p.links = append(p.links, l)
 	return l
 }
 
@@ -129,7 +134,7 @@ func (l *Link) Full() bool {
 	return full
 }
 
-func (l *Link) inFlight() int { return l.flight.Len() + l.overheard.Len() }
+func (l *Link) inFlight() int { return l.flight.Len() + l.recent() }
 
 // Send sends p to the neighbour, in order and until it arrives or the link fails.
 func (l *Link) Send(p *stack.Packet) {
@@ -141,9 +146,9 @@ func (l *Link) Send(p *stack.Packet) {
 }
 
 // Tell sends notes and whole OLSR messages at once, without repair.
-func (l *Link) Tell(notes, messages []byte) {
+func (l *Link) Tell(why cause.Cause, notes, messages []byte) {
 	d := l.Port.newDraft(l.mtu(), 0)
-	d.bytes = append(d.bytes, notes...)
+	d.bytes, d.cause = append(d.bytes, notes...), why
 	l.Port.transmit(&d, l, messages)
 }
 
@@ -170,6 +175,8 @@ func (l *Link) Drain() []*stack.Packet {
 			packets = append(packets, c.packet.Clone())
 		}
 	}
+	// What went out well before the neighbour was last heard has most likely arrived.
+	l.trust(s.node.Now() - min(l.heardAt, l.askedAt) + quietLimit)
 	for l.overheard.Len() > 0 {
 		b := l.overheard.Pop()
 		l.Port.settle(b.seq)
@@ -201,6 +208,7 @@ func (l *Link) Drain() []*stack.Packet {
 func (l *Link) Close() []*stack.Packet {
 	l.health = closed
 	l.timer.Stop()
+	l.Port.links = slices.DeleteFunc(l.Port.links, func(other *Link) bool { return other == l })
 	l.in.ackDue = false
 	l.dropHeld()
 	return l.Drain()

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -26,11 +27,17 @@ type Port struct {
 	base    uint32          // The number of the oldest broadcast in flight.
 	awaited ring.Queue[int] // For each from base on, the links that have not answered for it.
 	touched []*Link         // Scratch: the audience of the frame being built.
+	timer   *stack.Timer
+
+	air
+	notices
 }
 
 // NewPort returns a port on an interface. The owner keeps its Interface current.
 func (s *Station) NewPort(iface stack.Interface) *Port {
-	return &Port{Interface: iface, station: s, base: s.node.Rand.Uint32()}
+	p := &Port{Interface: iface, station: s, base: s.node.Rand.Uint32()}
+	p.timer, p.noticeAt, p.spent = s.node.NewTimer(p.tick), stack.Never, -time.Hour
+	return p
 }
 
 // Contended reports whether the port is on a radio, where frames collide and the
@@ -38,12 +45,19 @@ func (s *Station) NewPort(iface stack.Interface) *Port {
 func (p *Port) Contended() bool { return p.Broadcast.Rate < p.Unicast.Rate }
 
 // Announce broadcasts notes and whole OLSR messages at once, without repair.
-func (p *Port) Announce(notes, messages []byte, goodbye bool) {
+func (p *Port) Announce(why cause.Cause, notes, messages []byte) {
 	d := p.newDraft(p.MTU, flagBroadcast)
-	if goodbye {
-		d.setFlags(flagGoodbye)
+	d.bytes, d.cause = append(d.bytes, notes...), why
+	if d.room() >= MaxPosition+len(messages) {
+		p.addPosition(&d)
 	}
-	d.bytes = append(d.bytes, notes...)
+	p.transmit(&d, nil, messages)
+}
+
+// SayGoodbye broadcasts the node's last messages.
+func (p *Port) SayGoodbye(messages []byte) {
+	d := p.newDraft(p.MTU, flagBroadcast|flagGoodbye)
+	d.cause = cause.Advert
 	p.transmit(&d, nil, messages)
 }
 
@@ -62,6 +76,9 @@ func (p *Port) Spread(packet *stack.Packet, links []*Link, force bool) {
 	c := s.wrap(packet)
 	if c == nil {
 		return
+	}
+	if relayed(packet) {
+		p.relayedAt = s.node.Now()
 	}
 	size := Overhead + itemOverhead + packet.Len() + 2 + min(len(links), audienceBitmap)
 	var saved time.Duration
@@ -92,17 +109,28 @@ func (l *Link) takesBroadcast(size int) bool {
 }
 
 // broadcastGain returns the airtime that l saves if a broadcast that is sent anyway
-// serves it: a unicast, less the NACK and the unicast that follow a miss.
+// serves it: a unicast and, in a sparse flow, the answer to its poll, less the NACK and the
+// unicast that follow a miss.
 func (l *Link) broadcastGain(size int) time.Duration {
 	if !l.takesBroadcast(size) {
 		return 0
 	}
 	unicast := float64(l.Port.Unicast.Of(size)) / l.Out()
 	nack := float64(l.Port.Unicast.Of(Overhead + ackSize))
-	return time.Duration(unicast - (1-l.quality.broadcastOut)*(unicast+nack))
+	gain := unicast - (1-l.quality.broadcastOut)*(unicast+nack)
+	if l.positions && max(l.gap, (l.station.node.Now()-l.sentAt)/2) > steadyGap {
+		gain += nack
+	}
+	return time.Duration(gain)
 }
 
 func (p *Port) waiting() *bool { return &p.inTurn }
+
+// windowed reports whether the links' windows hold back a broadcast to so many. On a radio
+// a crowd's answers would cost more than they save, and the port paces itself instead.
+func (p *Port) windowed(listeners int) bool {
+	return listeners > 0 && (listeners <= few || !p.Contended())
+}
 
 // ready reports whether the next broadcast can go. It waits for a link whose window
 // is full, unless that link would hold the others up for long.
@@ -111,7 +139,10 @@ func (p *Port) ready() bool {
 		return false
 	}
 	audience := (*p.queue.At(0)).audience
-	open := len(audience) == 0
+	if !p.windowed(len(audience)) {
+		return true
+	}
+	open := false
 	for _, l := range audience {
 		if l.health != healthy || l.inFlight() < l.window {
 			open = true
@@ -124,13 +155,20 @@ func (p *Port) ready() bool {
 
 func (p *Port) sendNext() (sent, blocked bool) {
 	s := p.station
+	if p.awaited.Len() > maxWindow/2 {
+		p.trust(flightTime)
+	}
 	if !p.ready() {
+		return false, false
+	}
+	if !p.paced() {
 		return false, false
 	}
 	p.envelope.Interface = p.Index
 	if s.below.Full(&p.envelope) {
 		return false, true
 	}
+	p.nextAt = 0
 	d := p.newDraft(p.MTU, flagBroadcast)
 	var listeners audience
 	for first := true; p.ready(); first = false {
@@ -142,7 +180,7 @@ func (p *Port) sendNext() (sent, blocked bool) {
 			break
 		}
 		p.queue.Pop()
-		if s.fresh(c) {
+		if s.fresh(c, p) {
 			p.addItem(&d, c, &listeners)
 		}
 		s.unref(c)
@@ -151,16 +189,19 @@ func (p *Port) sendNext() (sent, blocked bool) {
 		return true, false
 	}
 
+	// Where many send, a gateway hears those beyond it collide with this node, and they depend on it.
+	watch := p.Contended() && p.Crowded() && p.rivals() >= few/2
 	var poll, more bool
 	for _, l := range p.touched {
-		poll = l.wantsPoll() || poll
+		poll = poll || p.windowed(len(p.touched)) && l.windowFilling()
 	}
 	for i, l := range p.touched {
-		more = l.sentData(d.stamp, poll, ackSpread(listeners.count)) && (i == 0 || more)
+		more = l.sentData(d.stamp, poll, !l.positions || l.Gateway && watch, answerSpread(len(p.touched))) && (i == 0 || more)
 	}
 	d.setFlags(flagsFor(poll, more))
 	d.bytes = AppendChunk(d.bytes, chunkAudience, listeners.encoding())
 	p.transmit(&d, nil, nil)
+	p.expectNotice(more)
 	clear(p.touched)
 	p.touched = p.touched[:0]
 	return true, false
@@ -171,7 +212,7 @@ func (p *Port) addItem(d *draft, c *parcel, listeners *audience) {
 	size := len(d.bytes) + itemOverhead + c.packet.Len()
 	c.sent = true
 	for _, l := range c.audience {
-		if !l.takesBroadcast(size) || l.inFlight() >= 2*l.window {
+		if !l.takesBroadcast(size) || p.windowed(len(c.audience)) && l.inFlight() >= 2*l.window {
 			l.enqueue(c, false)
 			l.timer.By(p.station.node.Now()) // Not now: the one draft is in use.
 			continue
@@ -198,10 +239,4 @@ func (p *Port) settle(seq uint32) {
 		p.awaited.Pop()
 		p.base++
 	}
-}
-
-// ackSpread is the time over which the audience of a broadcast spreads its answers,
-// since neighbours that cannot hear each other would collide.
-func ackSpread(listeners int) time.Duration {
-	return time.Duration(min(listeners, audienceBitmap)-1) * 500 * time.Microsecond
 }

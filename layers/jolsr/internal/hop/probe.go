@@ -14,12 +14,19 @@ func (l *Link) Probe() {
 	}
 }
 
-// Doubt is Probe on hearsay, which is not worth it again and again while nodes move.
+// Check is Probe after a random wait, for when all neighbours may have the same cause.
+func (l *Link) Check() {
+	l.tailAt = min(l.tailAt, l.station.node.Now()+l.Port.probeDelay())
+	l.timer.By(l.tailAt)
+}
+
+// Doubt is Check on hearsay, which hearing the neighbour meanwhile refutes. It is not
+// worth it again and again while nodes move.
 func (l *Link) Doubt() {
 	now := l.station.node.Now()
 	if now >= l.doubtAt && (now >= l.station.fastUntil || !l.Port.Contended()) {
-		l.doubtAt, l.tailAt = now+lostAfter, now
-		l.timer.By(now)
+		l.doubtAt, l.beaconAt = now+lostAfter, min(l.beaconAt, now+l.Port.probeDelay())
+		l.timer.By(l.beaconAt)
 	}
 }
 
@@ -41,7 +48,7 @@ func (l *Link) Retry() {
 // Try is Probe for a link that is not known to work: after so many unanswered polls
 // it ends in silence.
 func (l *Link) Try(polls int) {
-	if l.unanswered == 0 {
+	if l.unanswered == 0 && l.affordTrips(1) {
 		l.trial = polls
 		if l.Port.Contended() {
 			l.trial = (polls + radioTries - 1) / radioTries
@@ -50,11 +57,28 @@ func (l *Link) Try(polls int) {
 	}
 }
 
-// Measure makes so many round trips, to learn the link's quality and delay.
+// Measure makes so many round trips, to learn the link's quality and delay. On a radio it
+// first waits to see whether a crowd is arriving, in which there is no air for that.
 func (l *Link) Measure(trips int) {
-	l.extraProbes = trips
-	l.tailAt = min(l.tailAt, l.station.node.Now()+minRetry+l.station.node.Jitter(8*minRetry))
-	l.timer.By(l.tailAt)
+	wait := 8 * minRetry
+	if l.Port.Contended() {
+		wait = 2 * time.Second
+	}
+	if l.measureAt == stack.Never && l.extraProbes == 0 {
+		l.wantedProbes, l.measureAt = trips, l.station.node.Now()+wait/8+l.station.node.Jitter(wait)
+		l.timer.By(l.measureAt)
+	}
+}
+
+func (l *Link) measure() {
+	if !l.Port.Crowded() && l.affordTrips(l.wantedProbes) {
+		l.extraProbes = l.wantedProbes
+		l.Probe()
+	}
+}
+
+func (l *Link) affordTrips(trips int) bool {
+	return l.Port.Afford(time.Duration(2*trips) * l.Port.Unicast.Of(Overhead+ackSize))
 }
 
 // poll sends a poll. A repeated one takes the oldest item along, which on a very
@@ -80,7 +104,7 @@ func (l *Link) answered(echo int64) {
 	}
 	l.unanswered, l.trial, l.retryAt, l.health = 0, 0, stack.Never, healthy
 	l.extraProbes = max(0, l.extraProbes-1)
-	if l.inFlight() > 0 || l.extraProbes > 0 {
+	if l.flight.Len() > 0 || !l.positions && l.overheard.Len() > 0 || l.extraProbes > 0 {
 		l.tailAt = min(l.tailAt, l.station.node.Now()+max(l.retry(), min(2*l.gap, steadyTail)*time.Duration(min(l.unpolled, 1))))
 		l.timer.By(l.tailAt)
 	}
@@ -126,8 +150,7 @@ func (l *Link) retryPoll() {
 			return
 		}
 	case (l.unanswered > 2*limit || l.Port.Contended() && l.unanswered > limit+2) && s.node.Now()-l.askedAt >= lostAfter:
-		l.unanswered, l.extraProbes, l.health = 0, 0, healthy
-		s.Watcher.Lost(l)
+		l.lose()
 		return
 	case l.unanswered > limit && l.health == healthy:
 		l.health = suspect
@@ -137,4 +160,9 @@ func (l *Link) retryPoll() {
 		l.poll()
 		s.kick(l.Port) // The port does not wait for a link that has to be asked twice.
 	}
+}
+
+func (l *Link) lose() {
+	l.unanswered, l.extraProbes, l.health, l.retryAt = 0, 0, healthy, stack.Never
+	l.station.Watcher.Lost(l)
 }

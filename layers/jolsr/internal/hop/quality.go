@@ -25,19 +25,28 @@ type tally struct {
 
 const memory = 96
 
-func (t *tally) observe(seq uint16) {
+// step returns how many frames the one numbered seq stands for: itself, and those missed.
+func (t *tally) step(seq uint16) float64 {
 	step := float64(int16(seq - t.last))
 	if t.all == 0 || step < -memory {
 		step = 1
 	} else if step <= 0 {
-		return
+		return 0
 	}
 	// A run of losses far longer than the link's quality explains is an outage, which
 	// says nothing about the link once it is back.
 	if usual := (t.all + 1) / (t.got + 1); step > 8*usual {
 		step = math.Ceil(2 * usual)
 	}
-	t.last, t.got, t.all = seq, t.got+1, t.all+step
+	t.last = seq
+	return step
+}
+
+func (t *tally) add(sent, memory float64) {
+	if sent == 0 {
+		return
+	}
+	t.got, t.all = t.got+1, t.all+sent
 	if t.all > memory {
 		t.fade(max(memory/t.all, 0.97))
 	}
@@ -52,17 +61,20 @@ const (
 	poorLateness = 60_000 // µs
 )
 
-func (q *quality) observe(seq uint16, broadcast bool, offset uint32) {
-	if !broadcast {
-		q.unicast.observe(seq)
+func (l *Link) observe(f *Frame, seq uint16) {
+	q, offset := &l.quality, uint32(l.station.node.Now().Microseconds())-f.stamp
+	if f.flags&flagBroadcast == 0 {
+		q.unicast.add(l.Port.blame(l, q.unicast.step(seq)), memory)
 		q.offset, q.offsetAge = offset, 64 // Few enough that drifting clocks do not matter.
 		return
 	}
-	q.broadcast.observe(seq)
+	sent := q.broadcast.step(seq)
+	l.Port.hear(f.Size, sent)
+	q.broadcast.add(l.Port.blame(l, sent), memory)
 	if q.unicast.all > memory/8 {
 		q.unicast.fade(0.99)
 	}
-	if q.offsetAge > 0 {
+	if q.offsetAge > 0 && !l.Port.busySince(l.heardAt) {
 		q.offsetAge--
 		q.lateness += (min(max(float64(int32(offset-q.offset)), 0), 4*poorLateness) - q.lateness) / 5
 	}
@@ -121,6 +133,11 @@ func (l *Link) Unsure() bool { return l.quality.unicast.all < fewSamples && l.In
 // to be served by them.
 func (l *Link) BroadcastPoor() bool { return l.quality.poorOut }
 
+// BroadcastsLost reports whether they are poor because few arrive.
+func (l *Link) BroadcastsLost() bool {
+	return l.quality.poorOut && l.quality.broadcastOut < 1.3*poorShare
+}
+
 // Report is how one end hears a link: the share of unicasts in 255ths, then the
 // share of broadcasts in 127ths, with the top bit set if they are poor.
 type Report [2]uint8
@@ -129,6 +146,12 @@ type Report [2]uint8
 var Perfect = Report{255, 127}
 
 const reportPoor = 0x80
+
+// NearlyPerfect reports whether the link loses no more than collisions explain.
+func (l *Link) NearlyPerfect() bool {
+	r := l.Report()
+	return r == Perfect || l.Port.Crowded() && r[0] >= 240 && r[1]&reportPoor == 0
+}
 
 // Report returns how this end hears the link.
 func (l *Link) Report() Report {

@@ -21,11 +21,15 @@ type receiver struct {
 	echoAt        time.Duration
 	echoBroadcast bool
 
-	news     bool // Items have come since the last acknowledgement.
-	ackDue   bool // One goes out in this turn,
-	ackIdle  bool // and answers a poll that was not about data.
-	ackedAt  time.Duration
-	listened time.Duration // Until when holes in the broadcasts may be this node's business.
+	news    bool // Items have come since the last acknowledgement.
+	ackDue  bool // One goes out in this turn,
+	ackIdle bool // and answers a poll that was not about data.
+	ackedAt time.Duration
+	itemAt  time.Duration // Of the latest broadcast with items.
+	// The broadcasts before askedTo have been NACKed, and those before repairedTo answered for.
+	askedTo, repairedTo uint32
+	nacks               int           // For the latest sign of a loss.
+	listened            time.Duration // Until when holes in the broadcasts may be this node's business.
 }
 
 type heldItem struct {
@@ -46,8 +50,8 @@ func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 	s, in := l.station, &l.in
 	now := s.node.Now()
 	broadcast := f.flags&flagBroadcast != 0
-	l.Addr = from
-	l.quality.observe(seq, broadcast, uint32(now.Microseconds())-f.stamp)
+	l.Addr, l.positions = from, f.flags&flagPositions != 0
+	l.observe(f, seq)
 	l.heard(now)
 	in.echo, in.echoAt, in.echoBroadcast = f.stamp, now, broadcast
 
@@ -62,6 +66,8 @@ func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 			l.receiveAck(body)
 		case kind == chunkAudience:
 			addressed, listeners = inAudience(body, s.node.ID), len(body)
+		case kind == chunkPosition:
+			l.receivePosition(body)
 		case kind >= FirstNote:
 			s.owner.Note(l, kind, body)
 		}
@@ -73,6 +79,11 @@ func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 		return
 	}
 
+	if items && broadcast {
+		in.itemAt = now
+	} else if items {
+		in.repairedTo = in.askedTo
+	}
 	poll := addressed && f.flags&flagPoll != 0
 	if addressed && (items || poll) {
 		l.expectMore(f.flags&flagMore != 0)
@@ -85,10 +96,13 @@ func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 	case poll:
 		in.ackIdle = f.flags&flagIdle != 0 && !in.news
 		l.ackBy(now + l.spread(listeners))
+		if f.flags&flagIdle != 0 {
+			l.Port.speakUp()
+		}
 	case hole && !broadcast:
 		l.ackBy(in.ackedAt + unicastNACKGap)
 	case hole && now < in.listened:
-		l.ackBy(max(in.ackedAt+broadcastNACKGap, now+l.spread(listeners+2)))
+		l.nackSoon(listeners)
 	}
 }
 
@@ -96,7 +110,7 @@ func (l *Link) spread(listeners int) time.Duration {
 	if listeners <= 1 || !l.Port.Contended() {
 		return 0
 	}
-	return l.station.node.Jitter(ackSpread(listeners))
+	return l.station.node.Jitter(answerSpread(l.Port.crowd(listeners)))
 }
 
 // ackBy makes sure of an acknowledgement by then. One that is due now waits for the

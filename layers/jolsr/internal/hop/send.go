@@ -1,6 +1,9 @@
 package hop
 
-import "github.com/mchannel-go/manet/stack"
+import (
+	"github.com/mchannel-go/manet/internal/proto/cause"
+	"github.com/mchannel-go/manet/stack"
+)
 
 func (l *Link) waiting() *bool { return &l.inTurn }
 
@@ -28,11 +31,12 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 	if l.in.ackDue {
 		l.addAck(&d)
 	}
+	repair := withItems && (l.lost > 0 || l.urgent.Len() > 0 && (*l.urgent.At(0)).sent)
 	if withItems {
 		again := l.addLost(&d)
 		if flags&flagPoll == 0 && (l.addNew(&d) || again) && (again || l.needsAnswer(d.items)) {
 			poll := again || l.wantsPoll()
-			d.setFlags(flagsFor(poll, l.sentData(d.stamp, poll, 0)))
+			d.setFlags(flagsFor(poll, l.sentData(d.stamp, poll, true, 0)))
 		}
 	}
 	if l.in.news && d.room() >= l.ackSize() {
@@ -40,9 +44,13 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 	}
 	if flags&flagPoll != 0 {
 		l.polled(d.stamp, 0)
+		d.cause = max(d.cause, cause.Poll)
 		if flags&flagIdle == 0 {
 			d.class = max(d.class, stack.Ack)
 		}
+	}
+	if repair {
+		d.cause = cause.Repair
 	}
 	l.Port.transmit(&d, l, nil)
 }
@@ -51,7 +59,7 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 // clean link the acknowledgements of the layers above are not: answering them would
 // double their cost, and they are asked for again if they are lost.
 func (l *Link) needsAnswer(class stack.Class) bool {
-	return class != stack.Ack || l.Out() < 0.97 || 4*l.unpolled >= l.window
+	return class != stack.Ack || l.Out() < 0.97 && !l.Port.Crowded() || 4*l.unpolled >= l.window
 }
 
 // addLost adds items that have to be sent again, oldest first.
@@ -111,7 +119,7 @@ func (l *Link) addNew(d *draft) (added bool) {
 				queue = &l.bulk
 			}
 			c := queue.Pop()
-			if !s.fresh(c) {
+			if !s.fresh(c, l.Port) {
 				s.unref(c)
 				continue
 			}

@@ -15,6 +15,8 @@ type Owner interface {
 	Note(l *Link, kind uint8, body []byte)
 	// Room says that a queue has become short again.
 	Room()
+	// AdvanceBeacon sends the next beacon now, unless that has been done already.
+	AdvanceBeacon() bool
 }
 
 // Watcher hears from the failure detector, and may Drain or Close the link in any call.
@@ -35,8 +37,9 @@ const (
 	maxParcels = 8192
 	maxHeld    = 4096
 
-	markAfter = 100 * time.Millisecond // A packet that has waited longer is marked Congested (ECN),
-	dropAfter = 10 * time.Second       // or dropped, since it has been sent again by now.
+	markAfter  = 100 * time.Millisecond // A packet that has waited longer is marked Congested (ECN),
+	dropAfter  = 10 * time.Second       // or dropped, since it has been sent again by now.
+	markRounds = 8                      // In a crowd it is normal to wait for so many rounds.
 )
 
 // Station is one node's end of all its links. It builds one frame at a time, in one
@@ -157,8 +160,11 @@ type parcel struct {
 	packet   *stack.Packet
 	refs     int
 	queuedAt time.Duration
-	sent     bool    // Once already, so waiting longer is no sign of congestion.
-	audience []*Link // While it waits to be broadcast.
+	sent     bool // Once already, so waiting longer is no sign of congestion.
+	// It has been broadcast again so often, last in that frame, and NACKed so often since.
+	repeats, misses int
+	repeatStamp     int64
+	audience        []*Link // While it waits to be broadcast.
 }
 
 func weight(size int) int { return 1 + size/2048 }
@@ -177,6 +183,7 @@ func (s *Station) wrap(p *stack.Packet) *parcel {
 	c := s.spare[len(s.spare)-1]
 	s.spare = s.spare[:len(s.spare)-1]
 	c.packet, c.refs, c.queuedAt, c.sent = p, 1, s.node.Now(), false
+	c.repeats, c.misses, c.repeatStamp = 0, 0, 0
 	return c
 }
 
@@ -192,11 +199,11 @@ func (s *Station) unref(c *parcel) {
 	s.spare = append(s.spare, c)
 }
 
-// fresh is called as c leaves a queue. It marks c if it has waited long, and
+// fresh is called as c leaves a queue on p. It marks c if it has waited long, and
 // reports false if it has waited too long.
-func (s *Station) fresh(c *parcel) bool {
+func (s *Station) fresh(c *parcel, p *Port) bool {
 	waited := s.node.Now() - c.queuedAt
-	if waited > markAfter && !c.sent {
+	if waited > markAfter && !c.sent && (!p.Crowded() || waited > markRounds*p.Round()) {
 		c.packet.Flags |= stack.Congested
 	}
 	if waited > dropAfter {

@@ -18,13 +18,14 @@ type watch struct {
 	unanswered   int   // Rounds of polling since the last answer.
 	askedStamp   int64 // The first poll of those rounds,
 	askedAt      time.Duration
+	wantedProbes int           // At measureAt.
 	extraProbes  int           // Polls still to be made only to measure the link.
 	trial        int           // If positive, the rounds after which polling just ends.
 	doubtAt      time.Duration // When Doubt is heeded again.
 	beaconPeriod time.Duration
 
 	// Deadlines.
-	ackAt, tailAt, retryAt, moreAt, beaconAt time.Duration
+	ackAt, nackAt, tailAt, retryAt, moreAt, beaconAt, measureAt time.Duration
 }
 
 const (
@@ -38,15 +39,17 @@ const (
 	minRetry   = 25 * time.Millisecond
 	firstRetry = 60 * time.Millisecond // Until the round trip is known.
 	radioTries = 7
-	maxRetry   = time.Second
-	lostAfter  = 3500 * time.Millisecond // Outlasts the three tries of ARP.
+	// In a crowd, a beacon may wait for its turn for less than so many rounds.
+	beaconRounds = 16
+	maxRetry     = time.Second
+	lostAfter    = 3500 * time.Millisecond // Outlasts the three tries of ARP.
 )
 
 func newWatch(now time.Duration) watch {
 	const never = stack.Never
 	return watch{
 		heardAt: now, gap: sparsePolls, polledAt: now - steadyPolls, sentAt: now - sparsePolls,
-		ackAt: never, tailAt: never, retryAt: never, moreAt: never, beaconAt: never,
+		ackAt: never, nackAt: never, tailAt: never, retryAt: never, moreAt: never, beaconAt: never, measureAt: never,
 	}
 }
 
@@ -65,6 +68,9 @@ func (l *Link) HeardAt() time.Duration { return l.heardAt }
 
 func (l *Link) heard(now time.Duration) {
 	l.heardAt = now
+	if l.moreAt != stack.Never && l.Port.Crowded() {
+		l.moreAt = max(l.moreAt, now+quietLimit+l.Port.probeDelay())
+	}
 	if l.health == suspect && !l.Port.Contended() && l.retryAt > now+minRetry && l.retryAt != stack.Never {
 		l.retryAt = max(now, l.polledAt+2*minRetry) // It may be back.
 		l.timer.By(l.retryAt)
@@ -79,7 +85,8 @@ func (l *Link) heard(now time.Duration) {
 func (l *Link) ExpectBeacon(period time.Duration) {
 	l.beaconPeriod, l.beaconAt = period, stack.Never
 	if period > 0 {
-		l.beaconAt = l.station.node.Now() + period
+		l.beaconPeriod += l.Port.probeDelay()
+		l.beaconAt = l.station.node.Now() + l.beaconPeriod
 		if l.timer.Deadline() > l.station.node.Now() {
 			l.timer.At(l.nextDeadline()) // Later than it was, so an idle node sleeps on.
 		}
@@ -89,12 +96,12 @@ func (l *Link) ExpectBeacon(period time.Duration) {
 func (l *Link) expectMore(more bool) {
 	l.moreAt = stack.Never
 	if more && l.station.Watcher != nil {
-		l.moreAt = l.station.node.Now() + quietLimit + l.rtt.Smoothed()/2
+		l.moreAt = l.station.node.Now() + quietLimit + l.rtt.Smoothed()/2 + l.Port.probeDelay()
 		l.timer.By(l.moreAt)
 	}
 }
 
-// wantsPoll reports whether the data frame being built should ask for an answer.
+// wantsPoll reports whether the unicast being built should ask for an answer.
 func (l *Link) wantsPoll() bool {
 	period := sparsePolls
 	if now := l.station.node.Now(); l.Out() < 0.9 || l.Port.Contended() && now < l.station.fastUntil && now > l.heardAt+lossyPolls {
@@ -102,20 +109,29 @@ func (l *Link) wantsPoll() bool {
 	} else if l.gap <= steadyGap {
 		period = steadyPolls
 	}
-	crowded := l.overheard.Len() > 0 && l.unanswered == 0 && l.Port.awaited.Len() > maxWindow/4 && l.overheard.At(0).seq == l.Port.base
-	return crowded || 4*l.unpolled >= l.window || l.station.node.Now()-l.polledAt >= period
+	return 4*l.unpolled >= l.window || l.station.node.Now()-l.polledAt >= period
 }
 
-// sentData notes a data frame, and reports whether the flow is steady. The answer
-// to a poll may take spread longer than a round trip.
-func (l *Link) sentData(stamp int64, poll bool, spread time.Duration) (steady bool) {
+// windowFilling is wantsPoll for a broadcast, which silence acknowledges in time.
+func (l *Link) windowFilling() bool {
+	recent := l.recent()
+	crowded := recent > 0 && l.unanswered == 0 && l.Port.awaited.Len() > maxWindow/4 && l.overheard.At(0).seq == l.Port.base && recent == l.overheard.Len()
+	return crowded || 4*min(l.unpolled, recent) >= l.window
+}
+
+// sentData notes a data frame, and reports whether the flow is steady. With tail, the link
+// is polled when the flow pauses. The answer to a poll may take spread longer than a round trip.
+func (l *Link) sentData(stamp int64, poll, tail bool, spread time.Duration) (steady bool) {
 	now := l.station.node.Now()
 	l.gap += (min(now-l.sentAt, sparsePolls) - l.gap) / 2
 	l.sentAt, steady = now, l.gap <= steadyGap
-	l.tailAt = stack.Never
 	if poll {
 		l.polled(stamp, spread)
 	}
+	if !tail {
+		return steady
+	}
+	l.tailAt = stack.Never
 	if steady {
 		// Also after a poll: the receiver has been told to expect more.
 		l.tailAt = now + min(4*l.gap+l.retry(), steadyTail)
@@ -146,7 +162,7 @@ func (l *Link) retry() time.Duration {
 	least := minRetry
 	if l.Port.Contended() {
 		// The radio tries a poll seven times with growing pauses, and sends nothing else meanwhile.
-		least = max(least, 250*l.Port.Unicast.Of(Overhead))
+		least = max(least, 250*l.Port.Unicast.Of(Overhead)) + answerSpread(len(l.Port.links)-few)
 	}
 	if l.health == suspect {
 		// As many polls again as made it suspect, spread over the time that is left.
@@ -167,17 +183,43 @@ func (l *Link) tick() {
 		*deadline = stack.Never
 		return true
 	}
-	l.in.ackDue = due(&l.ackAt) || l.in.ackDue
+	// ask is due for a frame that has to wait if the neighbourhood has asked too much.
+	ask := func(deadline *time.Duration, wanted bool) bool {
+		if !due(deadline) || !wanted {
+			return false
+		}
+		at := l.Port.askAt()
+		if at > now {
+			*deadline = at
+		}
+		return at <= now
+	}
+	answer, nack := due(&l.ackAt), ask(&l.nackAt, l.lacks())
+	l.in.ackDue = l.in.ackDue || answer || nack
 	s.kick(l)
-	if due(&l.retryAt) {
+	if ask(&l.retryAt, true) {
 		l.retryPoll()
 	}
-	tail, silent, missed := due(&l.tailAt), due(&l.moreAt), due(&l.beaconAt)
-	if missed {
+	if l.beaconAt <= now {
+		l.beaconAt = max(l.beaconAt, l.heardAt+beaconRounds*l.Port.Round())
+	}
+	// When many leave at once, there is no air to ask each, and their silence has to do.
+	if l.beaconAt <= now && l.beaconPeriod > 0 && l.Port.Crowded() && now > l.heardAt+l.beaconPeriod+2*lostAfter+beaconRounds*l.Port.Round() {
+		l.lose()
+	}
+	idle := l.unanswered == 0
+	if l.beaconAt <= now && !idle {
+		l.beaconAt = now + lostAfter/2
+	}
+	tail, silent, missed := ask(&l.tailAt, idle), ask(&l.moreAt, idle), ask(&l.beaconAt, true)
+	if missed && l.beaconPeriod > 0 {
 		l.beaconAt = now + l.beaconPeriod
 	}
 	if tail || silent || missed {
 		l.Probe()
+	}
+	if due(&l.measureAt) {
+		l.measure()
 	}
 	if l.health == closed {
 		return
@@ -185,9 +227,12 @@ func (l *Link) tick() {
 	if l.in.ackDue {
 		l.sendFrame(0, false)
 	}
+	if nack {
+		l.nackAgain()
+	}
 	l.timer.By(l.nextDeadline())
 }
 
 func (l *Link) nextDeadline() time.Duration {
-	return min(l.ackAt, l.tailAt, l.retryAt, l.moreAt, l.beaconAt)
+	return min(l.ackAt, l.nackAt, l.tailAt, l.retryAt, l.moreAt, l.beaconAt, l.measureAt)
 }

@@ -52,6 +52,19 @@ func (w *window) add(seq uint32) (hole bool) {
 	return hole
 }
 
+// lacksFrom reports whether an item from seq on is known to be missing.
+func (w *window) lacksFrom(seq uint32) bool {
+	if seq-w.next > w.end-w.next {
+		seq = w.next
+	}
+	for ; seq != w.end; seq++ {
+		if !w.has(seq) {
+			return true
+		}
+	}
+	return false
+}
+
 // advance moves next past the items that have arrived, and returns their number.
 func (w *window) advance() (n int) {
 	for word, mask := w.bit(w.next); *word&mask != 0; word, mask = w.bit(w.next) {

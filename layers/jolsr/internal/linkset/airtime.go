@@ -1,8 +1,10 @@
 package linkset
 
 import (
+	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 )
 
@@ -10,10 +12,11 @@ import (
 // to a share of the air or they would take all of it.
 
 // Spaced lengthens a pause between control messages by as much as the neighbourhood
-// is crowded and its radio slow: about five times for seven neighbours on 802.11g.
+// is crowded and its radio slow: about five times for seven neighbours on 802.11g. In a
+// crowd that would soon be too long, and Round is the measure.
 func (s *Set) Spaced(d time.Duration) time.Duration {
-	const usualMessage, freeRound, usualLinks, most = 200, 700 * time.Microsecond, 7, 30
-	round := freeRound // The time for everyone in range to send one message.
+	const usualMessage, freeRound, usualLinks, most = 200, 700 * time.Microsecond, 7, 10
+	round := freeRound
 	for _, p := range s.Ports {
 		if p.Contended() {
 			round = max(round, time.Duration(1+max(len(p.Links), usualLinks))*p.Broadcast.Of(usualMessage))
@@ -22,30 +25,57 @@ func (s *Set) Spaced(d time.Duration) time.Duration {
 	return time.Duration(int64(d) * int64(min(round, most*freeRound)) / int64(freeRound))
 }
 
-// MayRepeatTo reports whether a broadcast of that size should be repeated by unicast
-// to a neighbour, and charges it to a budget of a two-hundredth of the air. Collisions
-// look like poor broadcasts too, and unbounded repeats would feed them.
-func (s *Set) MayRepeatTo(k *Link, size int) bool {
-	const share, savings = 200, 5 * time.Second
-	if !s.Repeats || !k.BroadcastPoor() || !k.Symmetric || k.Suspect() {
-		return false
+// Round returns how long it takes for every node in range to broadcast a list of its links.
+func (s *Set) Round() (round time.Duration) {
+	for _, p := range s.Ports {
+		round = max(round, p.Round())
 	}
-	if k.port.Contended() {
-		if s.repeatsPaid > s.Now()+savings {
-			return false
-		}
-		s.repeatsPaid = max(s.repeatsPaid, s.Now()) + share*k.port.Unicast.Of(hop.Overhead+size)
-	}
-	return true
+	return round
 }
 
-// Announce broadcasts notes and messages, and repeats them by unicast for those whom
-// broadcasts serve badly.
-func (s *Set) Announce(p *Port, notes, messages []byte) {
-	p.Announce(notes, messages, false)
+// Crowd returns that of the most crowded port.
+func (s *Set) Crowd() (n int) {
+	for _, p := range s.Ports {
+		n = max(n, p.Crowd())
+	}
+	return n
+}
+
+// ReviewCrowds tells the ports how many links their neighbours have.
+func (s *Set) ReviewCrowds() {
+	for _, p := range s.Ports {
+		most, sum, n := 0, 0, 0
+		for _, k := range p.Links {
+			if links := len(k.Neighbour.TwoHop); links > 0 {
+				most, sum, n = max(most, links), sum+links, n+1
+			}
+		}
+		// A node that is no MPR only has more links because the others' HELLOs are behind.
+		if !slices.ContainsFunc(p.Links, func(k *Link) bool { return k.Neighbour.Selector(s.Now()) }) {
+			sum = 0
+		}
+		p.SetNeighbourhood(most, sum/max(n, 1))
+	}
+}
+
+// Crowded reports whether any port is.
+func (s *Set) Crowded() bool { return slices.ContainsFunc(s.Ports, (*Port).Crowded) }
+
+// MayRepeatTo reports whether a broadcast of that size should be repeated by unicast
+// to a neighbour. Collisions look like poor broadcasts too, and unbounded repeats would
+// feed them.
+func (s *Set) MayRepeatTo(k *Link, size int) bool {
+	return s.Repeats && k.BroadcastPoor() && k.Symmetric && !k.Suspect() &&
+		(!k.port.Contended() || k.port.Afford(k.port.Unicast.Of(hop.Overhead+size)))
+}
+
+// Announce broadcasts notes and messages, and repeats them by unicast for those who
+// get few broadcasts.
+func (s *Set) Announce(p *Port, why cause.Cause, notes, messages []byte) {
+	p.Announce(why, notes, messages)
 	for _, k := range p.Links {
-		if s.MayRepeatTo(k, len(notes)+len(messages)) {
-			k.Tell(notes, messages)
+		if k.BroadcastsLost() && s.MayRepeatTo(k, len(notes)+len(messages)) {
+			k.Tell(why, notes, messages)
 		}
 	}
 }

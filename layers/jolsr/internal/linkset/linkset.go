@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
@@ -31,7 +32,6 @@ type Set struct {
 	Config
 	size, oneWay int // All links, and those that are not symmetric.
 	timer        *stack.Timer
-	repeatsPaid  time.Duration // See MayRepeatTo.
 }
 
 // Config is what a Set works with.
@@ -102,6 +102,7 @@ type Digest struct {
 	Fresh     bool          // Not compared yet.
 	DiffersAt time.Duration // Since when digests have differed, or zero.
 	MustSync  bool
+	New       bool // The link has come up since the last request.
 }
 
 const (
@@ -124,6 +125,7 @@ func Of(h *hop.Link) *Link { return h.Owned.(*Link) }
 func (k *Link) SendControl(kind byte, body []byte) {
 	p := stack.NewPacket(body)
 	p.Push(kind)
+	p.Options = cause.Sync
 	k.Send(p)
 }
 

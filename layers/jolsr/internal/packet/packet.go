@@ -32,6 +32,7 @@ const (
 const (
 	NoteBeacon = hop.FirstNote
 	NoteHello  = hop.FirstNote + 1
+	NoteRider  = hop.FirstNote + 2
 	NoteProbe  = hop.FirstNote + 8
 )
 
