@@ -78,9 +78,7 @@ func (l *layer) sendBroadcast(on *port, b broadcastPlan) {
 		l.count.challenges.Add(1)
 	}
 	l.sendText(stack.NewPacket(text), linkAddr{iface: on.index})
-	if len(b.answer) > 0 {
-		l.greet() // Those that were answered take what follows.
-	}
+	on.answered = on.answered || len(b.answer) > 0
 }
 
 func (l *layer) broadcastHandshake(p *peer, h *header, text []byte) {

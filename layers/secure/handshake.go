@@ -109,9 +109,11 @@ func (l *layer) greet() { l.Above.Notify(stack.InterfacesChanged{}) }
 func (l *layer) accept(p *peer, h *header, nextBroadcast uint32) {
 	p.windows[unicasts].Raise(h.counter())
 	p.windows[broadcasts].Raise(uint64(nextBroadcast))
+	p.shown = !l.busy(p.port)
 	if earlier := l.live[p.linkAddr]; earlier != nil {
 		// What is still on its way from that run is not worth a challenge.
 		earlier.proven, earlier.nextBurst = false, l.Now()+firstPause
+		p.shown = p.shown || earlier.shown
 	}
 	l.live[p.linkAddr], p.proven, p.provedAt, p.challengeState = p, true, l.Now(), challengeState{}
 	l.count.proofs.Add(1)

@@ -16,6 +16,8 @@ const (
 	// A run that has left this many tries unanswered is also asked by unicast: it may
 	// not hear broadcasts, or not know their form.
 	broadcastTries = 4
+	// Neighbours that never answer hide a proved one for no longer than this.
+	maxHold = 5 * time.Second
 )
 
 // port paces the handshakes of a crowd on one interface, as RTCP does its reports
@@ -30,6 +32,7 @@ type port struct {
 	since       time.Duration // When the wait began.
 	stretch     float64       // The wait's random factor.
 	unicastTurn bool
+	answered    bool // Runs have been answered since the layer above last greeted.
 }
 
 func (l *layer) portAt(index int) *port {
@@ -58,6 +61,10 @@ func (l *layer) wake(on *port) {
 // pace sends the next frame if its wait is over. It reckons the wait anew each time,
 // since nodes that start together learn only by and by how many they are.
 func (l *layer) pace(on *port) {
+	if on.answered && !l.busy(on) {
+		on.answered = false
+		l.greet()
+	}
 	if !slices.ContainsFunc(on.peers, func(p *peer) bool { return p.tries > 0 || p.waits }) {
 		return
 	}
@@ -90,4 +97,21 @@ func (on *port) nextUnicast() (next *peer) {
 		}
 	}
 	return next
+}
+
+// holds reports whether the layer above is not to hear of p yet. Shown a crowd one by one,
+// that layer would take it for a few neighbours, and fill the air that the handshakes need.
+func (l *layer) holds(p *peer) bool {
+	return !p.shown && l.Now() < p.provedAt+maxHold && l.busy(p.port)
+}
+
+// busy reports whether more than a few handshakes of a large crowd are under way.
+func (l *layer) busy(on *port) bool {
+	n := 0
+	for _, p := range on.peers {
+		if p.tries > 0 || p.waits {
+			n++
+		}
+	}
+	return n > few && len(on.peers) > 4*few && l.crowded(on)
 }

@@ -35,6 +35,7 @@ type peer struct {
 	windows  [2]serial.Window // By stream.
 	proven   bool
 	provedAt time.Duration // Stays when a later run takes its place.
+	shown    bool          // It is past being held; see holds.
 	heardAt  time.Duration
 	timer    *stack.Timer
 	challengeState

@@ -3,6 +3,7 @@ package secure
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -113,6 +114,31 @@ func TestRoomNeedsAFewFramesForEachNode(t *testing.T) {
 			t.Errorf("a newcomer to a room of %d took %d frames", size, frames)
 		}
 	}
+}
+
+func TestBusyNodeHoldsOnlyNewNeighbours(t *testing.T) {
+	r := newRoom(t, 30, radio.Config{Seed: 1})
+	r.await(t, 2*time.Second)
+	r.Do(func() { // Ten neighbours never answer node 1 again.
+		r.Medium.SetFault(func(f radio.Frame) radio.Fate {
+			return radio.Fate{Drop: f.From > 20 && f.To == 1 && f.Data[0] == seal.Handshake}
+		})
+	})
+	r.Run(2 * time.Second)
+	for v := 21; v <= 30; v++ {
+		r.Restart(v)
+	}
+	l := r.layer(1)
+	if !r.RunUntil(time.Second, func() bool { return l.busy(l.order[0].port) }) {
+		t.Fatal("node 1 is not busy")
+	}
+	r.Do(func() {
+		known := l.order[slices.IndexFunc(l.order, func(p *peer) bool { return p.proven })]
+		fresh, waited := peer{port: known.port, provedAt: l.Now()}, peer{port: known.port, provedAt: l.Now() - maxHold}
+		if l.holds(known) || !l.holds(&fresh) || l.holds(&waited) {
+			t.Errorf("held: known %v, just proved %v, proved long ago %v", l.holds(known), l.holds(&fresh), l.holds(&waited))
+		}
+	})
 }
 
 func TestRoomChangesItsKeyAtOnce(t *testing.T) {

@@ -208,8 +208,12 @@ func (l *layer) receive(p *stack.Packet) bool {
 		return false
 	}
 	if !sender.proven {
-		l.count.unproven.Add(1)
 		l.challenge(sender)
 	}
-	return sender.proven
+	if !sender.proven || l.holds(sender) {
+		l.count.unproven.Add(1)
+		return false
+	}
+	sender.shown = true
+	return true
 }
