@@ -142,7 +142,7 @@ func (s *stream) fetch() {
 		return
 	}
 	// In a crowd a node asks for one stream at a time, and goes on at once only while copies come.
-	if pause := 8 * l.round(); now < l.requestedAt+pause && !s.answered {
+	if pause := 4 * l.round(); now < l.requestedAt+pause && !s.answered {
 		s.askAt = l.requestedAt + pause + l.Jitter(pause)
 		return
 	}

@@ -75,7 +75,7 @@ func (s *sender) stallLimit() time.Duration {
 	if s.group.layer.Now() < s.congestedUntil {
 		return max(10*minStall, 6*s.roundTrip.Smoothed())
 	}
-	return max(minStall, 3*s.roundTrip.Smoothed())
+	return max(minStall, 3*s.roundTrip.Smoothed(), 32*s.group.layer.round())
 }
 
 // maxRoundTrip is the longest that is believed. A longer one spans a sleep or an outage,

@@ -55,7 +55,8 @@ func (s *sender) findStragglers() {
 		}
 	}
 	s.lookedAt, s.heldByFew = now, s.windowFull() && slow > 0 && quick >= 2*slow-1
-	if s.watchedFor < stragglerWatch {
+	// In a crowd, the few are often those whose answers have collided.
+	if s.watchedFor < stragglerWatch+64*s.group.layer.round() {
 		return
 	}
 	if s.heldByFew && s.heldFor > s.watchedFor*9/10 {

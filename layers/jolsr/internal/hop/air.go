@@ -186,7 +186,7 @@ func (p *Port) currentLoad() float64 {
 // would lose nearly all. Each therefore waits for so long that it takes what the others leave
 // or, if that is less, an equal share. A relay has a share for each packet that it holds.
 func (p *Port) paced() bool {
-	const usable = 0.5 // Of the air.
+	const usable = 0.4 // Of the air.
 	if !p.Contended() || len(p.links) < few/2 {
 		return true
 	}
