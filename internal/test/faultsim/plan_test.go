@@ -85,7 +85,7 @@ func (p *plan) moment() time.Duration {
 	return time.Duration(p.Int64N(int64(p.length)))
 }
 
-// newPlan makes a short story on 3 to 5 nodes, or a large one on 4 to 20.
+// newPlan makes a short story on 3 to 5 nodes, or a large one on 4 to 20 or in a crowd.
 func newPlan(seed uint64, short bool) *plan {
 	p := &plan{short: short, groups: []string{"a"}}
 	stream, length, faultCount, burstCount, relays := uint64(1), 40*time.Second, 12, 25, []float64{0, 0.3, 0.6}
@@ -129,6 +129,10 @@ func (p *plan) pickGraph() {
 		p.pickSmallGraph()
 		return
 	}
+	if p.seed%crowdedEvery == 0 {
+		p.pickRooms()
+		return
+	}
 	p.shape = oneOf(p, "line", "grid", "radio", "radio")
 	switch p.shape {
 	case "line":
@@ -138,6 +142,20 @@ func (p *plan) pickGraph() {
 	default:
 		p.graph = must(topology.Radio(topology.RadioConfig{Nodes: spread(p, 5, 21), Range: 42, Connected: true, Seed: p.Uint64()}))
 	}
+}
+
+// crowdedEvery says which large stories are in rooms. They are few, since each takes long to run.
+const crowdedEvery = 25
+
+// pickRooms gives nodes more than 16 neighbours, which is where they begin to act as a crowd.
+func (p *plan) pickRooms() {
+	rooms := topology.RoomsConfig{Sizes: []int{18 + p.IntN(9)}}
+	p.shape = "room"
+	if p.chance(0.4) {
+		rooms.Sizes, rooms.Door, rooms.InDoorway = append(rooms.Sizes, spread(p, 4, 19)), 1+p.IntN(3), p.chance(0.5)
+		p.shape = fmt.Sprintf("rooms %+v", rooms)
+	}
+	p.graph = must(topology.Rooms(rooms))
 }
 
 func (p *plan) pickSmallGraph() {
