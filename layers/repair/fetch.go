@@ -25,6 +25,7 @@ type fetcher struct {
 	answers      rtt.Estimator
 	answered     bool
 	copiesWaited bool
+	inquireAt    time.Duration // When to ask the sender how far it has got, or zero.
 }
 
 const (
@@ -120,7 +121,30 @@ func (s *stream) fetchSoon() {
 	}
 }
 
+// inquireSoon is for a sender that has returned. It may not know that it was away, and what it
+// sent before the routes were whole again is lost without a sign.
+func (s *stream) inquireSoon() {
+	if s != nil {
+		l := s.group.layer
+		s.inquireAt = l.Now() + time.Second + l.Jitter(time.Second+16*l.round())
+		s.timer.By(s.inquireAt)
+	}
+}
+
+// request returns the start of a NACK. With no ranges, it asks for the stream's position.
+func (s *stream) request() []byte {
+	return binary.BigEndian.AppendUint32(s.source.append(s.group.start(typeRequest)), s.group.incarnation)
+}
+
 func (s *stream) tick() {
+	if s.inquireAt > s.group.layer.Now() {
+		s.timer.By(s.inquireAt)
+	} else if s.inquireAt != 0 {
+		s.inquireAt = 0
+		if s.Present() && !s.lacks() && s.bestEffort == nil {
+			s.group.transmit(s.ID, stack.Ack, s.request())
+		}
+	}
 	s.advance()
 	if s.lacks() && !s.paused && !s.group.paused && s.group.layer.Now() >= s.askAt {
 		s.fetch()
@@ -160,7 +184,7 @@ func (s *stream) fetch() {
 	if to == 0 {
 		return
 	}
-	b := binary.BigEndian.AppendUint32(s.source.append(g.start(typeRequest)), g.incarnation)
+	b := s.request()
 	if s.started() {
 		b = s.appendMissing(b)
 	}
@@ -246,7 +270,7 @@ func (g *group) handlePosition(from stack.NodeID, r *wire.Reader) {
 	if stale > maxStale {
 		r.Fail()
 	}
-	if s == nil || incarnation != g.incarnation || r.Failed() {
+	if s == nil || s.bestEffort != nil || incarnation != g.incarnation || r.Failed() {
 		return
 	}
 	s.highest = max(s.highest, s.widen(last))

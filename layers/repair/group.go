@@ -80,13 +80,16 @@ func (g *group) drop(s *stream) {
 	g.sources = slices.DeleteFunc(g.sources, func(other *stream) bool { return other == s })
 }
 
-func (g *group) joined(p *delivery.Peer) {
+func (g *group) joined(p *delivery.Peer, returned bool) {
 	g.grown = true
 	g.out.arrive(p)
 	if s := g.streams[sourceOf(p)]; s != nil {
 		s.notFor = 0 // It may have been a guess, and now the sender can be asked.
 		s.tries = 0
 		s.resume()
+	}
+	if returned && !g.layer.BestEffort {
+		g.streamOf(sourceOf(p)).inquireSoon()
 	}
 }
 

@@ -25,7 +25,6 @@ type poller struct {
 	urgent               bool   // and some member in the view has not sent one.
 	told                 uint64 // What members know to be stable.
 	remindAt, remindedAt time.Duration
-	remindAgain          bool
 }
 
 const (
@@ -47,7 +46,7 @@ func newPoller() poller { return poller{remindAt: stack.Never} }
 // sent notes a new packet, and makes its header a poll if it is time for one.
 func (s *sender) sent(h *header, urgent bool) {
 	now := s.group.layer.Now()
-	s.sentAt, s.told, s.remindAt, s.remindAgain = now, s.stable(), stack.Never, false
+	s.sentAt, s.told, s.remindAt = now, s.stable(), stack.Never
 	if urgent {
 		s.await(s.last)
 	}
@@ -74,12 +73,12 @@ func (s *sender) poll(h *header) {
 // await has the acknowledgements of a packet asked for at once.
 func (s *sender) await(seq uint64) { s.awaited, s.urgent = max(s.awaited, seq), true }
 
-// routesChanged has the members reminded of the last packet, and again once the routes have
-// settled. While they keep changing, the reminders grow further apart.
+// routesChanged has the members reminded of the last packet. While routes keep changing,
+// the reminders grow further apart.
 func (s *sender) routesChanged() {
 	if l := s.group.layer; s.log.Len() > 0 && s.lowestAcked < s.last && (s.depth > 1 || l.crowding() == 0) {
 		at := max(l.Now()+remindAfter+l.Jitter(16*l.round()), s.remindedAt+2*(s.remindedAt-s.sentAt))
-		s.remindAt, s.remindAgain = min(s.remindAt, at), true
+		s.remindAt = min(s.remindAt, at)
 		s.timer.By(s.remindAt)
 	}
 }
@@ -174,9 +173,6 @@ func (s *sender) tick() {
 		}
 		s.group.transmit(0, stack.Ack, b, silent...)
 		s.remindAt, s.remindedAt = stack.Never, now
-		if s.remindAgain {
-			s.remindAt, s.remindAgain = now+max(lazyAcks, 2*(now-s.sentAt)), false
-		}
 	case len(silent) == 0 && s.told+worthNotice < s.stable() && now >= s.sentAt+stableNotice:
 		s.told = s.stable()
 		if s.present() > 0 {

@@ -191,7 +191,7 @@ func (l *layer) Notify(event stack.Event) {
 	case mesh.ViewChanged:
 		l.in(e.Group, (*group).viewChanged)
 	case delivery.Joined:
-		l.in(e.Group, func(g *group) { g.joined(e.Peer) })
+		l.in(e.Group, func(g *group) { g.joined(e.Peer, e.Returned) })
 	case delivery.Left:
 		l.in(e.Group, func(g *group) { g.left(e.Peer) })
 	case delivery.Gone:
