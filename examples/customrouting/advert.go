@@ -5,6 +5,7 @@ import "github.com/mchannel-go/manet/stack"
 // advert is what a node says of itself, and how far from it the speaker is.
 type advert struct {
 	id     stack.NodeID
+	epoch  uint32 // Tells the node's runs apart.
 	seq    uint32
 	hops   uint8
 	name   string
@@ -21,7 +22,7 @@ type joining struct {
 // byte with its length.
 type advertHeader struct {
 	ID         stack.NodeID
-	Seq        uint32
+	Epoch, Seq uint32
 	Hops, Tags uint8
 	Groups     uint16
 }
@@ -30,7 +31,7 @@ type advertHeader struct {
 const maxTags, maxGroups = 16, 256
 
 func (a *advert) append(b []byte) []byte {
-	b = encode(b, advertHeader{a.id, a.seq, a.hops, uint8(len(a.tags)), uint16(len(a.groups))})
+	b = encode(b, advertHeader{a.id, a.epoch, a.seq, a.hops, uint8(len(a.tags)), uint16(len(a.groups))})
 	b = encode(b, a.groups)
 	for _, text := range append([]string{a.name}, a.tags...) {
 		b = append(append(b, uint8(len(text))), text...)
@@ -55,5 +56,5 @@ func pullAdvert(p *stack.Packet) (advert, bool) {
 		}
 		texts[i] = string(p.Pull(int(length)))
 	}
-	return advert{h.ID, h.Seq, h.Hops, texts[0], texts[1:], groups}, true
+	return advert{h.ID, h.Epoch, h.Seq, h.Hops, texts[0], texts[1:], groups}, true
 }

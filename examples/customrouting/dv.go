@@ -69,7 +69,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 }
 
 func (l *layer) Start() error {
-	l.self = advert{id: l.ID, name: l.Name, tags: l.Tags}
+	l.self = advert{id: l.ID, epoch: l.Epoch, name: l.Name, tags: l.Tags}
 	l.updateSoon()
 	return nil
 }

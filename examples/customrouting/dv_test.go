@@ -94,7 +94,8 @@ func TestMembership(t *testing.T) {
 	config.Node.Tags = slices.Repeat([]string{strings.Repeat("t", 255)}, maxTags) // An advert then exceeds the MTU.
 	g := newGroup(t, 1, 4, config, 1, 4)
 	var gone []mesh.Departed
-	for _, end := range []func() error{
+	const restart = 1 // The only end without a goodbye.
+	for i, end := range []func() error{
 		func() error { return g.channels[4].Leave(g.ctx) },
 		func() error { _, err := g.Restart(4); return err },
 		func() error { return g.Node(4).Close() },
@@ -103,7 +104,7 @@ func TestMembership(t *testing.T) {
 		if len(members) != 1 || members[0].Name != "n4" || members[0].Hops != 3 || !slices.Equal(members[0].Tags, config.Node.Tags) {
 			t.Fatalf("node 1 sees %+v", members)
 		}
-		gone = append(gone, mesh.Departed{Group: mesh.GroupID("rescue"), ID: members[0].ID, Incarnation: members[0].Incarnation})
+		gone = append(gone, mesh.Departed{Group: mesh.GroupID("rescue"), ID: members[0].ID, Incarnation: members[0].Incarnation, Goodbye: i != restart})
 		g.must(end())
 		g.Run(timeout / 2)
 		if !slices.Equal(probes[1].departed, gone) || len(g.channels[1].View()) != 1 {

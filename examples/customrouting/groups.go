@@ -55,11 +55,12 @@ func sameMember(a, b mesh.Member) bool {
 	return a.ID == b.ID && a.Incarnation == b.Incarnation && a.Hops == b.Hops
 }
 
-// noteDepartures reports the joinings that a node's next advert has ended, by a leave or a restart.
+// noteDepartures reports the joinings that a node's next advert has ended. Within one run
+// the node has left or closed, which is a goodbye, and otherwise it has restarted.
 func (l *layer) noteDepartures(old, next advert) {
 	for _, j := range old.groups {
 		if l.self.incarnation(j.Group) != 0 && next.incarnation(j.Group) != j.Incarnation {
-			l.Above.Notify(mesh.Departed{Group: j.Group, ID: old.id, Incarnation: j.Incarnation})
+			l.Above.Notify(mesh.Departed{Group: j.Group, ID: old.id, Incarnation: j.Incarnation, Goodbye: next.epoch == old.epoch})
 		}
 	}
 }

@@ -70,7 +70,10 @@ type Departed struct {
 	ID          stack.NodeID
 	Incarnation uint32
 	// Goodbye says that the member itself has said so, by leaving or closing. It never
-	// enters the view again. Otherwise another run has its id, and what it had not
-	// acknowledged is undelivered; should that be wrong, it may show up again.
+	// enters the view again, and no Flush waits for it. So set it only on word from the
+	// member's own run, which the Epoch of its [stack.Node] tells from the others.
+	//
+	// Without Goodbye, another run has the member's id, and what the member had not
+	// acknowledged is undelivered. Should that be wrong, it may show up again.
 	Goodbye bool
 }
