@@ -3,9 +3,10 @@
 //
 // A sender numbers its packets and keeps them until every member has acknowledged
 // them. So do the receivers, which lets a member that misses some fetch them from
-// the nearest holder, even when the sender has gone. Acknowledgements are rare, and
-// are gathered at each member on their way. The first packet after a member enters
-// the sender's view admits it, which tells it where its stream starts.
+// the nearest holder, even when the sender has gone. Acknowledgements that nobody waits
+// for ride on the router's beacons, and those that a sender polls for are gathered at each
+// member on their way. The first packet after a member enters the sender's view admits
+// it, which tells it where its stream starts.
 package repair
 
 import (

@@ -6,10 +6,16 @@
 //	Spread ─► port queue ──► awaited by each link ─────────────┘ one broadcast
 //
 // Airtime is saved by acknowledging little. A receiver sends a SACK when it sees a
-// hole (a NACK) or is polled; a sender polls every few seconds, when its window fills,
-// and when its flow pauses. A poll is repeated until it is answered, and the number
-// of unanswered polls makes a link suspect and then lost. A sender also says when more
-// is coming, so that a receiver notices a cut in a steady flow by the silence.
+// hole (a NACK) or is polled. A sender of unicasts polls every few seconds, when its window
+// fills, and when its flow pauses. A broadcast is acknowledged by silence, and the port's
+// position shows the loss of a last one (silence.go).
+//
+// A poll is repeated until it is answered, and the number of unanswered polls makes a link
+// suspect and then lost. A sender also says when more is coming, so that a receiver notices
+// a cut in a steady flow by the silence. Any other cut shows when a beacon is overdue.
+//
+// In a crowd, polls, NACKs and broadcasts of data each keep to a share of the air (air.go).
+// docs/crowds.md has the reasons.
 //
 // A link's window follows AIMD. A packet that has queued for long is marked, as in ECN,
 // and a long queue makes local senders wait (backpressure).
