@@ -35,7 +35,7 @@ func rest(ctx context.Context) error {
 		counted: "in a second",
 		columns: []figure{byteRate, frameRate, airShare, drops},
 		rows: []row{
-			restRow(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), figures{byteRate: 46}, sparse...),
+			restRow(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), figures{byteRate: 33.5}, sparse...),
 			restRow(wifi.String(), figures{airShare: 2, drops: 0}, wifi),
 			restRow(adhoc.String(), figures{airShare: 5, drops: 0}, adhoc),
 			restRow(hotspot.String()+", on a hotspot", figures{frameRate: 50, drops: 0}, hotspot),

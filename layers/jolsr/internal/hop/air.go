@@ -113,7 +113,7 @@ func answerSpread(n int) time.Duration {
 
 // probeDelay returns a random wait for a poll that all neighbours may have cause to send.
 func (p *Port) probeDelay() time.Duration {
-	return p.station.node.Jitter(5 * answerSpread(len(p.links)-few))
+	return p.station.node.Jitter(5 * answerSpread(len(p.links)-2*few))
 }
 
 // Afford reports whether the node may spend airtime on a frame that it can do without, and

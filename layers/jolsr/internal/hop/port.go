@@ -159,6 +159,9 @@ func (p *Port) sendNext() (sent, blocked bool) {
 		p.trust(flightTime)
 	}
 	if !p.ready() {
+		if p.queue.Len() > 0 {
+			p.timer.By(s.node.Now() + flightTime) // Time alone opens a window.
+		}
 		return false, false
 	}
 	if !p.paced() {
@@ -189,14 +192,12 @@ func (p *Port) sendNext() (sent, blocked bool) {
 		return true, false
 	}
 
-	// Where many send, a gateway hears those beyond it collide with this node, and they depend on it.
-	watch := p.Contended() && p.Crowded() && p.rivals() >= few/2
 	var poll, more bool
 	for _, l := range p.touched {
-		poll = poll || p.windowed(len(p.touched)) && l.windowFilling()
+		poll = poll || p.windowed(len(p.touched)) && l.windowFilling() || p.breaking() && l.wantsPoll()
 	}
 	for i, l := range p.touched {
-		more = l.sentData(d.stamp, poll, !l.positions || l.Gateway && watch, answerSpread(len(p.touched))) && (i == 0 || more)
+		more = l.sentData(d.stamp, poll, l.watched(), answerSpread(len(p.touched))) && (i == 0 || more)
 	}
 	d.setFlags(flagsFor(poll, more))
 	d.bytes = AppendChunk(d.bytes, chunkAudience, listeners.encoding())

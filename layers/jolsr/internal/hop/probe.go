@@ -104,7 +104,7 @@ func (l *Link) answered(echo int64) {
 	}
 	l.unanswered, l.trial, l.retryAt, l.health = 0, 0, stack.Never, healthy
 	l.extraProbes = max(0, l.extraProbes-1)
-	if l.flight.Len() > 0 || !l.positions && l.overheard.Len() > 0 || l.extraProbes > 0 {
+	if l.flight.Len() > 0 || l.overheard.Len() > 0 && l.watched() || l.Port.windowed(len(l.Port.links)) && 2*l.recent() >= l.window || l.extraProbes > 0 {
 		l.tailAt = min(l.tailAt, l.station.node.Now()+max(l.retry(), min(2*l.gap, steadyTail)*time.Duration(min(l.unpolled, 1))))
 		l.timer.By(l.tailAt)
 	}

@@ -45,6 +45,17 @@ const (
 // positionEnds, a flag of a position, says that the flow has paused.
 const positionEnds = 1
 
+// breaking reports whether links have lately broken, and are few enough to be polled.
+func (p *Port) breaking() bool { return p.station.node.Now() < p.station.fastUntil && !p.Crowded() }
+
+// watched reports whether silence is not enough from the neighbour, so that it is polled when
+// the broadcasts pause. Where many send, a gateway hears those beyond it collide with this
+// node, and they depend on it.
+func (l *Link) watched() bool {
+	p := l.Port
+	return !l.positions || p.breaking() || l.Gateway && p.Contended() && p.Crowded() && p.rivals() >= few/2
+}
+
 // expectNotice is called after a frame of items for p.touched.
 func (p *Port) expectNotice(steady bool) {
 	node := p.station.node

@@ -162,7 +162,7 @@ func (l *Link) retry() time.Duration {
 	least := minRetry
 	if l.Port.Contended() {
 		// The radio tries a poll seven times with growing pauses, and sends nothing else meanwhile.
-		least = max(least, 250*l.Port.Unicast.Of(Overhead)) + answerSpread(len(l.Port.links)-few)
+		least = max(least, 250*l.Port.Unicast.Of(Overhead)) + answerSpread(len(l.Port.links)-2*few)
 	}
 	if l.health == suspect {
 		// As many polls again as made it suspect, spread over the time that is left.
