@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/layers/jolsr"
 	"github.com/mchannel-go/manet/layers/smcast"
@@ -38,16 +39,17 @@ func pair(t testing.TB) (n *stacktest.Net, own, other *group) {
 	return n, stacktest.Layer[*layer](n, 1).groups[id], stacktest.Layer[*layer](n, 2).groups[id]
 }
 
+func words(values ...uint32) (b []byte) {
+	for _, v := range values {
+		b = binary.BigEndian.AppendUint32(b, v)
+	}
+	return b
+}
+
 // FuzzUp hands the layer packets, each after its length, as from the other member. Every
 // run has the same incarnations, so the seeds get past the checks on those.
 func FuzzUp(f *testing.F) {
 	_, own, other := pair(f)
-	words := func(values ...uint32) (b []byte) {
-		for _, v := range values {
-			b = binary.BigEndian.AppendUint32(b, v)
-		}
-		return b
-	}
 	front := func(kind byte) []byte { return slices.Clone(own.start(kind)) }
 	data := func(flags uint8, seq uint32) []byte {
 		return (&header{flags: flags, incarnation: other.incarnation, seq: seq, unstable: 2}).append(nil)
@@ -61,6 +63,7 @@ func FuzzUp(f *testing.F) {
 		{{typeData}, data(dataAdmits, 4), {1}, words(own.incarnation), {1, 2}},
 		{{typeData}, data(dataBestEffort, 9), []byte("loose")},
 		{{typeStatus}, data(dataPoll|dataDirect, 1<<20)},
+		{{typeStatus}, data(dataPoll|dataRiders, 3), {bloom.Hash(stacktest.ID(1)), 7}},
 		{{typeHoldings}, words(7, 7, 7)},
 		{front(typeCopy), words(peer), data(0, 5), []byte("copy")},
 		{front(typeAcks), {0, 0}, words(self, own.incarnation, 3), {3}, words(peer)},
@@ -96,6 +99,31 @@ func FuzzUp(f *testing.F) {
 		n.Do(func() { stacktest.Layer[mesh.Membership](n, 1).Leave(g.id) })
 		if l.sentBytes != 0 || l.keptBytes != 0 || l.heldBytes != 0 {
 			t.Errorf("after leaving, %d, %d and %d bytes are on the books", l.sentBytes, l.keptBytes, l.heldBytes)
+		}
+	})
+}
+
+// FuzzTakeNote hands the layer a rider's note. Whatever it is asked to pass on leaves with its beacons.
+func FuzzTakeNote(f *testing.F) {
+	_, own, other := pair(f)
+	self, peer := uint32(stacktest.ID(1)), uint32(stacktest.ID(2))
+	notes := [][]byte{
+		slices.Concat(words(self, own.incarnation, 3), []byte{0}),
+		slices.Concat(words(self, own.incarnation, 1<<31), []byte{5}, words(peer, 7, self)),
+		slices.Concat(words(peer, other.incarnation, 3), []byte{4}, words(7, 8, self)),
+		slices.Concat(words(9, 9, 9), []byte{2}, words(7, self)),
+		slices.Concat(words(self, own.incarnation, 3), []byte{255, 255, 3}, words(peer)),
+	}
+	for _, note := range append(notes, slices.Concat(notes...)) {
+		f.Add(note)
+	}
+	f.Fuzz(func(t *testing.T, note []byte) {
+		n, g, _ := pair(t)
+		l := g.layer
+		n.Do(func() { l.TakeNote(stacktest.ID(2), note); l.TakeNote(stacktest.ID(3), note) })
+		n.Run(20 * time.Second)
+		if len(l.relayed)+len(l.riding) != 0 {
+			t.Errorf("%d acknowledgements of others and %d of its own still wait", len(l.relayed), len(l.riding))
 		}
 	})
 }

@@ -31,6 +31,10 @@ type peer struct {
 	next, acked uint32 // Of own unicast items.
 	pieces      []byte
 	repeats     int // Items that came again, so that an ack was not understood.
+
+	flags, heardFlags byte            // Added to those of each FRAME, and those of the last one heard.
+	silent            bool            // It answers only polls.
+	chunks            map[byte]reader // The last of each type, for tests of their bytes.
 }
 
 func (p *peer) Down(packet *stack.Packet) { packet.Release() }
@@ -42,7 +46,7 @@ func (p *peer) Start() error {
 	}
 	p.id, p.radio, p.next = uint32(p.ID), transport.Interfaces()[0], p.Rand.Uint32()
 	p.acked, p.incarnation = p.next, p.Rand.Uint32()|1
-	p.adverts, p.streams = map[uint32]advert{}, map[uint32]*streams{}
+	p.adverts, p.streams, p.chunks = map[uint32]advert{}, map[uint32]*streams{}, map[byte]reader{}
 	p.timer = p.NewTimer(func() { p.hello(); p.timer.After(time.Second) })
 	p.timer.After(0)
 	return nil
@@ -56,7 +60,7 @@ func (p *peer) frame(flags byte, chunks []byte, messages ...[]byte) {
 		chunks = cat(chunk(9, p.later), chunk(200, p.later), chunks)
 	}
 	p.stamp = max(p.stamp+1, uint32(p.Now().Microseconds()))
-	body := cat(u8(1, flags, byte(p.radio.Index)), u32(p.Epoch), u32(p.stamp), chunks)
+	body := cat(u8(1, flags|p.flags, byte(p.radio.Index)), u32(p.Epoch), u32(p.stamp), chunks)
 	body = cat(p.message(208, 1, body), cat(messages...))
 	p.packets[flags&1]++
 	datagram, to := cat(u16(4+len(body)), u16(p.packets[flags&1]), body), p.addr
@@ -114,10 +118,13 @@ func (p *peer) onFrame(r reader) {
 	flags, _, _, stamp := r.u8(), r.u8(), r.u32(), r.u32()
 	cast, named, answer := flags&1, true, flags&2 != 0
 	var items []reader
+	p.heardFlags = flags
 	for len(r) > 0 && r[0] != 0 {
-		switch kind, body := r.u8(), r.sized(); kind {
+		kind, body := r.u8(), r.sized()
+		p.chunks[kind] = body
+		switch kind {
 		case 1:
-			items, answer = append(items, body), true
+			items, answer = append(items, body), answer || !p.silent
 		case 2:
 			if has := body.take(9)[0]; has&2 != 0 {
 				p.acked = body.u32()

@@ -5,14 +5,17 @@ import (
 	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/proto/bloom"
 	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
 	"github.com/mchannel-go/manet/stack"
+	"github.com/mchannel-go/manet/topology"
 )
 
 // bare is a station with no routing: it has a link to whoever it hears.
@@ -24,6 +27,7 @@ type bare struct {
 	got         [][]byte
 	suspectedAt time.Duration
 	lostAt      time.Duration
+	old         stack.NodeID // A neighbour whose frames arrive without flagPositions.
 }
 
 func (b *bare) Start() error {
@@ -45,6 +49,9 @@ func (b *bare) receive(from stack.NodeID, body []byte, seq uint16, addr netip.Ad
 	if !f.Parse(body) {
 		return
 	}
+	if from == b.old {
+		f.flags &^= flagPositions
+	}
 	if b.links[from] == nil {
 		b.links[from] = b.port.NewLink(from, addr)
 		b.links[from].SetPeerMTU(b.port.MTU)
@@ -62,8 +69,12 @@ func (b *bare) AdvanceBeacon() bool              { return false }
 func (b *bare) Room()                            {}
 
 func start(t testing.TB, graph string, seed uint64) (*stacktest.Net, func(int) *bare) {
+	return startOn(t, stacktest.Graph(t, graph), radio.Config{Seed: seed})
+}
+
+func startOn(t testing.TB, graph *topology.Graph, medium radio.Config) (*stacktest.Net, func(int) *bare) {
 	net := stacktest.New(t, stacktest.Config{
-		Graph: stacktest.Graph(t, graph), Stack: "UDP:BARE", Radio: radio.Config{Seed: seed},
+		Graph: graph, Stack: "UDP:BARE", Radio: medium,
 		Kinds: []stack.Kind{{Name: "BARE", New: func(base *stack.Base) (stack.Layer, error) {
 			b := &bare{Base: base, links: map[stack.NodeID]*Link{}}
 			b.station = New(base.Node, base.Below, b)
@@ -117,7 +128,7 @@ func TestUnicastsArriveOnceAndInOrderThroughLossAndReordering(t *testing.T) {
 func spread(net *stacktest.Net, hub *bare, n int) {
 	net.Do(func() {
 		var links []*Link
-		for v := 2; v <= 5; v++ {
+		for v := 2; v <= len(net.Nodes()); v++ {
 			links = append(links, hub.links[stacktest.ID(v)])
 		}
 		p := stack.NewPacket(numbered(n, 100))
@@ -192,6 +203,16 @@ func FuzzReceive(f *testing.F) {
 	head := []byte{version, flagPoll, 0, 0, 0, 0, 1, 0, 0, 0, 1}
 	f.Add(append(AppendChunk(head, chunkItem, []byte{2 | itemContinues, 0, 0, 0, 9, 0, 3, 'x'}), "||\x01\x01"...))
 	f.Add(AppendChunk(head, chunkAck, []byte{ackHasUnicast, 0, 0, 0, 1, 0, 0, 255, 127, 0, 0, 0, 1, 1, 6}))
+	cast := []byte{version, flagBroadcast | flagPositions, 0, 0, 0, 0, 1, 0, 0, 0, 1}
+	for _, position := range [][]byte{
+		{positionEnds, 0, 0, 0, 9, 0, 3, bloom.Hash(stacktest.ID(1))},
+		append([]byte{0, 255, 255, 255, 0, maxWindow >> 8, 0}, bytes.Repeat([]byte{255}, audienceBitmap)...),
+		{0, 0, 0, 0, 9, 255, 255, bloom.Hash(stacktest.ID(1))},
+		{0, 0, 0},
+	} {
+		frame := AppendChunk(slices.Clone(cast), chunkPosition, position)
+		f.Add(slices.Concat(frame, []byte("||"), AppendChunk(slices.Clone(cast), chunkItem, []byte{2, 0, 0, 0, 10, 0, 1, 'x'}), []byte("||"), frame))
+	}
 	f.Fuzz(func(t *testing.T, input []byte) {
 		net, node := start(t, star, 1)
 		b := node(1)
