@@ -60,7 +60,8 @@ func (c *Channel) Listen(f func(Event)) (stop func()) {
 	r.run = func() {
 		for more := true; more; {
 			l.Do(func() {
-				if more = !stopped.Load() && c.fetch(r); !more {
+				more = !stopped.Load() && c.fetch(r)
+				if !more {
 					r.running = false
 					if stopped.Load() {
 						c.unsubscribe(r)

@@ -120,7 +120,8 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 	switch o.audience {
 	case everyone:
 	case oneMember:
-		if e.To = o.to.id; e.To != c.node.core.ID && c.roster.Addressee(e.To, c.node.core.Now()) == nil {
+		e.To = o.to.id
+		if e.To != c.node.core.ID && c.roster.Addressee(e.To, c.node.core.Now()) == nil {
 			return fmt.Errorf("%w: %q is not in the group %q", ErrNoMember, o.to.Name(), c.name)
 		}
 	case nearby:

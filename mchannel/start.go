@@ -22,7 +22,7 @@ import (
 // Start starts a node on the real network. It relays for others at once, and joins
 // networks as they come up, so it does not fail for want of one.
 func Start(config Config) (*Node, error) {
-	if options := friend.Of(&config); options.Clock != nil {
+	if options := friend.Of(&config.configAccess); options.Clock != nil {
 		return startEmulated(config, *options)
 	}
 	if config.Name == "" {
@@ -60,7 +60,7 @@ func start(config Config, options host.Options, salts io.Reader) (*Node, error) 
 		loop: options.Clock.Loop(), core: core, awake: options.Clock.Awake(), channels: map[stack.GroupID]*Channel{},
 		observer: options.Observer, commLog: config.CommLog, salts: salts,
 	}
-	friend.Of(n).node = n
+	friend.Of(&n.nodeAccess).node = n
 	if config.Log != nil {
 		core.Log = *config.Log
 	}
@@ -80,12 +80,14 @@ func start(config Config, options host.Options, salts io.Reader) (*Node, error) 
 // identify settles the node's id and name.
 func (n *Node) identify(config *Config) (err error) {
 	if config.ID != "" {
-		if n.core.ID, err = stack.ParseNodeID(config.ID); err != nil {
+		n.core.ID, err = stack.ParseNodeID(config.ID)
+		if err != nil {
 			return fmt.Errorf("%w: %w", ErrConfig, err)
 		}
 	} else if config.StateDir != "" {
 		var release func()
-		if n.core.ID, release, err = identity.Claim(config.StateDir, config.Name, n.core.ID); err != nil {
+		n.core.ID, release, err = identity.Claim(config.StateDir, config.Name, n.core.ID)
+		if err != nil {
 			return fmt.Errorf("keeping the node's id: %w", err)
 		}
 		n.cleanups = append(n.cleanups, release)

@@ -13,6 +13,8 @@ import (
 
 type access = friend.Access[assembly]
 
+var _ = friend.Of(&new(Node).access) // Only other packages use it.
+
 // assembly is a node's layers, built and connected. Building is not part of the API for
 // layers, so the channel API and the tests reach it with friend.Of. Its methods are
 // called inside the loop.

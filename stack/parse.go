@@ -44,7 +44,8 @@ func Parse(text string) ([]Spec, error) {
 			}
 			rest = strings.TrimSpace(after)
 		}
-		if rest, more = strings.CutPrefix(rest, ":"); !more && rest != "" {
+		rest, more = strings.CutPrefix(rest, ":")
+		if !more && rest != "" {
 			return nil, fmt.Errorf("stack %q: a colon must come between %s and %q", text, spec.Name, rest)
 		}
 		specs = append(specs, spec)

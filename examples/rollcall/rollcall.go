@@ -21,7 +21,8 @@ func Call(ctx context.Context, ch *mchannel.Channel, n int) (names []string, err
 	}
 	for event := range ch.Events(ctx) {
 		if m, ok := event.(mchannel.Message); ok && string(m.Data) == answer {
-			if names = append(names, m.From.Name()); len(names) == n {
+			names = append(names, m.From.Name())
+			if len(names) == n {
 				return names, nil
 			}
 		}

@@ -30,7 +30,8 @@ func TestCornersAnswer(t *testing.T) {
 		}
 		ch, _ := network.Node(1).Join("rescue")
 		names, err := Call(ctx, ch, 3)
-		if slices.Sort(names); err != nil || !slices.Equal(names, []string{"n16", "n20", "n5"}) {
+		slices.Sort(names)
+		if err != nil || !slices.Equal(names, []string{"n16", "n20", "n5"}) {
 			t.Errorf("got %q, %v", names, err)
 		}
 	})

@@ -12,7 +12,7 @@ import (
 //   - After a change HELLOs come fast, and each period is twice the last, up to the rest
 //     period. At rest, most are bare beacons, which say only that the node is there
 //     and what its topology set sums to.
-//   - The next beacon comes within the period that the last one announced.
+//   - The next beacon comes within the period that the last one announced, and a turn.
 //   - A changed advert goes out at once. While changes keep coming, the least pause
 //     between HELLOs and that between adverts grow, so that in the end both are periodic.
 //   - Whatever happens, a HELLO or an advert waits for its turn.

@@ -67,9 +67,11 @@ func (p *publisher) state() (sentAt time.Duration, pending bool) {
 // mention publishes at once if the last advert lacks a neighbour, and was not just sent.
 func (p *publisher) mention(id stack.NodeID) {
 	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap+3*p.flooder.links.Round() {
-		due := p.timer.Deadline()
+		due, pending := p.timer.Deadline(), p.timer.Deadline() < p.refreshAt
 		p.publish()
-		p.timer.By(due) // A turn that has been drawn is taken.
+		if pending {
+			p.timer.By(due) // A turn that has been drawn has to end.
+		}
 	}
 }
 

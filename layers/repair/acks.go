@@ -94,8 +94,8 @@ func (s *stream) answer() {
 	case s.canRide() && s.queuedIn == nil && !l.affordAnswer():
 		s.unacked = true
 		s.ride(true)
-	case s.takesRiders && s.hold+l.crowding() > 0:
-		s.queueAck(s.hold/time.Duration(max(s.Hops, 1)) + l.Jitter(l.crowding()*answerTime))
+	case s.takesRiders && (s.hold > 0 || l.crowding() > 0):
+		s.queueAck(s.hold/time.Duration(max(s.Hops, 1)) + l.Jitter(time.Duration(l.crowding())*answerTime))
 	default:
 		s.queueAck(s.hold)
 	}

@@ -43,7 +43,8 @@ func (h *history) push(e entry) (grown int) {
 	size, b := len(e.content), h.filling
 	grown = entryCost
 	if b == nil || len(b.content)+size > blockSize {
-		if b = nil; h.bytes >= longHistory && size <= blockSize/16 {
+		b = nil
+		if h.bytes >= longHistory && size <= blockSize/16 {
 			b, _ = blocks.Get().(*block)
 			grown += blockSize
 		}
@@ -68,11 +69,13 @@ func (h *history) pop() (freed int) {
 	freed = entryCost
 	if b := r.block; b == nil {
 		freed += len(r.content)
-	} else if b.packets--; b.packets == 0 {
+	} else if b.packets > 1 {
+		b.packets--
+	} else {
 		if h.filling == b {
 			h.filling = nil
 		}
-		b.content = b.content[:0]
+		b.content, b.packets = b.content[:0], 0
 		blocks.Put(b)
 		freed += blockSize
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -27,11 +28,11 @@ type rider struct {
 const few = 16
 
 // crowding returns by how many the neighbours are more than few.
-func (l *layer) crowding() time.Duration {
+func (l *layer) crowding() int {
 	if l.beacons == nil {
 		return 0
 	}
-	return time.Duration(max(l.beacons.Crowd()-few, 0))
+	return max(l.beacons.Crowd()-few, 0)
 }
 
 // answerTime is what each member of a crowd is given for its answer to a poll. That is
@@ -97,7 +98,7 @@ func (l *layer) Note(room int) (note []byte) {
 	for len(l.riding) > 0 && len(note)+maxRun <= room-min(len(l.relayed)*maxRun, room/2) {
 		s := l.riding[0]
 		s.rides, l.riding = false, l.riding[1:]
-		if !s.unacked {
+		if !s.unacked || s.queuedIn != nil {
 			continue
 		} else if !s.canRide() {
 			s.queueAck(lazyRelay)
@@ -137,7 +138,9 @@ const (
 // relay queues an acknowledgement, in place of that member's last one for the stream.
 func (l *layer) relay(a ack) {
 	if i := slices.IndexFunc(l.relayed, func(b ack) bool { return b.member == a.member && b.source == a.source }); i >= 0 {
-		l.relayed[i] = a
+		if !serial.Less(a.seq, l.relayed[i].seq) {
+			l.relayed[i] = a
+		}
 	} else if len(l.relayed) < maxRelayed {
 		l.relayed = append(l.relayed, a)
 	}
@@ -163,7 +166,7 @@ func (l *layer) TakeNote(from stack.NodeID, note []byte) {
 				out.takeAcks(a, &members, nil)
 				out.settle()
 			}
-		case via == l.ID && l.nextHop(a.id) != from:
+		case via == l.ID && l.nextHop(a.id) != from && l.nextHop(a.id) != 0:
 			for members.Len() > 0 {
 				a.member = stack.NodeID(members.U32())
 				l.relay(a)

@@ -21,7 +21,10 @@ func newWindow() window { return window{size: firstWindow, threshold: maxWindow}
 func (w *window) grow(arrivals int) {
 	if w.size < w.threshold {
 		w.size = min(w.size+arrivals, w.threshold)
-	} else if w.credit += arrivals; w.credit >= w.size {
+		return
+	}
+	w.credit += arrivals
+	if w.credit >= w.size {
 		w.credit -= w.size
 		w.size = min(w.size+1, maxWindow)
 	}

@@ -16,13 +16,14 @@ const (
 type Sender interface {
 	// SendNext sends at most one packet.
 	SendNext() Outcome
-	turn() *Turn
+	Place() *Turn
 }
 
 // Turn is a sender's place in a RoundRobin.
 type Turn struct{ listed bool }
 
-func (t *Turn) turn() *Turn { return t }
+// Place returns t.
+func (t *Turn) Place() *Turn { return t }
 
 // RoundRobin serves senders a packet at a time, so that none holds up the others. A sender
 // is listed at most once, and none is served from inside another's turn. The zero
@@ -34,7 +35,7 @@ type RoundRobin struct {
 
 // Offer says that s may have something to send. One that is blocked stays so.
 func (r *RoundRobin) Offer(s Sender) {
-	if t := s.turn(); !t.listed {
+	if t := s.Place(); !t.listed {
 		t.listed = true
 		r.ready.Push(s)
 	}
@@ -57,7 +58,7 @@ func (r *RoundRobin) serve() {
 	for r.ready.Len() > 0 {
 		switch s := r.ready.Pop(); s.SendNext() {
 		case Idle:
-			s.turn().listed = false
+			s.Place().listed = false
 		case Sent:
 			r.ready.Push(s)
 		case Blocked:

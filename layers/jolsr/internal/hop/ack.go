@@ -139,10 +139,13 @@ func (l *Link) settleBroadcasts(r sack, echo int64) (arrived, missed int) {
 			settled = i + 1
 		}
 	}
-	for range settled {
-		if b := l.overheard.At(0); !r.has(b.seq) && (b.parcel.repeatStamp > echo || !l.Gateway && l.Port.repeat(b)) {
-			break // The neighbour asks again if it misses that one too.
+	// One that is broadcast again stays, with those behind it, since the neighbour may miss it again.
+	for i, repeats, judged := 0, 0, settled; i < judged && repeats < few/2; i++ {
+		if b := l.overheard.At(i); !r.has(b.seq) && (b.parcel.repeatStamp > echo || !l.Gateway && l.Port.repeat(b)) {
+			settled, repeats = min(settled, i), repeats+1
 		}
+	}
+	for range settled {
 		b := l.overheard.Pop()
 		if r.has(b.seq) {
 			arrived++

@@ -31,6 +31,7 @@ const (
 	few = 8
 	// portMemory is how many broadcasts a port's loss is measured over.
 	portMemory = 256
+	maxRound   = 3 * time.Second
 )
 
 // Loss returns the share of the neighbours' broadcasts that have lately been missed.
@@ -42,12 +43,12 @@ func (p *Port) Round() time.Duration {
 	if !p.Contended() {
 		return time.Duration(p.Crowd()+1) * p.Unicast.Of(size) / 4 // Nothing collides, so turns may overlap.
 	}
-	return p.stretched(time.Duration(p.Crowd()+1) * p.Broadcast.Of(size))
+	return min(p.stretched(time.Duration(p.Crowd()+1)*p.Broadcast.Of(size)), maxRound)
 }
 
 // stretched lengthens a time by as much as a crowd's frames collide, up to eight times.
 func (p *Port) stretched(d time.Duration) time.Duration {
-	if !p.Contended() || !p.Crowded() {
+	if !p.packed() {
 		return d
 	} else if p.between() {
 		return d / 4
@@ -73,11 +74,14 @@ func (p *Port) nackDelay(listeners int) time.Duration {
 // Crowded reports whether the neighbours are so many that what each does counts.
 func (p *Port) Crowded() bool { return p.Crowd() > 2*few }
 
+// packed reports whether a crowd shares a radio, where its frames collide.
+func (p *Port) packed() bool { return p.Contended() && p.Crowded() }
+
 // Crowd returns how many share the air here, or at the neighbour where most do. Those who cannot
 // hear each other collide there.
 func (p *Port) Crowd() int {
 	if p.Contended() {
-		return max(len(p.links), p.busiest)
+		return max(len(p.links), min(p.busiest, 4*len(p.links))) // Its word counts only so far.
 	}
 	return len(p.links)
 }
@@ -122,7 +126,7 @@ func (p *Port) probeDelay() time.Duration {
 func (p *Port) Afford(airtime time.Duration) bool {
 	const share, savings = 100, 15 * time.Second
 	now := p.station.node.Now()
-	spent := max(p.spent, now-savings) + share*airtime*time.Duration(len(p.links)+1)
+	spent := max(p.spent, now-savings) + min(share*airtime*time.Duration(len(p.links)+1), savings)
 	if spent > now {
 		return false
 	}
@@ -135,7 +139,7 @@ func (p *Port) Afford(airtime time.Duration) bool {
 func (p *Port) askAt() time.Duration {
 	const share, savings = 24, 8
 	now := p.station.node.Now()
-	if !p.Crowded() || p.Contended() && p.between() {
+	if !p.packed() || p.between() {
 		return now
 	}
 	cost := p.stretched(share * time.Duration(p.Crowd()) * p.Unicast.Of(Overhead+ackSize))
@@ -158,13 +162,10 @@ func (p *Port) hear(size int, sent float64) {
 	p.heard.add(sent, portMemory)
 	p.load = p.currentLoad() + sent*float64(p.Broadcast.Of(size))/float64(loadTime)
 	p.loadAt = p.station.node.Now()
-	if p.load > busyLoad && p.Contended() && p.Crowded() {
+	if p.load > busyLoad && p.packed() {
 		p.busyAt = p.loadAt
 	}
 }
-
-// Busy reports whether a crowd is taking much of the air.
-func (p *Port) Busy() bool { return p.busySince(p.station.node.Now()) }
 
 func (p *Port) busySince(t time.Duration) bool { return p.busyAt > 0 && p.busyAt+loadTime >= t }
 

@@ -19,6 +19,7 @@ const (
 	flagIdle      // The poll is about the link, not about data.
 	flagGoodbye
 	flagPositions // The sender understands positions.
+	flagRepair    // Its items were missed before.
 )
 
 // Chunk types. Those from FirstNote up belong to the owner.

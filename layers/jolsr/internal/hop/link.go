@@ -47,8 +47,8 @@ type Link struct {
 
 // outbox is the sending half of a link's selective-repeat ARQ.
 //
-// A packet is in a queue, in flight or overheard until it is acknowledged, drained or
-// too old. Item i of flight has the number base+i, lost counts the items so marked,
+// A packet is in a queue, in flight or overheard until it is acknowledged, trusted to have
+// arrived, drained or too old. Item i of flight has the number base+i, lost counts the items so marked,
 // and no new item goes out while any is lost or the flight fills the window.
 type outbox struct {
 	urgent, bulk ring.Queue[*parcel]
@@ -176,7 +176,11 @@ func (l *Link) Drain() []*stack.Packet {
 		}
 	}
 	// What went out well before the neighbour was last heard has most likely arrived.
-	l.trust(s.node.Now() - min(l.heardAt, l.askedAt) + quietLimit)
+	worked := l.heardAt
+	if l.unanswered > 0 {
+		worked = min(worked, l.askedAt)
+	}
+	l.trust(s.node.Now() - worked + quietLimit)
 	for l.overheard.Len() > 0 {
 		b := l.overheard.Pop()
 		l.Port.settle(b.seq)

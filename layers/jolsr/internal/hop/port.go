@@ -14,8 +14,8 @@ const SafeMTU = 1184
 
 // Port is the station's end of one interface, and sends its broadcasts.
 //
-// A broadcast is sent once. Each link of its audience then holds it as overheard, and
-// repairs a miss by unicast. awaited counts those links, and its first count is never zero.
+// Each link of a broadcast's audience holds it as overheard, until an acknowledgement or
+// time settles it. awaited counts those links, and its first count is never zero.
 type Port struct {
 	stack.Interface
 	station   *Station

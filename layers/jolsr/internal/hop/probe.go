@@ -48,7 +48,7 @@ func (l *Link) Retry() {
 // Try is Probe for a link that is not known to work: after so many unanswered polls
 // it ends in silence.
 func (l *Link) Try(polls int) {
-	if l.unanswered == 0 && l.affordTrips(1) {
+	if l.unanswered == 0 && (!l.Port.packed() || l.affordTrips(1)) {
 		l.trial = polls
 		if l.Port.Contended() {
 			l.trial = (polls + radioTries - 1) / radioTries
@@ -71,7 +71,7 @@ func (l *Link) Measure(trips int) {
 }
 
 func (l *Link) measure() {
-	if !l.Port.Crowded() && l.affordTrips(l.wantedProbes) {
+	if !l.Port.packed() && (!l.Port.Contended() || l.affordTrips(l.wantedProbes)) {
 		l.extraProbes = l.wantedProbes
 		l.Probe()
 	}

@@ -28,6 +28,7 @@ type receiver struct {
 	itemAt  time.Duration // Of the latest broadcast with items.
 	// The broadcasts before askedTo have been NACKed, and those before repairedTo answered for.
 	askedTo, repairedTo uint32
+	moreBroadcasts      bool          // The flow that is expected to go on is of broadcasts.
 	nacks               int           // For the latest sign of a loss.
 	listened            time.Duration // Until when holes in the broadcasts may be this node's business.
 }
@@ -81,13 +82,13 @@ func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 
 	if items && broadcast {
 		in.itemAt = now
-	} else if items {
+	} else if f.flags&flagRepair != 0 {
 		in.repairedTo = in.askedTo
 	}
 	poll := addressed && f.flags&flagPoll != 0
 	if addressed && (items || poll) {
 		l.expectMore(f.flags&flagMore != 0)
-		in.news = in.news || items
+		in.news, in.moreBroadcasts = in.news || items, broadcast
 		if broadcast {
 			in.listened = now + listenFor
 		}

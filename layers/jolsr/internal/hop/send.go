@@ -51,6 +51,7 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 	}
 	if repair {
 		d.cause = cause.Repair
+		d.setFlags(flagRepair)
 	}
 	l.Port.transmit(&d, l, nil)
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // Nobody acknowledges a broadcast that has arrived. Instead, while a port keeps any, its
-// frames without items carry a position: how far its broadcasts have got, and for whom. A
+// beacons and floods carry a position: how far its broadcasts have got, and for whom. A
 // neighbour that lacks one sends a NACK after a random wait, unless a repair comes first.
 //
 //	sender    data 7 ─────────── notice: up to 7 ───────────── data 7 again
@@ -53,7 +53,7 @@ func (p *Port) breaking() bool { return p.station.node.Now() < p.station.fastUnt
 // node, and they depend on it.
 func (l *Link) watched() bool {
 	p := l.Port
-	return !l.positions || p.breaking() || l.Gateway && p.Contended() && p.Crowded() && p.rivals() >= few/2
+	return !l.positions || p.breaking() || l.Gateway && p.packed() && p.rivals() >= few/2
 }
 
 // expectNotice is called after a frame of items for p.touched.
@@ -121,7 +121,7 @@ func (l *Link) receivePosition(body []byte) {
 		l.station.malformed.Add(1)
 		return
 	}
-	if flags&positionEnds != 0 {
+	if flags&positionEnds != 0 && l.in.moreBroadcasts {
 		l.expectMore(false)
 	}
 	if listeners := r.Rest(); inAudience(listeners, l.station.node.ID) {
@@ -175,7 +175,7 @@ func (p *Port) repeat(b *broadcastItem) bool {
 	c.misses, c.repeats, c.repeatStamp = 0, c.repeats+1, d.stamp
 	p.station.repaired.Add(1)
 	p.transmit(&d, nil, nil)
-	p.noticed, p.risk = 1, max(p.risk, repeatRisk)
+	p.noticed, p.noticeGap, p.risk = 1, firstNotice, max(p.risk, repeatRisk)
 	p.noticeAt = min(p.noticeAt, p.station.node.Now()+firstNotice+3*p.Round())
 	p.timer.By(p.noticeAt)
 	return true

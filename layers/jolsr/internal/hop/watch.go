@@ -29,10 +29,10 @@ type watch struct {
 }
 
 const (
-	steadyGap   = 150 * time.Millisecond  // Data that comes this often is a steady flow,
-	steadyTail  = 280 * time.Millisecond  // which is polled this long after it pauses,
-	quietLimit  = 350 * time.Millisecond  // so the receiver can take this much silence for a cut.
-	steadyPolls = 3500 * time.Millisecond // Just longer than REPAIR waits, whose acknowledgements carry ours.
+	steadyGap   = 150 * time.Millisecond // Data that comes this often is a steady flow,
+	steadyTail  = 280 * time.Millisecond // which is polled this long after it pauses,
+	quietLimit  = 350 * time.Millisecond // so the receiver can take this much silence for a cut.
+	steadyPolls = 3500 * time.Millisecond
 	sparsePolls = time.Second
 	lossyPolls  = 200 * time.Millisecond
 
