@@ -23,6 +23,7 @@ type advertReader struct {
 	publisher *publisher
 	groups    *groupTable
 	builder   advert.Builder
+	spent     time.Duration // Until when the budget of maySpread is used up.
 }
 
 // arrival is how messages have come.
@@ -112,7 +113,7 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arrival) {
 	m := olsr.Message(raw)
 	switch r := a.topology.byID[m.Originator()]; {
-	case how == synced && !a.maySpread():
+	case how == synced && !a.maySpread(k, m.Originator()):
 	case parts > 1 && how == synced:
 		a.flooder.forward(raw)
 	case parts > 1:
@@ -123,16 +124,24 @@ func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arriv
 	}
 }
 
-// maySpread reports whether an advert that this node alone was sent should be flooded. The
-// neighbours may lack it too, but where all hear all, only this node did.
-func (a *advertReader) maySpread() bool {
-	if !a.links.Crowded() {
-		return true
-	}
-	for k := range a.links.All {
-		if k.Neighbour.Selector(a.Now()) {
-			return true
+// maySpread reports whether an advert that came over k, for this node alone, should be flooded.
+// In a crowd the others lack it too if many do not hear its supplier, and may if it is from afar.
+func (a *advertReader) maySpread(k *linkset.Link, from stack.NodeID) bool {
+	const burst = 8
+	shared := 0
+	for _, t := range k.Neighbour.TwoHop {
+		if a.links.Neighbours[t.ID] != nil {
+			shared++
 		}
 	}
-	return false
+	if !a.links.Crowded() || 4*shared < 3*a.links.Len() {
+		return true
+	}
+	cost := a.links.Round()
+	spent := max(a.spent, a.Now()-burst*cost) + cost
+	if a.links.Neighbours[from] != nil || spent > a.Now() {
+		return false
+	}
+	a.spent = spent
+	return true
 }

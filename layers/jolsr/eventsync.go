@@ -139,7 +139,7 @@ func rank(k *linkset.Link) int32 {
 func (s *synchroniser) ask() {
 	now := s.Now()
 	// While a crowd's adverts are flooding in, all would ask for what is about to come.
-	if round := s.links.Round(); s.links.Crowded() && 2*len(s.topology.records) > s.links.Crowd() &&
+	if round := s.links.Round(); s.links.Crowded() && 8*len(s.topology.records) > 7*s.links.Len() &&
 		now < s.topology.changedAt+round/2 && now < s.wantedAt+20*round {
 		s.syncTimer.After(round + s.Jitter(4*round))
 		return
