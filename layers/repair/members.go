@@ -9,8 +9,8 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// member is a peer as the sender sees it. It is remembered for as long as the roster
-// does, so that it can be told what it has missed.
+// member is a peer as the sender sees it. It is remembered for as long as it may
+// return, so that it can be told what it has missed.
 type member struct {
 	*delivery.Peer
 	start   uint64 // The first packet that is for it, or zero until that is sent.
@@ -43,10 +43,7 @@ func (s *sender) arrive(p *delivery.Peer) {
 	now, m := s.group.layer.Now(), s.byPeer[p]
 	if m == nil {
 		m = &member{Peer: p, acked: s.last, settled: s.last}
-		s.byPeer[p] = m
-	}
-	if !slices.Contains(s.members, m) {
-		s.members = append(s.members, m)
+		s.byPeer[p], s.members = m, append(s.members, m)
 	}
 	m.progressAt, m.lagging = now, s.last-m.acked > uint64(s.window)/2
 	s.admitting, s.nameUntil = s.admitting || m.start == 0, now+nameTime

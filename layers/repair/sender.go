@@ -24,9 +24,8 @@ type sender struct {
 	epoch  delivery.Epoch // Of the newest packet.
 	timer  *stack.Timer
 
-	byPeer map[*delivery.Peer]*member
-	// members leaves out those that were gone before the newest message was accepted.
-	members   []*member
+	byPeer    map[*delivery.Peer]*member
+	members   []*member     // The same. Both leave out those that were gone before the newest message was accepted.
 	admitting bool          // Some member's part has not started.
 	nameUntil time.Duration // At best effort, packets have this node's name until then.
 
@@ -147,7 +146,11 @@ func (s *sender) writeOff() {
 			lost = s.last
 		}
 		s.ledger.GiveUp(m.Peer, &m.settled, lost)
-		return m.EndedBy(s.epoch)
+		ended := m.EndedBy(s.epoch)
+		if ended {
+			delete(s.byPeer, m.Peer)
+		}
+		return ended
 	})
 	s.ledger.Trim(s.stable())
 }

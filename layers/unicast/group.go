@@ -61,7 +61,11 @@ func (g *group) rosterChanged(event stack.Event) {
 	case delivery.Left:
 		g.peers[e.Peer].suspend()
 	case delivery.Gone:
-		g.peers[e.Peer].end()
+		p := g.peers[e.Peer]
+		p.end()
+		if p != nil && e.State == delivery.Departed && p.in == nil && p.seen == nil {
+			p.forget()
+		}
 		g.l.announceRoom() // What waits above for it can now be dropped.
 	case delivery.Forgotten:
 		g.peers[e.Peer].forget()

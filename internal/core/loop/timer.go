@@ -65,8 +65,17 @@ func (c *Clock) Thaw(jump bool) {
 	}
 }
 
-// Stop ends all of the clock's timers for good.
+// Stop ends all of the clock's timers for good, and lets go of what they would have called.
 func (c *Clock) Stop() {
+	var set []*Timer
+	for _, e := range c.loop.timers {
+		if e.slot.Owner.clock == c {
+			set = append(set, e.slot.Owner)
+		}
+	}
+	for _, t := range set {
+		t.Stop()
+	}
 	c.stopped = true
 	if c.awake != nil {
 		c.awake.Stop()

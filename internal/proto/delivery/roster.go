@@ -245,7 +245,7 @@ func (r *Roster) leave(p *Peer, now time.Duration, clean bool) {
 func (r *Roster) end(p *Peer, s State) {
 	if p.State < s {
 		r.setState(p, s)
-		p.ended = r.epoch
+		p.ended, p.options = r.epoch, nil
 		r.emit(Gone{r.group, p})
 	}
 }
