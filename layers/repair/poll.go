@@ -36,7 +36,7 @@ const (
 	// Receivers are told that everything is stable only after so long, since more
 	// packets may come and tell them for free, and only if they keep so many.
 	stableNotice = 30 * time.Second
-	worthNotice  = 32
+	worthNotice  = 3
 	// When routes change, the last packets may have been on the old ones.
 	remindAfter = 400 * time.Millisecond
 )
