@@ -91,10 +91,10 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 		return false
 	}
 	old, sameRun := r.advert, r.version.Epoch == v.Epoch
-	r.forwarded, r.installedAt, r.cutOff, r.doubtedUntil = false, linkset.Seconds(a.Now()), false, 0
+	r.forwarded, r.installedAt, r.cutOff, r.barred, r.doubtedUntil = false, linkset.Seconds(a.Now()), false, false, 0
 	a.topology.versionsChanged()
 	a.topology.store(r, fresh, v, validity)
-	if old != nil && a.links.Neighbours[id] != nil && !sameRun {
+	if (old != nil || a.topology.former[id] != nil) && a.links.Neighbours[id] != nil && !sameRun {
 		a.publisher.changed(false) // See Live.
 	}
 	if former := a.topology.former[id]; former != nil && !former.version.NewerThan(v) {

@@ -88,13 +88,21 @@ func (t *groupTable) updateViews(graph *routing.Graph) {
 }
 
 func (t *groupTable) mayEnter(graph *routing.Graph, id stack.NodeID) bool {
-	if r := t.topology.byID[id]; r != nil && t.Now() < r.doubtedUntil {
+	n, _ := graph.Index(id)
+	r, sound := t.topology.byID[id], graph.Routes().Cost[n] < routing.CostSuspect
+	if r == nil {
+		return sound
+	}
+	if r.barred && sound && graph.Hops()[n] > 1 {
+		r.doubtedUntil = t.Now() + doubtTime
+	}
+	r.barred = !sound
+	if t.Now() < r.doubtedUntil {
 		t.viewed = nil
 		t.routes.wakeBy(r.doubtedUntil)
 		return false
 	}
-	n, _ := graph.Index(id)
-	return graph.Routes().Cost[n] < routing.CostSuspect
+	return sound
 }
 
 // noteDepartures tells of the groups that a node has left, between two of its adverts.

@@ -8,6 +8,7 @@
 package jolsr
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
@@ -200,7 +201,7 @@ func (w *wiring) Listed()         { w.mode.helloSoon() }
 func (w *wiring) MetricsChanged() { w.publisher.changed(false) }
 
 func (w *wiring) Superseded(n *linkset.Neighbour) bool {
-	r := w.topology.byID[n.ID]
+	r := cmp.Or(w.topology.byID[n.ID], w.topology.former[n.ID])
 	return r.isOurs() && r.version.Epoch != n.Epoch
 }
 

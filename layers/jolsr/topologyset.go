@@ -52,6 +52,7 @@ type record struct {
 	// cutOff says that the node has gone out of reach since this advert. When links lead to it
 	// again they may be those of a later run, so it is doubted while that one's advert spreads.
 	cutOff       bool
+	barred       bool // The same, for one that only suspect links have led to.
 	doubtedUntil time.Duration
 }
 
@@ -131,7 +132,8 @@ func (t *topologySet) setReach(hops []int32) {
 		if r.reachable || hops[i] >= 0 {
 			r.reachedAt = linkset.Seconds(t.Now())
 		}
-		if r.cutOff && !r.reachable && hops[i] > 1 { // A neighbour's run is known.
+		stale := r.cutOff || linkset.Seconds(t.Now()) > r.installedAt+3
+		if stale && !r.reachable && hops[i] > 1 { // A neighbour's run is known.
 			r.doubtedUntil = t.Now() + doubtTime
 		}
 		r.cutOff = r.cutOff || r.reachable && hops[i] < 0

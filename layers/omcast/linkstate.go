@@ -23,6 +23,9 @@ type linkState struct {
 	entries map[key]*entry // This member's too.
 	learned uint64         // Entries ever made.
 	updates []*entry
+	// replaced are the last runs that were dropped after another of their node had come. One who
+	// has slept may offer them again, and they must not pass for later ones.
+	replaced []key
 
 	unpublished  bool // This member's record is out of date.
 	tableChanged bool // The table has changed since rebuild.
@@ -61,6 +64,7 @@ const (
 	// entryHold is how long a record is kept that no link leads to.
 	entryHold      = 2 * time.Minute
 	buryTime       = 15 * time.Second
+	maxReplaced    = 256
 	maxRecordBytes = 32 << 20
 )
 
@@ -136,6 +140,9 @@ func (g *group) learn(rec record, source key) {
 	if e == nil {
 		g.learned++
 		e = &entry{order: g.learned, lostAt: g.Now(), learnedAt: g.Now()}
+		if slices.Contains(g.replaced, rec.key) {
+			e.order = 0
+		}
 		g.entries[rec.key] = e
 	}
 	rec.raw = slices.Clone(rec.raw)
@@ -303,6 +310,9 @@ func (g *group) expireEntries() {
 	}
 	for k, e := range g.entries {
 		if !e.connected && now-e.lostAt >= hold {
+			if e.departed {
+				g.replaced = append(g.replaced[max(0, len(g.replaced)+1-maxReplaced):], e.key)
+			}
 			delete(g.entries, k)
 			g.recordBytes -= e.size()
 			g.tableChanged = true

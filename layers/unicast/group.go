@@ -101,7 +101,9 @@ func (g *group) peer(of *delivery.Peer) *peer {
 // get it, the packet is lost.
 func (g *group) destination(o *delivery.SendOptions, id stack.NodeID) *peer {
 	to := o.Receiver(id)
-	if to != nil && !to.Gone() {
+	if p := g.peers[to]; p != nil && p.abandoned == o {
+		return nil
+	} else if to != nil && !to.Gone() {
 		return g.peer(to)
 	}
 	g.l.count.noMember.Add(1)

@@ -50,10 +50,16 @@ func (s *sender) expiresAt() time.Duration {
 	return at
 }
 
-// giveUp drops the oldest packet unacknowledged.
+// giveUp drops the oldest packet unacknowledged. If that is a piece of a message the other
+// pieces go with it, or each could cause a gap of its own.
 func (s *sender) giveUp() {
-	s.ledger.GiveUp(s.Peer, &s.settled, s.low())
-	s.pop()
+	if o := s.queue.At(0).options; o.More {
+		s.abandoned = o
+	}
+	for first := true; first || s.queue.Len() > 0 && s.queue.At(0).options == s.abandoned; first = false {
+		s.ledger.GiveUp(s.Peer, &s.settled, s.low())
+		s.pop()
+	}
 	s.lost, s.shorted = true, true
 }
 

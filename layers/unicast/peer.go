@@ -20,6 +20,8 @@ type peer struct {
 	shorted bool           // Some were given up, ever.
 	seen    *serial.Window // Set if its stream to this node is best effort.
 
+	abandoned *delivery.SendOptions // Those of a large message that has been given up.
+
 	out *sender
 	in  *receiver
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // with returns the story of a seed with only the steps that have the given numbers.
@@ -25,9 +26,10 @@ func (p *plan) numbers() (numbers []int) {
 // shrink takes steps out of a story that ended in w, until none can go without that kind
 // of breach going too. It tries halves first, and then smaller and smaller parts.
 func shrink(p *plan, w *world) (*plan, *world) {
-	for size := (len(p.steps) + 1) / 2; size > 0; {
+	until := time.Now().Add(30 * time.Second) // A room's story can take many minutes to shrink.
+	for size := (len(p.steps) + 1) / 2; size > 0 && time.Now().Before(until); {
 		before := len(p.steps)
-		for end := before; end > 0; end -= size {
+		for end := before; end > 0 && time.Now().Before(until); end -= size {
 			smaller := p.with(slices.Delete(p.numbers(), max(0, end-size), end))
 			if outcome := simulate(smaller); outcome.kind == w.kind {
 				p, w = smaller, outcome
