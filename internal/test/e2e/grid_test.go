@@ -44,7 +44,7 @@ func TestLossyGridWithDeadRelaysAndAPartition(t *testing.T) {
 			last := fmt.Sprintf("n%d\t%s\n", sender, w.next())
 			for node, p := range pipes {
 				for start := time.Now(); node != sender && !strings.Contains(p.Stdout.String(), last); time.Sleep(50 * time.Millisecond) {
-					if time.Since(start) > patience {
+					if time.Since(start) > waitLimit {
 						t.Fatalf("n%d did not print %q", node, last)
 					}
 				}

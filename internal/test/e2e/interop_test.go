@@ -127,16 +127,16 @@ func TestBesideOlsrd(t *testing.T) {
 		}
 		for node := range missing {
 			routers[node].Signal(syscall.SIGTERM)
-			routers[node].Wait(patience)
+			routers[node].Wait(waitLimit)
 			startRouter(node)
 		}
 	}
 
-	pipes[1].Stderr.WaitFor("n2 joined", patience)
-	pipes[2].Stderr.WaitFor("n1 joined", patience)
+	pipes[1].Stderr.WaitFor("n2 joined", waitLimit)
+	pipes[2].Stderr.WaitFor("n1 joined", waitLimit)
 	keepTyping(2*time.Second, pipes[1], pipes[2], pipes[4])
-	pipes[2].Stdout.WaitFor(pipes[1].next(), patience)
-	pipes[1].Stdout.WaitFor(pipes[2].next(), patience)
+	pipes[2].Stdout.WaitFor(pipes[1].next(), waitLimit)
+	pipes[1].Stdout.WaitFor(pipes[2].next(), waitLimit)
 	s.printed(pipes[2].Process, "n1", pipes[1].typed)
 	s.printed(pipes[1].Process, "n2", pipes[2].typed)
 	s.neverNoted(pipes[1].Process, "n4 joined")
@@ -222,7 +222,7 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 			s.onOLSRPort(2, stack, "relay")
 			s.onOLSRPort(3, stack, "relay")
 			last := s.onOLSRPort(nodes, stack, "pipe rescue")
-			last.Stdout.WaitFor(first.next(), patience)
+			last.Stdout.WaitFor(first.next(), waitLimit)
 			// Fragments, lengths of every alignment, repairs and a goodbye.
 			s.must(s.SetLoss(0.1))
 			for extra := range 4 {
@@ -230,7 +230,7 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 				first.enter(strings.Repeat("x", extra))
 				keepTyping(500*time.Millisecond, first)
 			}
-			last.Stdout.WaitFor(first.next(), patience)
+			last.Stdout.WaitFor(first.next(), waitLimit)
 			s.must(s.SetLoss(0))
 			first.Signal(syscall.SIGTERM)
 			s.exits(first.Process, 0)

@@ -89,7 +89,7 @@ func TestCaptureShowsNothingWithAKey(t *testing.T) {
 			pipe(2, "--peer-listen 5035")
 			last := pipe(3, fmt.Sprint("--peer ", uplink.Addr(2)))
 			first.WriteLine(secrets[4])
-			last.Stdout.WaitFor(secrets[4], patience)
+			last.Stdout.WaitFor(secrets[4], waitLimit)
 			pcap := captured()
 			for _, secret := range secrets {
 				if shown := bytes.Contains(pcap, []byte(secret)); shown == keyed {
@@ -108,10 +108,10 @@ func TestOtherKeysAreToldOnceAndHearNothing(t *testing.T) {
 		{Process: s.pipe(3, other)}, {Process: s.pipe(4, "")}, {Process: s.pipe(5, fmt.Sprint(other, " --peer ", uplink.Addr(1)))},
 	}
 	for i, want := range []string{"uses another key", "this node has none", "does not have the same key"} {
-		strangers[i].Stderr.WaitFor(want, patience)
+		strangers[i].Stderr.WaitFor(want, waitLimit)
 	}
 	keepTyping(4*time.Second, append(strangers, first)...)
-	friend.Stdout.WaitFor(first.next(), patience)
+	friend.Stdout.WaitFor(first.next(), waitLimit)
 	for _, w := range strangers {
 		s.printed(w.Process, "n1", nil)
 		s.neverNoted(w.Process, "n1 joined")
@@ -177,11 +177,11 @@ func TestRecordingsChangeNothing(t *testing.T) {
 	key, captured := s.keyFile(newKey()), s.record()
 	listener := s.pipe(2, "--metrics 9534 "+key)
 	speaker := &typist{Process: s.pipe(1, "--wait 2 --quit "+key)}
-	listener.Stdout.WaitFor(speaker.next(), patience)
+	listener.Stdout.WaitFor(speaker.next(), waitLimit)
 	keepTyping(time.Second, speaker)
 	speaker.CloseInput()
 	s.exits(speaker.Process, 0)
-	listener.Stderr.WaitFor("n1 left", patience)
+	listener.Stderr.WaitFor("n1 left", waitLimit)
 	recording := slices.DeleteFunc(datagrams(captured()), func(d datagram) bool { return d.from.Addr() != s.Addr(1) })
 
 	check := func(from int, dropped string) {
@@ -200,9 +200,9 @@ func TestRecordingsChangeNothing(t *testing.T) {
 	s.printed(listener, "n1", speaker.typed)
 
 	listener.Signal(syscall.SIGKILL)
-	listener.Wait(patience)
+	listener.Wait(waitLimit)
 	listener = s.pipe(2, "--metrics 9534 "+key)
-	listener.Stderr.WaitFor("no other node heard", patience)
+	listener.Stderr.WaitFor("no other node heard", waitLimit)
 	check(1, "secure_dropped_unproven")
 	s.printed(listener, "n1", nil)
 	s.neverNoted(listener, "n1 joined")
@@ -215,26 +215,26 @@ func TestKeysRotateWithoutABreak(t *testing.T) {
 	files := []string{s.keyFile(old), s.keyFile(old), s.keyFile(old)}
 	peer := fmt.Sprint(" --peer ", uplink.Addr(2))
 	relay := s.start(2, "relay "+files[1]+peer)
-	relay.Stderr.WaitFor("relaying", patience) // A caller that comes first waits to call again, and advises on keys.
+	relay.Stderr.WaitFor("relaying", waitLimit) // A caller that comes first waits to call again, and advises on keys.
 	first, last := &typist{Process: s.pipe(1, "--wait 2 "+files[0])}, &typist{Process: s.pipe(3, "--wait 2 "+files[2]+peer)}
 	nodes := []*netlab.Process{first.Process, relay, last.Process}
-	last.Stdout.WaitFor(first.next(), patience)
+	last.Stdout.WaitFor(first.next(), waitLimit)
 
 	s.rewrite(files[1], next[:40])
-	nodes[1].Stderr.WaitFor("keeping the keys that are in use", patience)
+	nodes[1].Stderr.WaitFor("keeping the keys that are in use", waitLimit)
 	for _, step := range [][]string{{old, next}, {next, old}, {next}} {
 		for i, node := range nodes {
 			s.rewrite(files[i], step...)
 			keepTyping(time.Second, first, last)
-			node.Stderr.WaitFor("mesh.key again", patience)
+			node.Stderr.WaitFor("mesh.key again", waitLimit)
 		}
 	}
 	late := s.pipe(4, s.keyFile(next)+peer)
-	first.Stderr.WaitFor("n4 joined", patience)
+	first.Stderr.WaitFor("n4 joined", waitLimit)
 	line := first.next()
-	last.Stdout.WaitFor(line, patience)
-	late.Stdout.WaitFor(line, patience)
-	first.Stdout.WaitFor(last.next(), patience)
+	last.Stdout.WaitFor(line, waitLimit)
+	late.Stdout.WaitFor(line, waitLimit)
+	first.Stdout.WaitFor(last.next(), waitLimit)
 	s.printed(last.Process, "n1", first.typed)
 	s.printed(first.Process, "n3", last.typed)
 	for _, node := range nodes {
@@ -277,7 +277,7 @@ func BenchmarkKey(b *testing.B) {
 			b.Fatalf("%d of %d bytes arrived: %v\n%s", got.bytes, len(input), err, notes)
 		}
 		relay.Signal(syscall.SIGTERM)
-		relay.Wait(patience)
+		relay.Wait(waitLimit)
 		var used time.Duration
 		for _, state := range []*os.ProcessState{sender.ProcessState, middle.ProcessState, receiver.ProcessState} {
 			used += state.UserTime() + state.SystemTime()

@@ -45,7 +45,7 @@ func TestTransferSurvivesTheLossOfAParallelInterface(t *testing.T) {
 			// Only the relay declares that the spare costs more, so the ends disagree.
 			s.start(2, "relay --name n2 --set INTERFACES=eth0,wlan0,wlan1@cost:5")
 			receiver, sender := s.pipe(3, "--count 600"), &typist{Process: s.pipe(1, "--wait 2 --quit")}
-			receiver.Stdout.WaitFor(sender.next(), patience)
+			receiver.Stdout.WaitFor(sender.next(), waitLimit)
 			time.Sleep(2 * time.Second) // For both links to come up.
 
 			// transfer sends 1 kB lines until there are so many, and returns the relay's
@@ -57,7 +57,7 @@ func TestTransferSurvivesTheLossOfAParallelInterface(t *testing.T) {
 					}
 					time.Sleep(2 * time.Millisecond)
 				}
-				receiver.Stdout.WaitFor(sender.next(), patience)
+				receiver.Stdout.WaitFor(sender.next(), waitLimit)
 				stats, err := spare.Stats()
 				s.must(err)
 				return stats[2].Bytes

@@ -48,7 +48,7 @@ func (s *site) exchange(pipes map[int]*typist, meanwhile func(...*typist)) {
 			last := fmt.Sprintf("n%d\t%s\n", sender, w.next())
 			for node, p := range pipes {
 				for start := time.Now(); node != sender && !strings.Contains(p.Stdout.String(), last); time.Sleep(50 * time.Millisecond) {
-					if time.Since(start) > patience {
+					if time.Since(start) > waitLimit {
 						s.t.Fatalf("n%d did not print %q", node, last)
 					}
 				}
@@ -89,7 +89,7 @@ func TestOMCASTOverBabel(t *testing.T) {
 	})
 	pipes[7].Signal(syscall.SIGTERM)
 	s.exits(pipes[7].Process, 0)
-	pipes[1].Stderr.WaitFor("n7 left", patience)
+	pipes[1].Stderr.WaitFor("n7 left", waitLimit)
 }
 
 // Node 2 has no link with 4, and must send to it by its second interface.

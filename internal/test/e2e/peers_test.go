@@ -35,24 +35,24 @@ func TestIslandsMergeAfterASplit(t *testing.T) {
 	s.start(2, "relay "+key)
 	s.start(5, "relay "+key)
 	// The caller starts first, so it has to call again.
-	s.start(4, fmt.Sprint("relay ", key, " --peer ", uplink.Addr(3))).Stderr.WaitFor("relaying", patience)
+	s.start(4, fmt.Sprint("relay ", key, " --peer ", uplink.Addr(3))).Stderr.WaitFor("relaying", waitLimit)
 	s.start(3, "relay --peer-listen 5035 "+key)
 	west, east := &typist{Process: s.pipe(1, "--wait 2 "+key)}, &typist{Process: s.pipe(6, "--wait 2 "+key)}
-	east.Stdout.WaitFor(west.next(), patience)
-	west.Stdout.WaitFor(east.next(), patience)
+	east.Stdout.WaitFor(west.next(), waitLimit)
+	west.Stdout.WaitFor(east.next(), waitLimit)
 
 	s.must(uplink.Cut(3, 4))
 	cut := time.Now()
-	west.Stderr.WaitFor("n6 is out of reach", patience)
-	east.Stderr.WaitFor("n1 is out of reach", patience)
+	west.Stderr.WaitFor("n6 is out of reach", waitLimit)
+	east.Stderr.WaitFor("n1 is out of reach", waitLimit)
 	time.Sleep(time.Until(cut.Add(*split - time.Second)))
 	keepTyping(time.Second, west, east)
 	s.must(uplink.Mend(3, 4))
 	mended := time.Now()
-	west.Stderr.WaitFor("n6 is back", patience)
-	east.Stderr.WaitFor("n1 is back", patience)
-	east.Stdout.WaitFor(west.next(), patience)
-	west.Stdout.WaitFor(east.next(), patience)
+	west.Stderr.WaitFor("n6 is back", waitLimit)
+	east.Stderr.WaitFor("n1 is back", waitLimit)
+	east.Stdout.WaitFor(west.next(), waitLimit)
+	west.Stdout.WaitFor(east.next(), waitLimit)
 	t.Logf("merged %.1f s after a split of %v", time.Since(mended).Seconds(), mended.Sub(cut).Round(time.Second))
 	if *split < 10*time.Minute { // After that the history has let the other side go.
 		s.printed(east.Process, "n1", west.typed)
@@ -79,7 +79,7 @@ func TestTwentyFindEachOtherFromOneAddress(t *testing.T) {
 		}
 		for _, p := range pipes {
 			for range len(pipes) - 1 {
-				p.Stdout.WaitFor(p.typed[len(p.typed)-1], patience)
+				p.Stdout.WaitFor(p.typed[len(p.typed)-1], waitLimit)
 			}
 		}
 	}
@@ -88,7 +88,7 @@ func TestTwentyFindEachOtherFromOneAddress(t *testing.T) {
 
 	// They have found each other, and not only the first.
 	pipes[0].Signal(syscall.SIGKILL)
-	pipes[0].Wait(patience)
+	pipes[0].Wait(waitLimit)
 	everyoneHearsEveryone(pipes[1:])
 	for i, p := range pipes[2:] {
 		s.printed(pipes[1].Process, fmt.Sprint("n", i+3), p.typed)
@@ -101,17 +101,17 @@ func TestPeersReturnAfterARestartAndANewAddress(t *testing.T) {
 	network := s.routed(1, 2)
 	first := s.pipe(1, "--peer-listen 5035")
 	second := &typist{Process: s.pipe(2, fmt.Sprint("--wait 2 --peer ", network.Addr(1)))}
-	first.Stdout.WaitFor(second.next(), patience)
+	first.Stdout.WaitFor(second.next(), waitLimit)
 
 	s.ip(2, "address flush dev eth0")
 	s.ip(2, "address add 10.78.9.2/16 dev eth0")
-	first.Stdout.WaitFor(second.next(), patience)
+	first.Stdout.WaitFor(second.next(), waitLimit)
 	s.printed(first, "n2", second.typed)
 
 	first.Signal(syscall.SIGTERM)
 	s.exits(first, 0)
 	again := &typist{Process: s.pipe(1, "--wait 2 --peer-listen 5035")}
-	second.Stdout.WaitFor(again.next(), patience)
+	second.Stdout.WaitFor(again.next(), waitLimit)
 }
 
 // A node that was called over loopback first still serves other machines, and its
@@ -120,20 +120,20 @@ func TestPeersOnOneMachineAndBeyond(t *testing.T) {
 	s := newSite(t, netlab.Config{Nodes: 2})
 	network := s.routed(1, 2)
 	seed := s.start(1, "relay --name seed --peer-listen 5035 --set UNICAST_PORT=5040")
-	seed.Stderr.WaitFor("relaying", patience)
+	seed.Stderr.WaitFor("relaying", waitLimit)
 	local := &typist{Process: s.pipe(1, "--wait 2 -v --peer 127.0.0.1")}
-	local.Stderr.WaitFor("found a peer", patience)
+	local.Stderr.WaitFor("found a peer", waitLimit)
 	far := s.pipe(2, fmt.Sprint("--peer ", network.Addr(1)))
-	far.Stdout.WaitFor(local.next(), patience)
-	local.Stderr.WaitFor(fmt.Sprintf("found a peer (address=%v:5035)", network.Addr(2)), patience)
+	far.Stdout.WaitFor(local.next(), waitLimit)
+	local.Stderr.WaitFor(fmt.Sprintf("found a peer (address=%v:5035)", network.Addr(2)), waitLimit)
 	seed.Signal(syscall.SIGKILL)
-	far.Stdout.WaitFor(local.next(), patience)
+	far.Stdout.WaitFor(local.next(), waitLimit)
 }
 
 func TestOnlyNodesWithPeersOpenTheirPort(t *testing.T) {
 	s := newSite(t, line(2))
-	s.relay(1).Stderr.WaitFor("relaying", patience)
-	s.start(2, "relay --peer-listen 5035").Stderr.WaitFor("relaying", patience)
+	s.relay(1).Stderr.WaitFor("relaying", waitLimit)
+	s.start(2, "relay --peer-listen 5035").Stderr.WaitFor("relaying", waitLimit)
 	for node, want := range map[int]int{1: 0, 2: 2} {
 		var sockets string
 		s.must(s.Do(node, func() {
@@ -158,5 +158,5 @@ func TestKeyAndPeersOnIPv6(t *testing.T) {
 	key := s.keyFile(newKey())
 	s.start(2, "relay --peer-listen 5035 "+key)
 	first, last := &typist{Process: s.pipe(1, "--wait 2 "+key)}, s.pipe(3, "--peer fd77::2 "+key)
-	last.Stdout.WaitFor(first.next(), patience)
+	last.Stdout.WaitFor(first.next(), waitLimit)
 }

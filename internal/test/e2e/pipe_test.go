@@ -71,21 +71,21 @@ func TestInterfaceComesAndGoes(t *testing.T) {
 	s.ip(1, "link set wlan0 down")
 	s.ip(1, "address flush dev wlan0")
 	first, second := &typist{Process: s.pipe(1, "--wait 2")}, s.pipe(2, "")
-	first.Stderr.WaitFor("no other node heard", patience)
+	first.Stderr.WaitFor("no other node heard", waitLimit)
 	add := func() {
 		s.ip(1, fmt.Sprintf("address add %s/16 broadcast + dev wlan0", s.Addr(1)))
 		s.ip(1, "link set wlan0 up")
 	}
 	add()
-	second.Stdout.WaitFor(first.next(), patience)
+	second.Stdout.WaitFor(first.next(), waitLimit)
 
 	s.ip(1, "link set wlan0 down")
 	s.ip(1, "address flush dev wlan0")
 	first.next()
-	first.Stderr.WaitFor("n2 is out of reach", patience)
+	first.Stderr.WaitFor("n2 is out of reach", waitLimit)
 	first.next()
 	add()
-	second.Stdout.WaitFor(first.next(), patience)
+	second.Stdout.WaitFor(first.next(), waitLimit)
 	s.printed(second, "n1", first.typed)
 }
 
@@ -93,11 +93,11 @@ func TestAddressChangesInMidStream(t *testing.T) {
 	s := newSite(t, line(3))
 	s.relay(2)
 	first, last := &typist{Process: s.pipe(1, "--wait 2")}, &typist{Process: s.pipe(3, "--wait 2")}
-	last.Stdout.WaitFor(first.next(), patience)
+	last.Stdout.WaitFor(first.next(), waitLimit)
 	arrives := func() {
 		keepTyping(2*time.Second, first, last)
-		last.Stdout.WaitFor(first.next(), patience)
-		first.Stdout.WaitFor(last.next(), patience)
+		last.Stdout.WaitFor(first.next(), waitLimit)
+		first.Stdout.WaitFor(last.next(), waitLimit)
 	}
 	// The new address comes before the old one goes, on a member and on the relay.
 	for _, node := range []int{1, 2} {
@@ -133,7 +133,7 @@ func TestNarrowHop(t *testing.T) {
 	for random := rand.New(rand.NewPCG(1, 2)); large.Len() < 2<<20; {
 		fmt.Fprint(&large, random.Uint64())
 	}
-	first.Stderr.WaitFor("n4 joined", patience)
+	first.Stderr.WaitFor("n4 joined", waitLimit)
 	first.next()
 	first.enter(large.String())
 	first.next()

@@ -20,10 +20,10 @@ func TestSignalsLeaveCleanly(t *testing.T) {
 	for _, signal := range signals {
 		p := s.pipe(1, "--wait 2")
 		p.WriteLine(signal.String())
-		watcher.Stdout.WaitFor(signal.String(), patience)
+		watcher.Stdout.WaitFor(signal.String(), waitLimit)
 		p.Signal(signal)
 		s.exits(p, 0)
-		watcher.Stderr.WaitFor("n1 left", patience)
+		watcher.Stderr.WaitFor("n1 left", waitLimit)
 	}
 }
 
@@ -31,7 +31,7 @@ func TestSecondSignalEndsAtOnce(t *testing.T) {
 	s := newSite(t, line(2))
 	other, p := s.pipe(2, ""), s.pipe(1, "--wait 2")
 	p.WriteLine("first")
-	other.Stdout.WaitFor("first", patience)
+	other.Stdout.WaitFor("first", waitLimit)
 	s.must(s.Cut(1, 2))
 	p.WriteLine("never acknowledged")
 	for range 2 {
@@ -49,7 +49,7 @@ func TestClosedOutputEndsQuietly(t *testing.T) {
 	output, err := cmd.StdoutPipe()
 	s.must(err)
 	s.must(cmd.Start())
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	defer time.AfterFunc(waitLimit, func() { _ = cmd.Process.Kill() }).Stop()
 
 	sender := s.pipe(1, "--wait 2")
 	sender.WriteLine("read")
@@ -61,22 +61,22 @@ func TestClosedOutputEndsQuietly(t *testing.T) {
 	if err := cmd.Wait(); err != nil || strings.Contains(notes.String(), "error") {
 		t.Errorf("it ended with %v and the notes:\n%s", err, &notes)
 	}
-	sender.Stderr.WaitFor("n2 left", patience)
+	sender.Stderr.WaitFor("n2 left", waitLimit)
 }
 
 func TestQuitGivesUpOnAMemberOutOfReach(t *testing.T) {
 	s := newSite(t, line(3))
 	near, far := s.pipe(1, ""), s.pipe(3, "")
 	sender := &typist{Process: s.pipe(2, "--wait 3 --quit --linger 4s")}
-	far.Stdout.WaitFor(sender.next(), patience)
+	far.Stdout.WaitFor(sender.next(), waitLimit)
 	far.Signal(syscall.SIGKILL)
-	far.Wait(patience)
+	far.Wait(waitLimit)
 	sender.next()
 	sender.CloseInput()
-	sender.Stderr.WaitFor(`no acknowledgement from "n3"`, patience)
-	sender.Stderr.WaitFor(`gave up on "n3"`, patience)
+	sender.Stderr.WaitFor(`no acknowledgement from "n3"`, waitLimit)
+	sender.Stderr.WaitFor(`gave up on "n3"`, waitLimit)
 	s.exits(sender.Process, 1)
-	near.Stderr.WaitFor("n2 left", patience)
+	near.Stderr.WaitFor("n2 left", waitLimit)
 	near.Signal(syscall.SIGTERM)
 	s.exits(near, 0)
 	s.printed(near, "n2", sender.typed)
@@ -88,13 +88,13 @@ func TestStatusAndPingAcrossHops(t *testing.T) {
 	s.relay(3)
 	s.pipe(4, "")
 	ping := s.start(1, "ping n4 --name n1 --count 0 --interval 100ms --wait 30s")
-	ping.Stdout.WaitFor("3 hops: n1 > n2 > n3 > n4", patience)
+	ping.Stdout.WaitFor("3 hops: n1 > n2 > n3 > n4", waitLimit)
 	ping.Signal(syscall.SIGINT)
-	ping.Stdout.WaitFor("round trip", patience)
+	ping.Stdout.WaitFor("round trip", waitLimit)
 	s.exits(ping, 0)
 
 	status := s.start(1, "status")
-	row := strings.Fields(status.Stdout.WaitFor("rescue", patience))
+	row := strings.Fields(status.Stdout.WaitFor("rescue", waitLimit))
 	if row[0] != "n4" || row[2] != "3" || row[3] != "n2" {
 		t.Errorf("the row of n4 is %q", row)
 	}
@@ -102,6 +102,6 @@ func TestStatusAndPingAcrossHops(t *testing.T) {
 
 	s.must(s.Cut(1, 2))
 	status = s.start(1, "status")
-	status.Stderr.WaitFor("wlan0", patience)
+	status.Stderr.WaitFor("wlan0", waitLimit)
 	s.exits(status, 1)
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
-// patience is generous, since a busy machine runs many nodes at once.
-const patience = 60 * time.Second
+// waitLimit is generous, since a busy machine runs many nodes at once.
+const waitLimit = 60 * time.Second
 
 func TestMain(m *testing.M) {
 	// The tests mostly wait, so more can run at once than there are cores. The
@@ -74,7 +74,7 @@ func (s *site) ip(node int, args string) {
 
 func (s *site) exits(p *netlab.Process, want int) {
 	s.t.Helper()
-	if code := p.Wait(patience); code != want {
+	if code := p.Wait(waitLimit); code != want {
 		s.t.Fatalf("the exit code is %d, want %d; notes:\n%s", code, want, p.Stderr)
 	}
 }

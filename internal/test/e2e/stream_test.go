@@ -41,7 +41,7 @@ func (s *site) publish(node int, name string, handler http.HandlerFunc) *netlab.
 	var err error
 	s.must(s.Do(node, func() { l, err = net.Listen("tcp", "127.0.0.1:0") }))
 	s.must(err)
-	server := &http.Server{Handler: handler, ReadHeaderTimeout: patience}
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: waitLimit}
 	go func() { _ = server.Serve(l) }()
 	s.t.Cleanup(func() { _ = server.Close() })
 	return s.start(node, fmt.Sprintf("expose web %s --name %s", l.Addr(), name))
@@ -50,7 +50,7 @@ func (s *site) publish(node int, name string, handler http.HandlerFunc) *netlab.
 func (s *site) forward(node int, target string) *netlab.Process {
 	s.t.Helper()
 	p := s.start(node, "forward 127.0.0.1:8080 "+target)
-	p.Stderr.WaitFor("forwarding", patience)
+	p.Stderr.WaitFor("forwarding", waitLimit)
 	return p
 }
 
@@ -70,7 +70,7 @@ func (s *site) holds(node int, name string, want []byte) {
 // awaitGrowth waits until a file that matches pattern has so many bytes.
 func (s *site) awaitGrowth(node int, pattern string, size int64) {
 	s.t.Helper()
-	for start := time.Now(); time.Since(start) < patience; time.Sleep(5 * time.Millisecond) {
+	for start := time.Now(); time.Since(start) < waitLimit; time.Sleep(5 * time.Millisecond) {
 		paths, _ := filepath.Glob(filepath.Join(s.Home(node), pattern))
 		for _, path := range paths {
 			if info, err := os.Stat(path); err == nil && info.Size() >= size {
@@ -150,7 +150,7 @@ func TestForwardSaysWhyItCannotCarry(t *testing.T) {
 	forward := s.forward(1, "twin/web")
 	// Until both twins are known, the one that is finds nothing behind its service.
 	for start := time.Now(); !strings.Contains(forward.Stderr.String(), `2 nodes are called "twin"`); time.Sleep(200 * time.Millisecond) {
-		if s.curl(1).Wait(patience) == 0 || time.Since(start) > patience {
+		if s.curl(1).Wait(waitLimit) == 0 || time.Since(start) > waitLimit {
 			t.Fatalf("curl succeeded, or the reason is missing:\n%s", forward.Stderr)
 		}
 	}
@@ -181,7 +181,7 @@ func TestSendFileResumesAfterEitherEndIsKilled(t *testing.T) {
 
 	for _, p := range []*netlab.Process{sender, receiver} {
 		s.exits(p, 0)
-		p.Stderr.WaitFor("resumed after", patience)
+		p.Stderr.WaitFor("resumed after", waitLimit)
 		s.neverNoted(p, "warning")
 		if got, want := p.Stdout.String(), fmt.Sprintf("%x  map.bin\n", sha256.Sum256(content)); got != want {
 			t.Errorf("it printed %q, want %q", got, want)

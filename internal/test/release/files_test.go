@@ -146,7 +146,7 @@ func TestStateFolderGivesTheSameIDs(t *testing.T) {
 		install(t, lab, 1, r.file("state"), ".local/state")
 		// The first file has the id of the first node of that name, and the second its twin's.
 		for _, path := range glob(t, r.file("state/mchannel/*.id"), 2) {
-			note := run(t, lab, 1, "relay --name ana").Stderr.WaitFor("relaying as", patience)
+			note := run(t, lab, 1, "relay --name ana").Stderr.WaitFor("relaying as", waitLimit)
 			if want := fmt.Sprintf("ana (%s)", bytes.TrimSpace(read(t, path))); !strings.Contains(note, want) {
 				t.Errorf("the note is %q, want %s", note, want)
 			}
@@ -164,9 +164,9 @@ func TestBrokenOffTransferResumes(t *testing.T) {
 		install(t, lab, 2, r.file("inbox"), "inbox")
 		must(t, os.WriteFile(filepath.Join(lab.Home(1), "numbers.txt"), numbers, 0o644))
 		receiver := run(t, lab, 2, "receive-files inbox --name bo --count 1")
-		exitsWell(t, run(t, lab, 1, fmt.Sprint("send-file numbers.txt bo --wait ", patience)))
+		exitsWell(t, run(t, lab, 1, fmt.Sprint("send-file numbers.txt bo --wait ", waitLimit)))
 		exitsWell(t, receiver)
-		receiver.Stderr.WaitFor("resumed after", patience)
+		receiver.Stderr.WaitFor("resumed after", waitLimit)
 		if !bytes.Equal(read(t, lab.Home(2), "inbox/numbers.txt"), numbers) {
 			t.Error("the file that arrived is not the one that was sent")
 		}

@@ -14,8 +14,8 @@ import (
 	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
-// patience is generous, since a busy machine runs many nodes at once.
-const patience = 60 * time.Second
+// waitLimit is generous, since a busy machine runs many nodes at once.
+const waitLimit = 60 * time.Second
 
 // A mesh is a row of nodes, each of which hears only the next on either side. Its layout
 // has a letter for each: O is an old member and N a new one, and o and n are relays.
@@ -69,7 +69,7 @@ func (m *mesh) useKey(text []byte) {
 
 func exitsWell(t *testing.T, p *netlab.Process) {
 	t.Helper()
-	if code := p.Wait(patience); code != 0 {
+	if code := p.Wait(waitLimit); code != 0 {
 		t.Fatalf("the exit code is %d; notes:\n%s", code, p.Stderr)
 	}
 }
@@ -131,7 +131,7 @@ func (m *mesh) others(p *member) []*member {
 func (m *mesh) kill(p *member) {
 	m.t.Helper()
 	p.Signal(syscall.SIGKILL)
-	p.Wait(patience)
+	p.Wait(waitLimit)
 	m.members = m.others(p)
 }
 
@@ -152,8 +152,8 @@ func (p *member) sees(q *member) bool {
 func (m *mesh) await(what string, done func() bool) {
 	m.t.Helper()
 	for start := time.Now(); !done(); time.Sleep(50 * time.Millisecond) {
-		if time.Since(start) > patience {
-			m.t.Fatalf("waited %v for %s", patience, what)
+		if time.Since(start) > waitLimit {
+			m.t.Fatalf("waited %v for %s", waitLimit, what)
 		}
 	}
 }
@@ -220,7 +220,7 @@ func (m *mesh) settle() {
 		p.WriteLine("flush")
 	}
 	for _, p := range m.members {
-		p.Stdout.WaitFor("flushed", patience)
+		p.Stdout.WaitFor("flushed", waitLimit)
 	}
 	m.delivered(m.members...)
 }

@@ -40,7 +40,7 @@ func TestMessagesArriveAndMembersLeaveCleanly(t *testing.T) {
 			exitsWell(m.t, p.Process)
 			m.members = m.others(p)
 			for _, q := range m.members {
-				q.Stdout.WaitFor(p.name+" left", patience)
+				q.Stdout.WaitFor(p.name+" left", waitLimit)
 			}
 			m.settle()
 		}
@@ -160,7 +160,7 @@ func TestFileCrossesALossyStream(t *testing.T) {
 		m.command(2, "relay")
 		m.command(3, "relay")
 		receiver := m.command(4, "receive-files . --count 1")
-		exitsWell(m.t, m.command(1, fmt.Sprint("send-file map.bin n4 --wait ", patience)))
+		exitsWell(m.t, m.command(1, fmt.Sprint("send-file map.bin n4 --wait ", waitLimit)))
 		exitsWell(m.t, receiver)
 		if got := read(m.t, m.Home(4), "map.bin"); !bytes.Equal(got, content) {
 			m.t.Errorf("the %d bytes that arrived are not the %d that were sent", len(got), len(content))
@@ -181,7 +181,7 @@ func TestPipesMeetAcrossARoutedNetwork(t *testing.T) {
 		second := m.command(2, fmt.Sprint("pipe rescue --wait 2 --peer ", uplink.Addr(1)))
 		first.WriteLine("çà va?")
 		second.WriteLine("水")
-		first.Stdout.WaitFor("n2\t水", patience)
-		second.Stdout.WaitFor("n1\tçà va?", patience)
+		first.Stdout.WaitFor("n2\t水", waitLimit)
+		second.Stdout.WaitFor("n1\tçà va?", waitLimit)
 	})
 }

@@ -29,7 +29,7 @@ func TestKeyedRoomMixesVersionsWithoutAWarning(t *testing.T) {
 		}
 		for i, p := range pipes {
 			for range len(pipes) - 1 {
-				p.Stdout.WaitFor("here", patience)
+				p.Stdout.WaitFor("here", waitLimit)
 			}
 			if notes := p.Stderr.String(); strings.Contains(notes, "warning") {
 				t.Errorf("node %d says:\n%s", i+1, notes)
