@@ -1,6 +1,7 @@
 package jolsr
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/olsr"
@@ -48,6 +49,7 @@ func (a *advertReader) handlePart(k *linkset.Link, raw []byte, node, tc olsr.Mes
 		a.count.malformed.Add(1)
 	case id == a.ID:
 		a.publisher.refute(p.Version)
+	case !r.isOurs() && a.topology.former[id].replaces(p.Version): // From one who has slept.
 	case a.isNews(r, p.Version):
 		if encoding := a.builder.Assemble(id, p); encoding == nil || a.install(id, p.Version, encoding, node.Validity()) {
 			a.forward(k, raw, p.Count, how)
@@ -91,6 +93,11 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 		return false
 	}
 	old, sameRun := r.advert, r.version.Epoch == v.Epoch
+	if last := cmp.Or(a.topology.former[id], r); last.version.Epoch != v.Epoch {
+		r.replaced = last.version.Epoch
+	} else {
+		r.replaced = last.replaced
+	}
 	r.forwarded, r.installedAt, r.cutOff, r.barred, r.doubtedUntil = false, linkset.Seconds(a.Now()), false, false, 0
 	a.topology.versionsChanged()
 	a.topology.store(r, fresh, v, validity)

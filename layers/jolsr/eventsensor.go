@@ -82,6 +82,8 @@ func (s *eventSensor) heardBeacon(k *linkset.Link, body []byte) {
 	r := wire.NewReader(body)
 	if period := time.Duration(r.U8()) * periodUnit; k.Symmetric && period > 0 {
 		s.expectBeacon(k, max(period, firstPeriod))
+	} else if !k.Symmetric && k.Sensing.Backoff > firstTest && period <= firstPeriod {
+		s.mode.beaconSoon() // Something has changed there, and it may hear this node now.
 	}
 	if k.Symmetric && r.Len() >= 4 {
 		s.sync.heardDigest(k, r.U32())

@@ -39,11 +39,12 @@ type topologySet struct {
 
 // record is what is known of one node.
 type record struct {
-	id      stack.NodeID
-	index   int32 // In the current graph.
-	version advert.Version
-	advert  *advert.Advert // Nil for a node that is only mentioned by plain routers.
-	until   time.Duration
+	id       stack.NodeID
+	index    int32 // In the current graph.
+	version  advert.Version
+	advert   *advert.Advert // Nil for a node that is only mentioned by plain routers.
+	until    time.Duration
+	replaced uint32 // The epoch of the run before.
 
 	installedAt uint32 // In seconds.
 	reachedAt   uint32 // When it was last seen to be reachable.
@@ -67,6 +68,11 @@ const (
 // isOurs reports whether r, which may be nil, holds the advert of a JOLSR node.
 func (r *record) isOurs() bool {
 	return r != nil && r.advert != nil && r.advert.Flags&advert.Plain == 0
+}
+
+// replaces reports whether r, which may be nil, is known to come after the run of v.
+func (r *record) replaces(v advert.Version) bool {
+	return r != nil && r.replaced == v.Epoch && r.version.NewerThan(v)
 }
 
 func (t *topologySet) addSelf() {

@@ -113,7 +113,7 @@ func (s *stream) queueAck(wait time.Duration) {
 	to := s.ID
 	if !s.direct && s.Present() {
 		to = g.towards(s.ID)
-	} else if !s.Present() && !s.ended {
+	} else if !s.Present() && !s.ended && s.State != delivery.Departed {
 		s.unacked = false // The sender asks when it returns.
 		return
 	}

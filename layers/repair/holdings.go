@@ -23,13 +23,16 @@ const (
 	maxHoldings       = 90
 )
 
-// newest returns the newest packet that this node could supply, or zero.
+// newest returns the newest packet that this node could supply, or zero. An end mark does not count.
 func (s *stream) newest() (seq uint64) {
 	if s.kept.Len() > 0 {
 		seq = s.Group.Next - 1
 	}
 	for n := range s.held {
 		seq = max(seq, n)
+	}
+	if seq != 0 && seq == s.endAt {
+		seq-- // One who could not fetch the end mark would take it for a message.
 	}
 	return seq
 }

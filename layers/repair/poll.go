@@ -104,7 +104,8 @@ func (s *sender) statusAt() time.Duration {
 		return again
 	}
 	l, oldest := s.group.layer, s.find(max(s.lowestAcked, s.polled, s.stable())+1)
-	if l.beacons == nil || oldest == nil {
+	burst := s.polled != 0 && s.sentAt < s.polledAt+time.Second // One poll more costs it little.
+	if l.beacons == nil || oldest == nil || burst {
 		return max(again, s.sentAt+lazyAcks+time.Duration(s.depth)*lazyRelay+wait)
 	}
 	// A beacon that was brought forward leaves two periods until the next.

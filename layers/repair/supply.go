@@ -87,6 +87,9 @@ func (g *group) handleRequest(from stack.NodeID, r *wire.Reader) {
 			ranges, budget = append(ranges, delivery.Range{First: first, Last: first + count - 1}), budget-count
 		}
 	}
+	if n := len(ranges); n > 0 && !own && ranges[n-1].Last+1 == g.streams[wanted].endAt {
+		ranges[n-1].Last++ // Holdings leave the end mark out.
+	}
 	if own && (len(ranges) == 0 || ranges[0].First <= g.out.stable()) {
 		g.out.sendPosition(from, incarnation)
 	}

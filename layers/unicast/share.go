@@ -25,7 +25,7 @@ func (l *layer) Share(p *stack.Packet) bool {
 		case !l.BestEffort:
 			s := to.sender()
 			s.add(entry{data: data, class: p.Class, options: o})
-			if n := s.queue.Len(); s.taking() && n <= span && listed < maxListed {
+			if n := s.queue.Len(); s.taking() && o != s.abandoned && n <= span && listed < maxListed {
 				places, listed = appendPlace(places, id, s.launch(n-1)), listed+1
 			}
 			s.pump()
