@@ -174,7 +174,8 @@ func (l *Link) receiveUnicast(flags uint8, seq, base uint32, content []byte) (ho
 		l.in.assembly = nil
 	}
 	if !w.has(seq) && (seq == w.next || s.held < maxHeld) {
-		hole = w.add(seq)
+		// The sender does not poll after an acknowledgement, so one that waits asks again.
+		hole = w.add(seq) || seq != w.next && stack.Class(flags&itemClass) == stack.Ack
 		at := int(seq - w.next)
 		for l.in.held.Len() <= at {
 			l.in.held.Push(heldItem{})
