@@ -78,7 +78,7 @@ func TestWrongCalls(t *testing.T) {
 		"emulate village --protocol SMCAST --set STACK=UDP:JOLSR": "--protocol would have no effect",
 		"graph":                              "needs a FILE",
 		"graph nowhere.net":                  `no file "nowhere.net"; the built-in samples are`,
-		"graph lin 7":                        "line, grid, radio, waypoint or areas",
+		"graph lin 7":                        "line, grid, room, radio, waypoint or areas",
 		"graph .":                            "is a folder",
 		"graph main.go":                      "main.go:",
 		"graph village --out x.png":          "cannot tell the format",

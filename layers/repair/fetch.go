@@ -265,12 +265,16 @@ const positionAdmitted = 1
 // handlePosition takes the sender's word on where this node's part of its stream
 // starts, and on what it no longer has.
 func (g *group) handlePosition(from stack.NodeID, r *wire.Reader) {
-	s := g.streams[source{from, r.U32()}]
+	of := source{from, r.U32()}
 	incarnation, flags, start, stale, stable, last := r.U32(), r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
 	if stale > maxStale {
 		r.Fail()
 	}
-	if s == nil || s.bestEffort != nil || incarnation != g.incarnation || r.Failed() {
+	if incarnation != g.incarnation || r.Failed() {
+		return
+	}
+	s := g.streamOf(of)
+	if s == nil || s.bestEffort != nil {
 		return
 	}
 	s.highest = max(s.highest, s.widen(last))

@@ -29,6 +29,7 @@ type poller struct {
 
 const (
 	gatherTime = 60 * time.Millisecond // For each hop.
+	maxTold    = 4                     // Of the silent members, so many are sent their position by unicast.
 	// A status names the members that it polls by a hash, up to so many. Others may overhear it.
 	maxPolled = 128
 	minRepoll = 150 * time.Millisecond
@@ -154,7 +155,11 @@ func (s *sender) tick() {
 	switch {
 	case len(silent) > 0 && now >= s.statusAt():
 		if s.tries >= 2 {
-			h.flags |= dataDirect // A member on the way may be what loses the answers.
+			h.flags |= dataDirect // A member on the way may be what loses the answers,
+			// or the multicast may be what fails.
+			for _, id := range silent[:min(len(silent), maxTold/(1+l.crowding()))] {
+				s.sendPosition(id, s.group.roster.Current(id).Incarnation)
+			}
 		}
 		if s.polled < s.last && s.timed == 0 {
 			s.timed, s.timedAt = s.last, now
