@@ -70,8 +70,11 @@ func (s *eventSensor) heardHello(k *linkset.Link, listed olsr.LinkType, told boo
 // expectBeacon has a neighbour asked whether it is there, if its next beacon does not come.
 // Where every beacon is missed by someone, it takes more than one.
 func (s *eventSensor) expectBeacon(k *linkset.Link, period time.Duration) {
-	const usualLinks = 8
+	const usualLinks, collisionLoss = 8, 0.03 // A beacon that collides is missed by all at once.
 	limit, loss := period+period/8+350*time.Millisecond, k.Port.Loss()
+	if k.Port.Contended() {
+		loss = max(loss, collisionLoss)
+	}
 	for missing, n := loss*float64(s.links.Crowd()-usualLinks), 0; missing > 0.5 && n < 2; missing, n = missing*loss, n+1 {
 		limit += min(2*period, s.mode.restPeriod())
 	}
