@@ -60,16 +60,19 @@ func TestFramesOfARoomAreLinearInItsSize(t *testing.T) {
 }
 
 func TestLineInARoomCostsAtMostTwoFrames(t *testing.T) {
-	const lines, pause = 20, 10 * time.Second
-	s := settled(t, inRoom(roomSize, 2))
+	const lines, pause = 40, 10 * time.Second
+	// Control traffic changes with a network's age, so the rest is that of a twin.
+	s, twin := settled(t, inRoom(roomSize, 2)), settled(t, inRoom(roomSize, 2))
 	s.Run(time.Minute)
-	rest := s.framesDuring(func() { s.Run(lines * pause) })
+	twin.Run(time.Minute)
+	rest := twin.framesDuring(func() { twin.Run(lines * pause) })
 	talk := s.framesDuring(func() {
 		for i := range lines {
 			s.send(s.at(1+i%5), many(1, 100, 0))
 			s.Run(pause)
 		}
 	})
+	t.Logf("%d lines took %d frames more than the rest", lines, talk-rest)
 	if talk-rest > 2*lines {
 		t.Errorf("%d lines took %d frames, and as long a rest %d", lines, talk, rest)
 	}
