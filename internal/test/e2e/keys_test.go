@@ -215,7 +215,7 @@ func TestKeysRotateWithoutABreak(t *testing.T) {
 	files := []string{s.keyFile(old), s.keyFile(old), s.keyFile(old)}
 	peer := fmt.Sprint(" --peer ", uplink.Addr(2))
 	relay := s.start(2, "relay "+files[1]+peer)
-	relay.Stderr.WaitFor("relaying", waitLimit) // A caller that comes first waits to call again, and advises on keys.
+	relay.Stderr.WaitFor("relaying", waitLimit) // A caller that comes first waits to call again.
 	first, last := &typist{Process: s.pipe(1, "--wait 2 "+files[0])}, &typist{Process: s.pipe(3, "--wait 2 "+files[2]+peer)}
 	nodes := []*netlab.Process{first.Process, relay, last.Process}
 	last.Stdout.WaitFor(first.next(), waitLimit)
@@ -238,7 +238,8 @@ func TestKeysRotateWithoutABreak(t *testing.T) {
 	s.printed(last.Process, "n1", first.typed)
 	s.printed(first.Process, "n3", last.typed)
 	for _, node := range nodes {
-		for _, text := range []string{"out of reach", "same key", old, next[20:40]} {
+		// A node that is alone for 5 s says that it hears only those "with the same key", which is no mismatch.
+		for _, text := range []string{"out of reach", "same key file", "not have the same key", old, next[20:40]} {
 			s.neverNoted(node, text)
 		}
 	}
