@@ -40,7 +40,11 @@ func (l *layer) route(id stack.NodeID, likely stack.GroupID) (path, bool) {
 	if n := g.neighbourByID(id); n != nil {
 		return n.path, true
 	}
-	for _, addr := range e.addrs {
+	return l.pathToRecord(&e.record)
+}
+
+func (l *layer) pathToRecord(rec *record) (path, bool) {
+	for _, addr := range rec.addrs {
 		if to, ok := l.pathTo(-1, addr); ok {
 			return to, true
 		}

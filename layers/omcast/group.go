@@ -22,6 +22,7 @@ type group struct {
 	search
 	neighbourhood
 	linkState
+	runs
 	view
 	planner
 }
@@ -30,6 +31,7 @@ func newGroup(l *layer, name string, incarnation uint32) *group {
 	g := &group{layer: l, id: mesh.GroupID(name), name: name, self: &entry{record: record{key: key{l.ID, incarnation}}}}
 	g.timer = l.NewTimer(g.tick)
 	g.neighbours, g.entries = map[key]*neighbour{}, map[key]*entry{g.self.key: g.self}
+	g.byID = map[stack.NodeID]*entry{l.ID: g.self}
 	g.joinWait, g.broadcastAt = firstJoinWait, l.Now()+l.Jitter(period)
 	g.publish()
 	g.rebuild()
@@ -73,6 +75,7 @@ func (g *group) tick() {
 	g.chooseNeighbours()
 	g.floodUpdates()
 	g.sendHellos()
+	g.challengeRivals()
 	g.pull()
 	g.sendJoin()
 	g.expireEntries()

@@ -23,9 +23,6 @@ type linkState struct {
 	entries map[key]*entry // This member's too.
 	learned uint64         // Entries ever made.
 	updates []*entry
-	// replaced are the last runs that were dropped after another of their node had come. One who
-	// has slept may offer them again, and they must not pass for later ones.
-	replaced []key
 
 	unpublished  bool // This member's record is out of date.
 	tableChanged bool // The table has changed since rebuild.
@@ -56,6 +53,7 @@ type entry struct {
 	departed     bool // The layers above have been told.
 	delay        delayMeter
 	pathState    pathState
+	challenge    *challenge // Nil unless it would replace another run of its node.
 }
 
 const (
@@ -63,8 +61,6 @@ const (
 	pullEvery    = 200 * time.Millisecond
 	// entryHold is how long a record is kept that no link leads to.
 	entryHold      = 2 * time.Minute
-	buryTime       = 15 * time.Second
-	maxReplaced    = 256
 	maxRecordBytes = 32 << 20
 )
 
@@ -105,6 +101,7 @@ func (g *group) takeState(h helloHeader, records []record, from path) {
 	for _, rec := range records {
 		g.learn(rec, h.from)
 	}
+	g.takeAnswer(h.from)
 	var n *neighbour
 	if h.flags&flagLocal != 0 {
 		n = g.hearBroadcast(h.from, from)
@@ -140,10 +137,10 @@ func (g *group) learn(rec record, source key) {
 	if e == nil {
 		g.learned++
 		e = &entry{order: g.learned, lostAt: g.Now(), learnedAt: g.Now()}
-		if slices.Contains(g.replaced, rec.key) {
-			e.order = 0
-		}
 		g.entries[rec.key] = e
+		if g.byID[rec.id] == nil && !g.hadOtherRun(rec.key) {
+			g.byID[rec.id] = e
+		}
 	}
 	rec.raw = slices.Clone(rec.raw)
 	e.record, e.heardAt, e.doubtedUntil = rec, g.Now(), 0
@@ -151,20 +148,8 @@ func (g *group) learn(rec record, source key) {
 	if n := g.neighbours[rec.key]; n != nil && rec.left {
 		g.dropNeighbour(n)
 	}
-	if rec.left {
-		g.bury(rec.id)
-	}
 	g.changed(e, source)
 	g.soon()
-}
-
-// bury keeps the runs that a leaving one had replaced out of the view, until their links have timed out.
-func (g *group) bury(id stack.NodeID) {
-	for _, e := range g.entries {
-		if e.id == id && (e.departed || g.Now() < e.doubtedUntil) {
-			e.doubtedUntil = g.Now() + buryTime
-		}
-	}
 }
 
 // floodUpdates passes new records on, and makes the periodic broadcast.
@@ -310,9 +295,7 @@ func (g *group) expireEntries() {
 	}
 	for k, e := range g.entries {
 		if !e.connected && now-e.lostAt >= hold {
-			if e.departed {
-				g.replaced = append(g.replaced[max(0, len(g.replaced)+1-maxReplaced):], e.key)
-			}
+			g.forgetRun(e)
 			delete(g.entries, k)
 			g.recordBytes -= e.size()
 			g.tableChanged = true

@@ -21,8 +21,7 @@ type view struct {
 	// graph has the members that are connected to this one. A link costs its hops,
 	// and unsureCost more if they are unsure.
 	graph       *routing.Graph
-	byID        map[stack.NodeID]*entry // The likeliest joining of each node.
-	bottlenecks []int32                 // By node of graph; nil until needed.
+	bottlenecks []int32 // By node of graph; nil until needed.
 
 	members   []mesh.Member
 	missing   bool // Some member that has not left is out of reach.
@@ -66,7 +65,7 @@ func (g *group) rebuild() {
 				_, next.connected = next.linkTo(e.key)
 				if next.connected && g.Now() > max(next.lostAt, next.heardAt)+grace {
 					// It may have ended while it was cut off, and the news is a moment behind.
-					next.doubtedUntil = max(next.doubtedUntil, g.Now()+doubtTime)
+					next.doubtedUntil = g.Now() + doubtTime
 				}
 				if next.connected {
 					open = append(open, next)
@@ -76,13 +75,7 @@ func (g *group) rebuild() {
 	}
 	g.setDigest(digest)
 
-	g.byID = make(map[stack.NodeID]*entry, len(g.entries))
-	for _, e := range g.entries {
-		if rival := g.byID[e.id]; rival == nil || e.connected && !rival.connected || e.connected == rival.connected && e.order > rival.order {
-			g.byID[e.id] = e
-		}
-	}
-	g.byID[g.ID] = g.self
+	g.chooseRuns()
 	g.buildGraph()
 }
 
@@ -169,7 +162,7 @@ func (g *group) updateView() {
 			continue
 		}
 		if gone := e.left || e != current && current.connected; gone != e.departed {
-			e.departed, e.doubtedUntil = gone, max(e.doubtedUntil, g.Now()+doubtTime)
+			e.departed = gone
 			if gone {
 				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation, Goodbye: e.left})
 			}
