@@ -87,6 +87,9 @@ func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	if router, found := stack.Find[routing.IPRouter](base); found {
 		router.UseIPRouting()
 	}
+	if l.BestEffort {
+		l.introducer, _ = stack.Find[introducer](base)
+	}
 	// Random starts keep a restarted node's packets from looking like old ones.
 	l.counter, l.splits = uint16(l.Rand.Uint32()), uint16(l.Rand.Uint32())
 	l.probation = probation{nodeProbation, nodeProbation}

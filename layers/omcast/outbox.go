@@ -1,6 +1,7 @@
 package omcast
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -20,6 +21,12 @@ type outbox struct {
 	roundRobin ring.Queue[*destinationQueue] // The same.
 	waiting    int
 	probe      stack.Envelope // For asking below, without an allocation.
+	introducer introducer     // Nil unless there is a key, and nothing repeats what is lost.
+}
+
+// introducer is SECURE, whose receivers drop what comes before a handshake.
+type introducer interface {
+	Introduce(iface int, addr netip.AddrPort) bool
 }
 
 type destinationQueue struct {
@@ -79,6 +86,9 @@ func (l *layer) hold(p *stack.Packet) {
 }
 
 func (l *layer) belowFull(to path) bool {
+	if l.introducer != nil && to.addr.IsValid() && !l.introducer.Introduce(to.iface, to.addr) {
+		return true
+	}
 	l.probe = stack.Envelope{Interface: to.iface, Addr: to.addr, Class: stack.Data}
 	return l.Below.Full(&l.probe)
 }

@@ -90,6 +90,7 @@ func (k *networkKey) run(id runID) run {
 func (l *layer) newRun() {
 	key := l.keys[0]
 	l.own, l.sent = key.run(l.idFor(key, seal.NewSalt(l.random))), [2]uint64{}
+	l.forgetIntroductions()
 }
 
 // bind returns a datagram's nonce and its associated data. With the addresses in

@@ -65,10 +65,14 @@ func (l *layer) sendHandshake(p *peer, answer seal.Salt) {
 	if !p.proven {
 		l.count.challenges.Add(1)
 	}
-	out := stack.NewPacket(p.nonce[:])
+	l.sendChallenge(p.linkAddr, p.nonce, answer)
+}
+
+func (l *layer) sendChallenge(to linkAddr, challenge, answer seal.Salt) {
+	out := stack.NewPacket(challenge[:])
 	out.Append(answer[:]...)
 	out.Append(binary.BigEndian.AppendUint32(l.block[:0], uint32(l.sent[broadcasts]))...)
-	l.sendText(out, p.linkAddr)
+	l.sendText(out, to)
 }
 
 // sendText sends a handshake, by broadcast if to has no address.
@@ -95,6 +99,8 @@ func (l *layer) handshake(p *peer, h *header, text []byte) {
 			p.timer.After(retry + l.Jitter(retry/2))
 		}
 		l.sendHandshake(p, challenge)
+	} else { // An answer without a challenge says that p has proved this run.
+		l.endIntroduction(p.linkAddr, introductionLife)
 	}
 	if proves {
 		l.greet()

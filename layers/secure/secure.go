@@ -43,9 +43,10 @@ type layer struct {
 	interfaces []stack.Interface
 	random     io.Reader
 
-	keys []*networkKey
-	own  run
-	sent [2]uint64 // The next counter of each stream.
+	keys          []*networkKey
+	own           run
+	sent          [2]uint64 // The next counter of each stream.
+	introductions map[linkAddr]*introduction
 	peerTable
 	scratch
 	mismatches
@@ -78,6 +79,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	}}
 	l.otherKey.count, l.noKey.count = counter("dropped_other_key"), counter("dropped_clear")
 	l.peers, l.live, l.ports = map[peerID]*peer{}, map[linkAddr]*peer{}, map[int]*port{}
+	l.introductions = map[linkAddr]*introduction{}
 	return l, nil
 }
 
