@@ -44,7 +44,12 @@ func readKeys(path string) ([]secure.Key, error) {
 	return secure.ReadKeys(path)
 }
 
-const keyPoll = 500 * time.Millisecond
+const (
+	keyPoll = 500 * time.Millisecond
+	// A reading that has failed is repeated, since its cause need not show in the file's
+	// size or time. The pause grows to this, as a passphrase makes each reading costly.
+	maxKeyRetry = 8 * time.Second
+)
 
 // followKeys gives node the keys in the file whenever that has changed, until stop.
 func (s *Settings) followKeys(node *mchannel.Node) (stop func()) {
@@ -55,14 +60,17 @@ func (s *Settings) followKeys(node *mchannel.Node) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
+		var failure keyFailure
 		for last := used; Sleep(ctx, keyPoll); {
 			now, _ := os.Stat(s.KeyFile) // Nil stands for a file that is gone.
 			// A file that is still changing may be half written.
-			if sameContent(now, last) && !sameContent(now, used) && (now == nil || now.Mode().IsRegular()) {
-				used = now
-				s.reloadKeys(node)
-			}
+			settled := sameContent(now, last) && (now == nil || now.Mode().IsRegular())
 			last = now
+			if settled && !sameContent(now, used) {
+				used, failure = now, s.reloadKeys(node, keyFailure{})
+			} else if settled && failure.cause != "" && time.Since(failure.at) >= failure.pause {
+				failure = s.reloadKeys(node, failure)
+			}
 		}
 	})
 	return func() { cancel(); running.Wait() }
@@ -75,7 +83,14 @@ func sameContent(a, b fs.FileInfo) bool {
 	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
 }
 
-func (s *Settings) reloadKeys(node *mchannel.Node) {
+// keyFailure is the last reading of the key file, or zero if that succeeded.
+type keyFailure struct {
+	cause string
+	at    time.Time
+	pause time.Duration
+}
+
+func (s *Settings) reloadKeys(node *mchannel.Node, last keyFailure) keyFailure {
 	keys, err := readKeys(s.KeyFile)
 	if err == nil {
 		err = node.SetKeys(keys...)
@@ -83,12 +98,16 @@ func (s *Settings) reloadKeys(node *mchannel.Node) {
 	switch {
 	case errors.Is(err, mchannel.ErrClosed):
 	case err != nil:
-		s.env.Warnf("keeping the keys that are in use: %v", err)
+		if err.Error() != last.cause {
+			s.env.Warnf("keeping the keys that are in use: %v", err)
+		}
+		return keyFailure{err.Error(), time.Now(), min(2*last.pause+keyPoll, maxKeyRetry)}
 	case len(keys) == 1:
 		s.env.Notef("read %s again: using its one key", s.KeyFile)
 	default:
 		s.env.Notef("read %s again: sending with its first key, and accepting both", s.KeyFile)
 	}
+	return keyFailure{}
 }
 
 // WriteKey writes a new key to a file that only its owner can read, or to standard
