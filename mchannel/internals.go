@@ -6,8 +6,8 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// The emulator and package stream reach these with friend.Of, which keeps emulation
-// and datagrams out of the API that applications see.
+// The emulator, package stream and the command reach these with friend.Of, which keeps
+// emulation and datagrams out of the API that applications see.
 type (
 	configAccess = friend.Access[host.Options] // With a Clock, Start makes an emulated node.
 	nodeAccess   = friend.Access[internals]
@@ -25,4 +25,14 @@ func (i *internals) Layers() []stack.Layer { return friend.Of(i.node.core).Layer
 func (i *internals) Member(id stack.NodeID) (m Member) {
 	i.node.loop.Do(func() { m = i.node.named(id) })
 	return m
+}
+
+// Media returns the networks that the node's transport uses.
+func (i *internals) Media() (media []host.Medium) {
+	i.node.loop.Do(func() {
+		for _, layer := range layersOf[host.MediaLister](i.node) {
+			media = append(media, layer.Media()...)
+		}
+	})
+	return media
 }

@@ -32,7 +32,8 @@ type Interface struct {
 	Addr netip.AddrPort
 	// MTU is the largest packet that Down takes, in bytes.
 	MTU int
-	// Unicast and Broadcast are what a frame costs in airtime.
+	// Unicast and Broadcast are what a frame costs in airtime. On a radio, and only there,
+	// Broadcast has the lower Rate.
 	Unicast, Broadcast Airtime
 	// Bandwidth in bit/s, Delay and Cost describe the network to route selection.
 	Bandwidth int64

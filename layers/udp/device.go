@@ -18,8 +18,9 @@ type device struct {
 	flags net.Flags
 	addrs []netip.Prefix
 
-	wired bool   // Known not to be a radio.
-	speed int64  // In bit/s; zero if unknown.
+	wired bool  // Known not to be a radio.
+	speed int64 // In bit/s; zero if unknown.
+	radio radio
 	role  string // What the system knows that rules it out, if anything.
 }
 

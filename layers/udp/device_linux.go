@@ -15,7 +15,7 @@ import (
 // loopbackBroadcasts is true because Linux routes 127.255.255.255.
 const loopbackBroadcasts = true
 
-// inspect adds what the driver and sysfs know. Either may be out of reach.
+// inspect adds what the driver, sysfs and nl80211 know. Each may be out of reach.
 func inspect(d *device, system *net.Interface) {
 	if len(d.addrs) == 0 || d.isLoopback() {
 		return
@@ -26,6 +26,13 @@ func inspect(d *device, system *net.Interface) {
 	case "tun":
 		d.role = roleTunnel
 	}
+	readSysfs(d, system)
+	if !d.wired && d.role == "" {
+		d.radio = askRadio(d.index)
+	}
+}
+
+func readSysfs(d *device, system *net.Interface) {
 	dir := "/sys/class/net/" + system.Name + "/"
 	read := func(name string) string {
 		text, _ := os.ReadFile(dir + name) // What is missing reads as empty.

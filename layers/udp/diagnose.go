@@ -3,7 +3,10 @@ package udp
 import (
 	"fmt"
 	"runtime"
+	"slices"
 	"time"
+
+	"github.com/mchannel-go/manet/internal/core/host"
 )
 
 // Diagnose says which interfaces are used or left out, and what may keep the node
@@ -34,6 +37,9 @@ func (l *layer) Diagnose() []string {
 				lines = append(lines, text)
 			}
 		}
+		if advice := k.radio.advice(k.name); advice != "" && !slices.Contains(lines, advice) {
+			lines = append(lines, advice)
+		}
 		outward = outward || !k.addr().IsLoopback()
 	}
 	for _, n := range l.notes {
@@ -46,10 +52,23 @@ func (l *layer) Diagnose() []string {
 		say("Only loopback is in use, so only nodes on this machine that use loopback and UDP port %d can be heard.", l.port)
 	default:
 		say("If other nodes are running and not heard: a firewall may block UDP port %d, they may use another port, "+
-			"they may be in a different subnet, or the access point may keep its clients apart (client isolation).", l.port)
+			"they may be in a different subnet, ad-hoc radios may be in different cells, "+
+			"or the access point may keep its clients apart (client isolation).", l.port)
 		if hint := systemHint(runtime.GOOS); hint != "" {
 			lines = append(lines, hint)
 		}
 	}
 	return lines
+}
+
+// Media implements host.MediaLister.
+func (l *layer) Media() (list []host.Medium) {
+	for _, k := range l.links {
+		if l.inUse(k) {
+			m := k.medium
+			m.Interface, m.Address = k.name, k.prefix
+			list = append(list, m)
+		}
+	}
+	return list
 }

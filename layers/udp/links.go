@@ -20,7 +20,7 @@ const (
 // outside the loop (the binding, self, own and the channels) never changes.
 type link struct {
 	binding
-	iface     stack.Interface
+	traits
 	self      netip.AddrPort
 	broadcast netip.AddrPort
 
@@ -104,7 +104,7 @@ func (l *layer) attach(p plan, old []*link) error {
 	for _, k := range l.links {
 		if k.binding == p.binding {
 			p.iface.Index, p.iface.Addr = k.iface.Index, k.self
-			k.iface = p.iface
+			k.traits = p.traits
 			return nil
 		}
 	}
@@ -123,7 +123,7 @@ func (l *layer) attach(p plan, old []*link) error {
 		return err
 	}
 	k := &link{
-		binding: p.binding, iface: p.iface, self: own.local,
+		binding: p.binding, traits: p.traits, self: own.local,
 		broadcast: netip.AddrPortFrom(p.everyone(), l.port),
 		own:       l.wrap(own),
 		gone:      make(chan struct{}),

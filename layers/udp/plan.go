@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -33,10 +34,6 @@ var (
 	allNodes = netip.MustParseAddr("ff02::1")
 	routers6 = netip.MustParseAddr("ff02::6d")
 	routers4 = netip.MustParseAddr("224.0.0.109")
-
-	// 802.11g, headers included. Broadcasts go at the lowest rate.
-	wifiUnicast   = stack.Airtime{Overhead: 170 * time.Microsecond, Rate: 54_000_000}
-	wifiBroadcast = stack.Airtime{Overhead: 200 * time.Microsecond, Rate: 6_000_000}
 )
 
 // A binding is what a link's sockets depend on: when it changes they are
@@ -54,13 +51,20 @@ type binding struct {
 // A plan is a link that the layer should have.
 type plan struct {
 	binding
-	iface stack.Interface // Without Index and Addr.
+	traits
 }
 
-// A note says why an interface is not in use.
+// traits are what can change while a link's sockets stay open.
+type traits struct {
+	iface  stack.Interface // In a plan, without Index and Addr.
+	medium host.Medium
+	radio  radio
+}
+
+// A note says why an interface is not in use, or what is wrong with it.
 type note struct {
 	text string
-	// warn is set when the user would expect it to be.
+	// warn is set when the user would not expect that.
 	warn bool
 }
 
@@ -231,13 +235,16 @@ func (s *settings) plansFor(v *survey, d device, w selector, named bool) []plan 
 		v.note(true, "Waiting for %s: %s.", d.name, why)
 	case why != "":
 		v.note(false, "%s is left out: %s.", d.name, why)
+	case d.radio.forwards && len(plans) > 0:
+		v.note(true, "%s", forwardingWarning(d.name))
 	}
 	return plans
 }
 
-func (s *settings) describe(d device, w selector, addr netip.Addr) stack.Interface {
+func (s *settings) describe(d device, w selector, addr netip.Addr) traits {
+	medium := s.mediumOf(d, w)
 	iface := stack.Interface{
-		Name: d.name, MTU: s.mtu, Unicast: wifiUnicast, Broadcast: wifiBroadcast,
+		Name: d.name, MTU: s.mtu,
 		Bandwidth: cmp.Or(w.bandwidth, d.speed, defaultBandwidth), Delay: w.delay, Cost: w.cost,
 	}
 	if d.mtu > 0 {
@@ -248,11 +255,6 @@ func (s *settings) describe(d device, w selector, addr netip.Addr) stack.Interfa
 	} else {
 		iface.MTU -= headers6
 	}
-	if s.medium == "wired" || s.medium == "auto" && (d.wired || d.isLoopback()) {
-		const framing = 38 + headers4 // With Ethernet's preamble and gap.
-		wire := stack.Airtime{Rate: cmp.Or(d.speed, 1_000_000_000)}
-		wire.Overhead = wire.Of(framing)
-		iface.Unicast, iface.Broadcast = wire, wire
-	}
-	return iface
+	iface.Unicast, iface.Broadcast = airtimeOn(medium)
+	return traits{iface, medium, d.radio}
 }

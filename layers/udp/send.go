@@ -37,6 +37,8 @@ func (l *layer) Down(p *stack.Packet) {
 	}
 	if !p.Addr.IsValid() {
 		p.Addr = k.broadcast
+	} else if k.radio.mode != "" {
+		l.followRates()
 	}
 	k.batch = append(k.batch, p)
 	l.schedule()

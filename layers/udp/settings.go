@@ -26,6 +26,7 @@ type settings struct {
 	port      uint16
 	selectors []selector // Empty when the layer chooses.
 	medium    string
+	rates     rates // Of every radio.
 	mtu       int
 	routed    bool // Set by UseIPRouting.
 	// needsSubnet is set where no socket can be bound to 255.255.255.255.
@@ -44,6 +45,7 @@ type selector struct {
 	bandwidth int64 // Zero unless declared.
 	delay     time.Duration
 	cost      int
+	rates     rates
 }
 
 func readSettings(p *stack.Params) (settings, error) {
@@ -55,9 +57,19 @@ func readSettings(p *stack.Params) (settings, error) {
 		standbyHold: 2 * time.Minute,
 	}
 	list, bind := p.String("interfaces", ""), p.String("bind_addr", "")
+	unicast, broadcast := p.String("unicast_rate", ""), p.String("broadcast_rate", "")
 	p.Ignore(jgroups.UDP...)
 
 	var err error
+	if unicast != "" {
+		s.rates.unicast, err = parseRate("unicast_rate", unicast)
+	}
+	if broadcast != "" && err == nil {
+		s.rates.broadcast, err = parseRate("broadcast_rate", broadcast)
+	}
+	if err != nil {
+		return s, err
+	}
 	s.selectors, err = parseSelectors(list)
 	if err != nil {
 		return s, fmt.Errorf("interfaces=%q: %w", list, err)
@@ -142,6 +154,10 @@ func (w *selector) parseMetric(text string) (err error) {
 		if err != nil {
 			return fmt.Errorf("bw: %w", err)
 		}
+	case "unicast_rate":
+		w.rates.unicast, err = parseRate("unicast_rate", value)
+	case "broadcast_rate":
+		w.rates.broadcast, err = parseRate("broadcast_rate", value)
 	case "delay":
 		w.delay, err = time.ParseDuration(strings.ToLower(value))
 		if err != nil || w.delay < 0 || w.delay > time.Hour {
@@ -153,7 +169,20 @@ func (w *selector) parseMetric(text string) (err error) {
 			return fmt.Errorf("cost:%q: want a whole number from 0 to %d", value, maxCost)
 		}
 	default:
-		return fmt.Errorf("unknown metric %q: choose from bw, delay, cost, as in wlan0@bw:2M@delay:4ms@cost:3", text)
+		return fmt.Errorf("unknown metric %q: choose from bw, delay, cost, unicast_rate, broadcast_rate, as in wlan0@bw:2M@delay:4ms@cost:3", text)
 	}
-	return nil
+	return err
+}
+
+// parseRate refuses the bare number that iw takes for Mbit/s.
+func parseRate(name, text string) (int64, error) {
+	const slowest = 10_000
+	rate, err := topology.ParseBandwidth(text)
+	switch {
+	case err != nil:
+		return 0, fmt.Errorf("%s: %w", name, err)
+	case rate < slowest:
+		return 0, fmt.Errorf("%s: %q is %d bit/s; want at least 10k, and write Mbit/s as in 6M", name, text, rate)
+	}
+	return rate, nil
 }

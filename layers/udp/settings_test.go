@@ -31,6 +31,9 @@ func TestWrongParameters(t *testing.T) {
 		"interfaces=wlan0@bw:fast":           "wlan0: bw:",
 		"interfaces=wlan0@delay:4":           "a time with its unit",
 		"interfaces=wlan0@cost:-1":           "a whole number",
+		"broadcast_rate=6":                   `broadcast_rate: "6" is 6 bit/s`,
+		"unicast_rate=fast":                  "unicast_rate: ",
+		"interfaces=wlan0@broadcast_rate:0":  "wlan0: broadcast_rate: ",
 		"bind_addr=wlan0":                    "want one IP address",
 		"bind_addr=10.0.0.1;interfaces=eth0": "not both",
 	} {
@@ -106,7 +109,7 @@ func TestChoice(t *testing.T) {
 func TestMetrics(t *testing.T) {
 	first := func(params string) stack.Interface { return chosen(t, params).plans[0].iface }
 	radio := first("interfaces=wlan0")
-	if one, all := radio.Unicast.Of(1350), radio.Broadcast.Of(1350); one != 370*time.Microsecond || all != 2*time.Millisecond ||
+	if one, all := radio.Unicast.Of(1350), radio.Broadcast.Of(1350); one/time.Microsecond != 373 || all != 11599*time.Microsecond ||
 		radio.Bandwidth != 54e6 || radio.Delay != time.Millisecond || radio.Cost != 1 {
 		t.Errorf("a radio is %+v", radio)
 	}

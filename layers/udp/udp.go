@@ -14,6 +14,7 @@ import (
 	"errors"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/routing"
@@ -48,9 +49,11 @@ type layer struct {
 	links        []*link // Sorted by index.
 	announced    []stack.Interface
 	reservations []reservation // By index.
-	notes        []note        // About the interfaces that are not in use.
+	notes        []note        // About the interfaces.
 	open         bool          // Between Start and Stop.
 	standby      *stack.Timer
+	ratesTimer   *stack.Timer
+	ratesNext    time.Duration // The radios are not asked for their rates before then.
 
 	flush     func() // endTurn, bound once so that deferring it does not allocate.
 	scheduled bool   // flush will run in this turn.
@@ -78,6 +81,7 @@ var _ interface {
 	stack.Transport
 	host.Diagnoser
 	host.Waiter
+	host.MediaLister
 	routing.IPRouter
 } = (*layer)(nil)
 
@@ -104,7 +108,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		changes:       base.Counter("udp.interface_changes"),
 	}}
 	l.flush = l.endTurn
-	l.standby = base.NewTimer(l.announce)
+	l.standby, l.ratesTimer = base.NewTimer(l.announce), base.NewTimer(l.askRates)
 	return l, nil
 }
 

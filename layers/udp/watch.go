@@ -23,6 +23,7 @@ type watcher struct {
 	poked  chan struct{}
 	done   chan struct{}
 
+	rates  steadyRates
 	listed bool // Listing has worked.
 	retry  bool // A link failed to open. It belongs to the loop.
 }
@@ -95,7 +96,7 @@ func (w *watcher) update() (retry bool) {
 }
 
 func (w *watcher) survey(devices []device, err error) survey {
-	w.listed = err == nil
+	w.listed, w.rates = err == nil, w.rates.apply(devices)
 	found := w.layer.choose(devices, err, isLocal)
 	if w.layer.routed {
 		found.leaveToRoutes()

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -40,7 +42,7 @@ func Status(ctx context.Context, env *cli.Env, o StatusOptions) error {
 		}
 		return listened >= 2*time.Second && stable >= time.Second || listened >= 10*time.Second
 	})
-	s := newStatus(t, node.Neighbours())
+	s := newStatus(t, node.Neighbours(), friend.Of(node.Node).Media())
 	if o.Tables {
 		for _, table := range node.Tables() {
 			s.Tables = append(s.Tables, statusTable{table.Name, table.Columns, append([][]string{}, table.Rows...)})
@@ -68,6 +70,7 @@ type status struct {
 	Nodes      []statusNode      `json:"nodes"`
 	Neighbours []statusNeighbour `json:"neighbours"`
 	Links      []statusLink      `json:"links"`
+	Interfaces []statusInterface `json:"interfaces"`
 	Tables     []statusTable     `json:"tables,omitempty"`
 }
 
@@ -104,6 +107,23 @@ type statusLink struct {
 	Net     string  `json:"net"`
 }
 
+type statusInterface struct {
+	Name      string     `json:"name"`
+	Address   string     `json:"address"`
+	Medium    string     `json:"medium"`
+	Unicast   statusRate `json:"unicast"`
+	Broadcast statusRate `json:"broadcast"`
+}
+
+type statusRate struct {
+	Bits   int64  `json:"bit_s"`
+	Source string `json:"source"`
+}
+
+func (r statusRate) String() string {
+	return fmt.Sprintf("%s Mbit/s (%s)", strconv.FormatFloat(float64(r.Bits)/1e6, 'f', -1, 64), r.Source)
+}
+
 type statusTable struct {
 	Name    string     `json:"name"`
 	Columns []string   `json:"columns"`
@@ -114,8 +134,14 @@ func identityOf(m mchannel.Member) identity { return identity{m.ID(), m.Name()} 
 
 func share(p float64) float64 { return math.Round(p*1000) / 1000 }
 
-func newStatus(t mchannel.Topology, neighbours []mchannel.Neighbour) *status {
-	s := &status{Self: identityOf(t.Peers[0].Member), Nodes: []statusNode{}, Neighbours: []statusNeighbour{}, Links: []statusLink{}}
+func newStatus(t mchannel.Topology, neighbours []mchannel.Neighbour, media []host.Medium) *status {
+	s := &status{
+		Self: identityOf(t.Peers[0].Member), Nodes: []statusNode{}, Neighbours: []statusNeighbour{}, Links: []statusLink{},
+		Interfaces: []statusInterface{},
+	}
+	for _, m := range media {
+		s.Interfaces = append(s.Interfaces, statusInterface{m.Interface, m.Address.String(), m.Kind, statusRate(m.Unicast), statusRate(m.Broadcast)})
+	}
 	quality := map[[2]mchannel.Member]float64{}
 	for _, l := range t.Links {
 		s.Links = append(s.Links, statusLink{l.A.ID(), l.B.ID(), share(l.Quality), l.Net})
@@ -181,6 +207,13 @@ func (s *status) text() string {
 				rtt = fmt.Sprintf("%.2f ms", *n.RTT)
 			}
 			rows = append(rows, []string{n.Name, n.Interface, percent(n.In), out, rtt})
+		}
+		parts = append(parts, cli.Table(rows))
+	}
+	if len(s.Interfaces) > 0 {
+		rows := [][]string{{"INTERFACE", "ADDRESS", "MEDIUM", "UNICAST", "BROADCAST"}}
+		for _, i := range s.Interfaces {
+			rows = append(rows, []string{i.Name, i.Address, i.Medium, i.Unicast.String(), i.Broadcast.String()})
 		}
 		parts = append(parts, cli.Table(rows))
 	}
