@@ -48,6 +48,7 @@ type usage struct {
 type arrival struct {
 	packet   *stack.Packet
 	unserved bool
+	heldBy   *flow // It comes out of this flow's ackBatch, and has no header.
 }
 
 func newCarrier() *carrier {
@@ -56,21 +57,32 @@ func newCarrier() *carrier {
 
 // take runs inside the node's loop.
 func (c *carrier) take(p *stack.Packet, unserved bool) {
-	if p.Len() <= flowHeader+packetSize {
-		select {
-		case c.arrivals <- arrival{p, unserved}:
-			return
-		default:
-		}
+	if p.Len() > flowHeader+packetSize {
+		p.Release()
+		return
 	}
-	p.Release()
+	c.queue(arrival{packet: p, unserved: unserved})
+}
+
+func (c *carrier) queue(a arrival) {
+	select {
+	case c.arrivals <- a:
+	default:
+		a.packet.Release()
+	}
 }
 
 func (c *carrier) ReadFrom(b []byte) (int, net.Addr, error) {
 	for ctx := c.reading.context(); ; {
 		select {
 		case a := <-c.arrivals:
-			f := c.demultiplex(a)
+			f := a.heldBy
+			if f == nil {
+				f = c.demultiplex(a)
+				if f != nil && f.acks.hold(f, a.packet) {
+					continue
+				}
+			}
 			n := copy(b, a.packet.Bytes())
 			a.packet.Release()
 			if f != nil {

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"net"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/data/values"
@@ -48,6 +50,21 @@ func TestBudgets(t *testing.T) {
 	}
 }
 
+func TestProbeAfterAnOutageIsNotDropped(t *testing.T) {
+	for kind, silence := range map[byte]time.Duration{kindData: 10 * time.Second, kindAgain: dropEvery} {
+		synctest.Test(t, func(t *testing.T) {
+			f := deafCarrier(t).admit(flowKey{1, 0})
+			for range 3 * dropOneIn { // One is dropped, and the next drops are due.
+				f.hear(kindData, packetSize, true)
+			}
+			time.Sleep(silence)
+			if !f.hear(kind, packetSize, false) {
+				t.Errorf("a packet of kind %d was dropped for a mark from %v before", kind, silence)
+			}
+		})
+	}
+}
+
 func FuzzSort(f *testing.F) {
 	f.Add([]byte("\x01\x00\x00\x00\x01a|\x02\x00\x00\x00\x01b|\x04\x00\x00\x00\x01|\x00\x00\x00\x00\x01c"), false)
 	f.Add([]byte("\x01\x00\x00\x00\x00|\x09"), true)
@@ -55,7 +72,7 @@ func FuzzSort(f *testing.F) {
 		c := deafCarrier(t)
 		for datagram := range bytes.SplitSeq(datagrams, []byte("|")) {
 			p := stack.NewPacket(datagram)
-			if flow := c.demultiplex(arrival{p, unserved}); flow != nil && (flow.dialled() || c.flows[flow.flowKey] != flow) {
+			if flow := c.demultiplex(arrival{packet: p, unserved: unserved}); flow != nil && (flow.dialled() || c.flows[flow.flowKey] != flow) {
 				t.Errorf("%x was given to a flow that its sender did not open", datagram)
 			}
 			p.Release()

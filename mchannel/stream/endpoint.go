@@ -111,6 +111,7 @@ func (e *Endpoint) tie(f *flow, qc *quic.Conn) {
 // adopt makes a stream of a connection whose request was granted. It is called by a worker.
 func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string) (*Conn, error) {
 	f.opening.Stop()
+	f.acks.setRoundTrip(qc.ConnectionStats().MinRTT)
 	c := &Conn{
 		flow: f, quic: qc, stream: s, local: Addr{e.self, service}, remote: Addr{friend.Of(e.node).Member(f.peer), service},
 		arrived: newSignal(), taken: newSignal(), turn: make(chan struct{}, 1), released: make(chan ending, 1),

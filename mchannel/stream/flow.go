@@ -83,6 +83,7 @@ type flow struct {
 	claimed atomic.Bool // A connection has it.
 	closed  atomic.Bool // Its stream is closed, and waits for the peer's confirmation.
 	doubted atomic.Bool // The peer has said since that it does not know the flow.
+	acks    ackBatch
 	// The carrier guards these.
 	grown int  // What its window has taken from the budget.
 	held  bool // A Conn that is not closed has it.
@@ -114,6 +115,7 @@ func (f *flow) setRoute(options *delivery.SendOptions) {
 
 // write sends a QUIC packet. Errors are left to the endpoint, which closes with the node.
 func (f *flow) write(b []byte) {
+	f.acks.countSent(len(b))
 	f.mu.Lock()
 	f.last = append(f.last[:0], b...)
 	if time.Since(f.heardAt) > ackDelay && f.ctx.Err() == nil {
@@ -158,6 +160,10 @@ func (f *flow) kind(usual byte) byte {
 func (f *flow) hear(kind byte, size int, congested bool) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if kind == kindAgain || time.Since(f.heardAt) >= probeInterval {
+		// The marks are stale, and only the answer to a probe wakes the peer's QUIC.
+		f.dropsLeft, f.passed = 0, 0
+	}
 	f.heardAt = time.Now()
 	if f.awaits == anything || kind == kindEcho {
 		f.awaits = nothing

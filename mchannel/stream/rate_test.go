@@ -3,6 +3,7 @@ package stream_test
 import (
 	"flag"
 	"fmt"
+	"io"
 	"math"
 	"sync/atomic"
 	"testing"
@@ -25,12 +26,29 @@ func TestRateOnALossyPath(t *testing.T) {
 				a, b := m.pair(1, hops+1)
 				rate := rates(*measure, pour(t, a, b))[0]
 				t.Logf("%.2f Mbit/s", rate)
-				if rate < 6 {
-					t.Error("want at least 6")
+				if rate < 7.5 {
+					t.Error("want at least 7.5")
 				}
 			})
 		})
 	}
+}
+
+func TestShortExchangesAreNotDelayed(t *testing.T) {
+	emulate(t, line(2, topology.Settings{Delay: 40 * time.Millisecond}), emulator.Config{}, func(t *testing.T, m *mesh) {
+		a, b := m.pair(1, 2)
+		request := make([]byte, 2000)
+		for range 30 {
+			start := time.Now()
+			must(a.Write(request))
+			must(io.ReadFull(b, request))
+			must(b.Write(request[:1]))
+			must(a.Read(request))
+			if took := time.Since(start); took > 90*time.Millisecond {
+				t.Fatalf("an exchange took %v on a round trip of 80 ms", took)
+			}
+		}
+	})
 }
 
 // saturate sends messages as fast as they are taken, and counts the bytes that arrive.
