@@ -91,7 +91,7 @@ func TestThreeHopsApart(t *testing.T) {
 	t.Log("files")
 	large := noise(1_500_000)
 	ana.attach("survey.bin", large)
-	ben.sees(".file[data-state=offered]", "1.5 MB")
+	ben.sees(".file[data-state=offered]", "1.4 MiB")
 	ben.shoot("offer")
 	eval[bool](ben, `new MutationObserver(() => { window.partway ||= document.querySelector("progress")?.position > 0 })
 		.observe(document.body, {subtree: true, attributes: true}), true`)

@@ -13,10 +13,11 @@ func receiveFilesCommand(env *cli.Env) *cobra.Command {
 		Use:   "receive-files FOLDER",
 		Short: "Save the files that other nodes send",
 		Long: `Saves in FOLDER what any node of the real network sends with send-file, until
-it is interrupted, and prints the SHA-256 and path of each file.
+it is interrupted, and prints the SHA-256 and path of each file. FOLDER is
+created if it is missing, and what would not fit on its disk is refused.
 
 No file is replaced: a name that is taken gets a number. Until its checksum
-matches, a file is hidden as .mchannel-*.part.`,
+matches, a file or folder is hidden as .mchannel-*.part.`,
 		Example: `  mchannel receive-files ~/inbox --name ana
   mchannel receive-files . --count 1 --max-mib 100`,
 		Args: takes("the FOLDER to save in"),
@@ -29,8 +30,8 @@ matches, a file is hidden as .mchannel-*.part.`,
 		},
 	}
 	f := cmd.Flags()
-	f.Var(cli.Whole(&o.Count, 1), "count", "exit after N files")
-	f.Var(cli.Whole(&o.MaxMiB, 1), "max-mib", "refuse files of more than N MiB")
+	f.Var(cli.Whole(&o.Count, 1), "count", "exit after N files or folders")
+	f.Var(cli.Whole(&o.MaxMiB, 1), "max-mib", "refuse files and folders of more than N MiB")
 	realNodeFlags(cmd, &o.Flags)
 	return cmd
 }

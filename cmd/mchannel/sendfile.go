@@ -11,12 +11,13 @@ func sendFileCommand(env *cli.Env) *cobra.Command {
 	var o streams.DialOptions
 	cmd := &cobra.Command{
 		Use:   "send-file FILE... NODE",
-		Short: "Send files to a node that runs receive-files",
-		Long: `Sends files over the real network to the node with that name or id, and prints
-the SHA-256 of each once the node has checked and saved it. A transfer that
-broke off goes on from where it was, by itself or when the command is repeated.`,
+		Short: "Send files and folders to a node that runs receive-files",
+		Long: `Sends files and folders over the real network to the node with that name or id,
+and prints the SHA-256 of each file once the node has checked and saved it. A
+transfer that broke off goes on from where it was, by itself or when the command
+is repeated.`,
 		Example: `  mchannel send-file map.pdf ana
-  mchannel send-file *.jpg 10.0.0.7 --wait 10m`,
+  mchannel send-file photos/ *.jpg 10.0.0.7 --wait 10m`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			return takes("a FILE", "the NODE to send it to")(cmd, args[:min(len(args), 2)])
 		},

@@ -8,13 +8,14 @@ import (
 	"regexp"
 	"syscall"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
 func TestWrongStreamCalls(t *testing.T) {
-	m, folder := newMachine(t), t.TempDir()
+	m := newMachine(t)
 	for want, args := range map[string][]string{
 		"needs its HOST:PORT":     {"expose", "web"},
 		`"80x" is not an address`: {"expose", "web", "80x"},
@@ -23,9 +24,9 @@ func TestWrongStreamCalls(t *testing.T) {
 		"the NODE must have":      {"forward", "127.0.0.1:0", "/web"},
 		"the choices are":         {"forward", "127.0.0.1:0", "ana/web", "--by", "speed"},
 		"needs the NODE":          {"send-file", "main.go"},
-		"is a folder":             {"send-file", folder, "ana"},
+		"not a regular file":      {"send-file", os.DevNull, "ana"},
 		"missing.txt":             {"send-file", "main.go", "missing.txt", "ana"},
-		"there is no folder":      {"receive-files", filepath.Join(folder, "missing")},
+		"cannot save files in":    {"receive-files", filepath.Join("main.go", "inbox")},
 	} {
 		m.run(2, args...).notes(want)
 	}
@@ -71,6 +72,9 @@ func TestForwardAndExpose(t *testing.T) {
 	m.run(1, "send-file", "main.go", "ana/1").notes("run mchannel receive-files there")
 }
 
+// abc starts the line of a file that holds "abc".
+const abc = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad  "
+
 func TestSendAndReceiveFiles(t *testing.T) {
 	t.Parallel()
 	m, outbox, inbox := newMachine(t), t.TempDir(), t.TempDir()
@@ -86,8 +90,7 @@ func TestSendAndReceiveFiles(t *testing.T) {
 	waiting.exits(1).notes("interrupted before")
 
 	receiver := m.start(nil, "receive-files", inbox, "--name", "ana", "--count", "2", "--max-mib", "1")
-	m.run(1, "send-file", large, "ana").notes("the limit is 1048576")
-	const abc = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad  "
+	m.run(1, "send-file", large, "ana").notes("over the limit of 1.0 MiB")
 	m.run(0, "send-file", small, empty, "ana").prints(abc + small)
 	receiver.exits(0).prints(abc+filepath.Join(inbox, "a b"), filepath.Join(inbox, "empty"))
 }
@@ -95,11 +98,23 @@ func TestSendAndReceiveFiles(t *testing.T) {
 func TestSendFileToAWrongName(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t)
-	m.start(nil, "relay", "--name", "ana")
-	m.start(nil, "relay", "--name", "ana")
+	m.start(nil, "receive-files", t.TempDir(), "--name", "ana")
+	m.start(nil, "receive-files", t.TempDir(), "--name", "ana")
 	m.run(2, "ping", " ").notes("the NAME is empty")
 	m.run(1, "send-file", "main.go", "anna", "--wait", "2s", "--min-bandwidth", "0").notes("heard: ana, ana")
 	m.run(2, "send-file", "main.go", "ana").notes("use one of their ids")
+}
+
+func TestFolderGoesToTheNamesakeThatTakesFiles(t *testing.T) {
+	t.Parallel()
+	m, photos, inbox := newMachine(t), filepath.Join(t.TempDir(), "photos"), filepath.Join(t.TempDir(), "new", "inbox")
+	if err := os.CopyFS(photos, fstest.MapFS{"day 1/a": {Data: []byte("abc")}}); err != nil {
+		t.Fatal(err)
+	}
+	m.start(nil, "chat", "--no-browser", "--name", "ana").prints("\n")
+	receiver := m.start(nil, "receive-files", inbox, "--name", "ana").notes("saving files")
+	m.run(0, "send-file", photos+"/", "ana", "--name", "ana").notes("3 bytes in 1 file").printedOnly(abc + filepath.Join(photos, "day 1", "a") + "\n")
+	receiver.prints(abc + filepath.Join(inbox, "photos", "day 1", "a"))
 }
 
 type goneReader struct{}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mchannel-go/manet/internal/data/bytesize"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -51,7 +52,7 @@ func (s *Session) Say(key, text string, near bool) error {
 	case strings.TrimSpace(text) == "":
 		return errors.New("the message is empty")
 	case len(text) > MaxText:
-		return fmt.Errorf("the message has %d bytes, and the limit is %d; send it as a file", len(text), MaxText)
+		return fmt.Errorf("the message has %s, which is over the limit of %s; send it as a file", bytesize.Format(int64(len(text))), bytesize.Format(MaxText))
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

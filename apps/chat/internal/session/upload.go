@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/data/bytesize"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -24,7 +25,7 @@ type upload struct{ cancel func() }
 // Share queues a file, as Say does a message. It keeps data.
 func (s *Session) Share(key, name string, data []byte, near bool) error {
 	if len(data) > MaxFile {
-		return fmt.Errorf("the file has %d bytes, and the limit is %d MiB", len(data), MaxFile>>20)
+		return fmt.Errorf("the file has %s, which is over the limit of %d MiB", bytesize.Format(int64(len(data))), MaxFile>>20)
 	}
 	sum := sha256.Sum256(data)
 	p := packet{Kind: kindFile, File: rand.Uint64(), Name: fileName(name), Size: int64(len(data)), Sum: sum[:]}

@@ -95,7 +95,7 @@ async function share(files) {
   const to = { as: String(state.vertex), conversation: c.key, near: String(draft.near) };
   for (const file of files) {
     if (file.size > state.maxFile) {
-      complain(new Error(`${file.name} has ${bytes(file.size)}, and the limit is ${bytes(state.maxFile)}.`));
+      complain(new Error(`${file.name} has ${bytes(file.size)}, which is over the limit of ${bytes(state.maxFile)}.`));
     } else {
       await post(url("files", { ...to, name: file.name }), file).catch(complain);
     }

@@ -7,10 +7,13 @@ export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 /** @param {number} share */
 export const percent = (share) => `${Math.floor(100 * share + 1e-9)}%`;
 
-/** @param {number} n */
+/**
+ * A size as the commands write it.
+ * @param {number} n
+ */
 export function bytes(n) {
-  const power = n >= 999_500 ? 2 : n >= 999.5 ? 1 : 0;
-  return `${Number((n / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB"][power]}`;
+  if (n < 1023.5) return count(Math.round(n), "byte");
+  return n < 1023.95 * 1024 ? `${(n / 1024).toFixed(1)} KiB` : `${(n / 1024 ** 2).toFixed(1)} MiB`;
 }
 
 /** @param {string} text */

@@ -3,14 +3,15 @@ import { $, h, render, svg } from "./dom.js";
 import { bytes } from "./format.js";
 import { on, state } from "./state.js";
 
-const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [440, 190, 62, 8, 166];
+const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [440, 190, 78, 8, 166];
 
 /**
- * The least round number that is not below n.
+ * The least round number that is not below n, in the unit that n is shown in.
  * @param {number} n
  */
 function roundUp(n) {
-  const unit = 10 ** Math.floor(Math.log10(n));
+  const binary = 1024 ** Math.floor(Math.log2(n) / 10);
+  const unit = binary * 10 ** Math.floor(Math.log10(n / binary));
   return unit * ([1, 2, 4, 6, 8].find((step) => step * unit >= n) ?? 10);
 }
 

@@ -7,13 +7,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 )
 
 // maxCopies bounds the search for a free name.
 const maxCopies = 10000
-
-// partialName depends on the content alone, so any sender of it can go on.
-func partialName(sum []byte) string { return fmt.Sprintf(".mchannel-%x.part", sum[:16]) }
 
 // openRegular opens a file that exists, unless it is a link or a device.
 func openRegular(root *os.Root, name string, flag int) (*os.File, error) {
@@ -35,66 +33,85 @@ func openRegular(root *os.Root, name string, flag int) (*os.File, error) {
 	return file, nil
 }
 
-func openPartial(root *os.Root, name string) (*os.File, error) {
-	file, err := root.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
-	if errors.Is(err, fs.ErrExist) {
-		return openRegular(root, name, os.O_RDWR)
-	}
-	return file, err
-}
-
-// existing returns the name under which the folder has the offered file, if it does.
-func existing(ctx context.Context, root *os.Root, name string, o offer) string {
+// existing returns the name under which the folder has the items, if it does.
+func existing(ctx context.Context, root *os.Root, name string, items []Item) string {
 	for n := 1; n <= maxCopies; n++ {
-		info, err := root.Lstat(numbered(name, n))
-		if err != nil {
+		top := numbered(name, items[0].Folder, n)
+		if _, err := root.Lstat(top); err != nil {
 			break
 		}
-		if info.Size() == o.Size && holds(ctx, root, numbered(name, n), o) {
-			return numbered(name, n)
+		if verify(ctx, root, top, items) == nil {
+			return top
 		}
 	}
 	return ""
 }
 
-func holds(ctx context.Context, root *os.Root, name string, o offer) bool {
-	file, err := openRegular(root, name, os.O_RDONLY)
-	if err != nil {
-		return false
+// verify checks the items under top as they are on the disk. A difference is ErrDamaged.
+func verify(ctx context.Context, root *os.Root, top string, items []Item) error {
+	for _, item := range items {
+		info, err := root.Lstat(path.Join(top, item.Path))
+		if err != nil {
+			return err
+		}
+		if info.IsDir() != item.Folder || !item.Folder && info.Size() != item.Size {
+			return ErrDamaged
+		}
 	}
-	defer file.Close()
-	sum, err := checksum(ctx, file, o.Size, nil)
-	return err == nil && bytes.Equal(sum, o.Sum)
+	return eachFile(items, 0, nil, func(item *Item, _ int64, reached func(int64)) error {
+		file, err := openRegular(root, path.Join(top, item.Path), os.O_RDONLY)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		sum, err := checksum(ctx, file, item.Size, reached)
+		if err == nil && !bytes.Equal(sum, item.Sum) {
+			return ErrDamaged
+		}
+		return err
+	})
 }
 
-// publish gives a finished partial file the first free one of its names.
-func publish(root *os.Root, partial, name string) (string, error) {
+// publish gives a finished part the first free one of its names.
+func publish(root *os.Root, partial, name string, folder bool) (string, error) {
+	move := moveFile
+	if folder {
+		move = moveFolder
+	}
 	for n := 1; n <= maxCopies; n++ {
-		// Unlike Rename, Link never replaces anything.
-		err := root.Link(partial, numbered(name, n))
-		if err == nil {
-			return numbered(name, n), root.Remove(partial)
-		}
-		if !errors.Is(err, fs.ErrExist) {
-			err = moveToNew(root, partial, numbered(name, n))
-		}
-		if !errors.Is(err, fs.ErrExist) {
-			return numbered(name, n), err
+		to := numbered(name, folder, n)
+		if err := move(root, partial, to); !errors.Is(err, fs.ErrExist) {
+			return to, err
 		}
 	}
 	return "", fmt.Errorf("%d files are already called %s", maxCopies, name)
 }
 
-// moveToNew is for file systems without links, such as FAT. It claims the name first.
-func moveToNew(root *os.Root, from, to string) error {
-	claim, err := root.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
+// moveFolder needs no claim: a folder that is renamed replaces no file, and no folder that has entries.
+func moveFolder(root *os.Root, from, to string) error {
+	if _, err := root.Lstat(to); err == nil {
+		return fs.ErrExist
+	}
+	return root.Rename(from, to)
+}
+
+// moveFile uses Link, which unlike Rename never replaces anything.
+func moveFile(root *os.Root, from, to string) error {
+	switch err := root.Link(from, to); {
+	case err == nil:
+		return root.Remove(from)
+	case errors.Is(err, fs.ErrExist):
 		return err
 	}
-	if err = claim.Close(); err == nil {
-		err = root.Rename(from, to)
+	return moveToNew(root, from, to)
+}
+
+// moveToNew is for file systems without links, such as FAT. It claims the name first.
+func moveToNew(root *os.Root, from, to string) error {
+	if err := create(root, to, false); err != nil {
+		return err
 	}
-	if err != nil {
+	if err := root.Rename(from, to); err != nil {
 		return errors.Join(err, root.Remove(to))
 	}
 	return nil

@@ -1,101 +1,111 @@
 package transfer
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/tunnel"
+	"github.com/mchannel-go/manet/internal/data/bytesize"
 	"github.com/mchannel-go/manet/internal/data/values"
 )
 
-// Receiver saves files in one folder. It takes any number at once.
+// Receiver saves files and folders in one folder. It takes any number at once.
 type Receiver struct {
-	// MaxSize, unless it is zero, is the length of the longest file that is taken.
+	// MaxSize, unless it is zero, is the size of the largest file or folder that is taken.
 	MaxSize int64
 
-	root    *os.Root
-	mu      sync.Mutex
-	writers map[string]*writer // By partial file.
-}
+	root     *os.Root
+	foldCase bool                 // The file system ignores letter case.
+	measure  func() (disk, error) // Of the folder.
+	listed   atomic.Int64         // The memory that listings hold.
 
-// writer is the transfer that has a partial file open.
-type writer struct {
-	stop    func()
-	done    chan struct{}
-	movedAt time.Time // Zero while it does not wait for its sender.
+	mu      sync.Mutex
+	writers map[string]*writer // By part.
 }
 
 const (
-	offerTimeout = 3 * time.Minute
-	// A transfer that has stood still for so long gives way to another of the same content,
-	// which is usually its own sender, started again.
-	stalledAfter = 3 * time.Second
+	offerTimeout = 3 * time.Minute // For the offer, and for each entry.
+	maxListed    = 64 << 20
 )
 
-// NewReceiver returns a receiver for a folder that exists and can be written.
+// NewReceiver returns a receiver for a folder that can be written. It creates the folder if need be.
 func NewReceiver(folder string) (*Receiver, error) {
+	if err := os.MkdirAll(folder, 0o777); err != nil { //nolint:gosec // The umask decides, as for mkdir.
+		return nil, err
+	}
 	root, err := os.OpenRoot(folder)
 	if err != nil {
 		return nil, err
 	}
-	trial := partialName([]byte(rand.Text()))
-	if err = root.WriteFile(trial, nil, 0o600); err == nil {
-		err = root.Remove(trial)
+	r := &Receiver{root: root, measure: func() (disk, error) { return diskOf(root) }, writers: map[string]*writer{}}
+	trial := partialName([]Item{{Sum: []byte(rand.Text())}})
+	if err = create(root, trial, false); err == nil {
+		_, missing := root.Lstat(strings.ToUpper(trial))
+		r.foldCase, err = missing == nil, root.Remove(trial)
 	}
 	if err != nil {
-		_ = root.Close() // Nothing was written.
+		r.Close()
 		return nil, fmt.Errorf("cannot write in %s: %w", folder, errors.Unwrap(err))
 	}
-	return &Receiver{root: root, writers: map[string]*writer{}}, nil
+	return r, nil
 }
 
 // Close releases the folder.
 func (r *Receiver) Close() { _ = r.root.Close() } // Every file was closed by itself.
 
-// Receive takes one file from c, which it closes.
+// incoming is one transfer to a Receiver.
+type incoming struct {
+	*Receiver
+	Result
+	conn   net.Conn
+	stop   func()
+	charge int64 // Its share of listed.
+}
+
+// Receive takes one file or folder from c, which it closes.
 // After an error, the result has the name that was offered, if any, made safe.
 func (r *Receiver) Receive(ctx context.Context, c net.Conn, progress Progress) (Result, error) {
 	defer c.Close()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	defer context.AfterFunc(ctx, func() { tunnel.Abort(c) })()
+	in := &incoming{Receiver: r, conn: c, stop: stop}
+	defer func() { r.listed.Add(-in.charge) }()
 
 	var o offer
-	late := time.AfterFunc(offerTimeout, stop)
-	err := values.Read(c, &o, values.MaxFramed)
-	late.Stop()
-	if err != nil {
+	if err := in.read(&o); err != nil {
 		return Result{}, fmt.Errorf("no offer came: %w", err)
 	}
-	result := Result{Name: safeName(string(o.Name)), Size: o.Size, Sum: o.Sum}
-	switch {
-	case o.Size < 0 || len(o.Sum) != sha256.Size:
-		err = errors.New("the offer has no valid size and checksum")
-	case r.MaxSize > 0 && o.Size > r.MaxSize:
-		err = fmt.Errorf("it has %d bytes, and the limit is %d", o.Size, r.MaxSize)
-	default:
-		err = r.save(ctx, c, stop, o, &result, progress)
+	in.Name, in.Size = safeName(string(o.Name)), o.Size
+	err := in.describe(o)
+	if err == nil {
+		err = in.save(ctx, progress)
 	}
-	last := reply{Offset: result.Had, Saved: result.Name}
+	last := reply{Offset: in.Had, Saved: in.Name}
 	if err != nil {
-		last = reply{Refusal: publicText(err), Damaged: errors.Is(err, ErrDamaged)}
+		last = reply{Refusal: publicText(err), Damaged: errors.Is(err, ErrDamaged), Folders: o.Folder}
 	}
 	if errors.Is(err, ErrBroken) {
 		tunnel.Abort(c) // The sender is owed no reply.
 	} else {
 		_ = values.Write(c, last) // A sender that misses it asks again, and finds the file there.
 	}
-	return result, err
+	return in.Result, err
+}
+
+func (in *incoming) read(message any) error {
+	defer time.AfterFunc(offerTimeout, in.stop).Stop()
+	return values.Read(in.conn, message, values.MaxFramed)
 }
 
 // publicText leaves out the receiver's paths.
@@ -106,100 +116,94 @@ func publicText(err error) string {
 	return err.Error()
 }
 
-func (r *Receiver) save(ctx context.Context, c net.Conn, stop func(), o offer, result *Result, progress Progress) error {
-	partial, w := partialName(o.Sum), &writer{stop: stop, done: make(chan struct{})}
-	if err := r.claim(ctx, partial, w); err != nil {
-		return fmt.Errorf("%w: %w", ErrBroken, err)
+func broken(err error) error { return fmt.Errorf("%w: %w", ErrBroken, err) }
+
+// describe checks the offer, and sets the items.
+func (in *incoming) describe(o offer) error {
+	switch {
+	case o.Size < 0 || o.Size > maxSize || !o.Folder && len(o.Sum) != sha256.Size:
+		return errNoSum
+	case in.MaxSize > 0 && o.Size > in.MaxSize:
+		return fmt.Errorf("it has %s, which is over the limit of %s", bytesize.Format(o.Size), bytesize.Format(in.MaxSize))
+	case !o.Folder:
+		in.Items = []Item{{Size: o.Size, Sum: o.Sum}}
+		return nil
+	case o.Entries > maxEntries:
+		return fmt.Errorf("it holds %d files and folders, and the limit is %d", o.Entries, maxEntries)
 	}
-	defer r.release(partial, w)
-	if name := existing(ctx, r.root, result.Name, o); name != "" {
-		result.Name, result.Had = name, o.Size
+	if err := values.Write(in.conn, reply{Folders: true}); err != nil {
+		return broken(err)
+	}
+	l := newListing(in.foldCase)
+	for range o.Entries {
+		var e entry
+		if err := in.read(&e); err != nil {
+			return broken(err)
+		}
+		if err := l.add(e); err != nil {
+			return err
+		}
+		const overhead = 200 // Of an item and its key.
+		cost := int64(overhead + 2*len(l.items[len(l.items)-1].Path))
+		in.charge += cost
+		if in.listed.Add(cost) > maxListed {
+			return errors.New("too many files are on their way at once; try again later, or send the folder in parts")
+		}
+	}
+	if l.size != o.Size {
+		return errNoSum
+	}
+	in.Items = l.items
+	return nil
+}
+
+func (in *incoming) save(ctx context.Context, progress Progress) error {
+	partial, w := partialName(in.Items), &writer{stop: in.stop, done: make(chan struct{})}
+	if err := in.claim(ctx, partial, w); err != nil {
+		return broken(err)
+	}
+	defer in.release(partial, w)
+	if name := existing(ctx, in.root, in.Name, in.Items); name != "" {
+		in.Name, in.Had = name, in.Size
 		return nil
 	}
-	file, err := openPartial(r.root, partial)
-	if err != nil {
+	if err := in.reserve(ctx, partial, w, in.Items); err != nil {
 		return err
 	}
-	err = fill(ctx, file, c, o, result, func(done, total int64) {
-		r.moved(w, done < total)
+	var arrived int64
+	err := in.complete(ctx, partial, func(done, total int64) {
+		arrived = done
+		in.moved(w, total-done)
 		progress(done, total)
 	})
-	info, statErr := file.Stat()
-	if err = cmp.Or(err, file.Close()); err != nil {
-		if errors.Is(err, ErrDamaged) || statErr == nil && info.Size() == 0 {
-			err = cmp.Or(r.root.Remove(partial), err)
-		}
-		return err
-	}
-	name, err := publish(r.root, partial, result.Name)
-	if err == nil {
-		result.Name = name
+	// Only a transfer that broke off can go on. After a full disk, its part would block others.
+	resumable := errors.Is(err, ErrBroken) && max(arrived, in.Had) > 0
+	if err != nil && !resumable && !errors.Is(err, errInTheWay) {
+		return cmp.Or(in.root.RemoveAll(partial), err)
 	}
 	return err
 }
 
-// fill completes a partial file, and checks all of it as it is on the disk.
-func fill(ctx context.Context, file *os.File, c net.Conn, o offer, result *Result, progress Progress) (err error) {
-	result.Had, err = file.Seek(0, io.SeekEnd)
+// complete fills a part, checks all of it, and gives it its name.
+func (in *incoming) complete(ctx context.Context, partial string, progress Progress) (err error) {
+	in.Had, err = prepare(in.root, partial, in.Items)
 	if err != nil {
 		return err
 	}
-	if result.Had > o.Size {
-		return ErrDamaged
+	if err = values.Write(in.conn, reply{Offset: in.Had}); err == nil {
+		err = fill(ctx, in.root, partial, in.Items, in.conn, in.Had, progress)
 	}
-	if err = values.Write(c, reply{Offset: result.Had}); err == nil {
-		err = copyRange(ctx, file, c, result.Had, o.Size, progress)
-	}
-	var sum []byte
 	if err == nil {
-		sum, err = checksum(ctx, file, o.Size, nil)
+		err = verify(ctx, in.root, partial, in.Items)
 	}
-	switch {
-	case errors.As(err, new(*os.PathError)):
+	if errors.Is(err, ErrDamaged) || errors.As(err, new(*os.PathError)) {
 		return err
-	case err != nil:
-		return fmt.Errorf("%w: %w", ErrBroken, err)
-	case !bytes.Equal(sum, o.Sum):
-		return ErrDamaged
+	} else if err != nil {
+		return broken(err)
 	}
-	return file.Sync()
-}
-
-// claim waits until w is the only writer of a partial file.
-func (r *Receiver) claim(ctx context.Context, partial string, w *writer) error {
-	for {
-		r.mu.Lock()
-		holder := r.writers[partial]
-		if holder == nil {
-			r.writers[partial] = w
-		} else if !holder.movedAt.IsZero() && time.Since(holder.movedAt) >= stalledAfter {
-			holder.stop()
-		}
-		r.mu.Unlock()
-		if holder == nil {
-			return nil
-		}
-		select {
-		case <-holder.done:
-		case <-time.After(stalledAfter / 4):
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	name, err := publish(in.root, partial, in.Name, in.Items[0].Folder)
+	if err == nil {
+		in.Name = name
 	}
-}
-
-func (r *Receiver) moved(w *writer, more bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	w.movedAt = time.Time{}
-	if more {
-		w.movedAt = time.Now()
-	}
-}
-
-func (r *Receiver) release(partial string, w *writer) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	delete(r.writers, partial)
-	close(w.done)
+	return err
 }

@@ -1,13 +1,14 @@
 package transfer
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os"
-	"path/filepath"
+	"path"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/tunnel"
 	"github.com/mchannel-go/manet/internal/data/values"
@@ -20,103 +21,73 @@ var (
 	// ErrDamaged says that what arrived does not match the checksum. The receiver has
 	// dropped it, so sending again starts afresh.
 	ErrDamaged = errors.New("what arrived does not match the checksum; did the file change?")
+
+	errNoFolders = errors.New("the receiver runs a release that takes no folders; update it, or pack the folder into a file")
 )
 
-// File is a file to send.
-type File struct {
-	file  *os.File
-	offer offer
-}
-
-// Check reports why the file at path cannot be sent.
-func Check(path string) error {
-	file, err := openFile(path)
-	if err != nil {
-		return err
-	}
-	return file.Close()
-}
-
-func openFile(path string) (*os.File, error) {
-	// Opening a named pipe would wait for its writer.
-	switch info, err := os.Stat(path); {
-	case err != nil:
-		return nil, err
-	case info.IsDir():
-		return nil, fmt.Errorf("%s is a folder; pack it into a file first", path)
-	case !info.Mode().IsRegular():
-		return nil, fmt.Errorf("%s is not a regular file", path)
-	}
-	return os.Open(path)
-}
-
-// Open opens a file and reads it once, for its checksum.
-func Open(ctx context.Context, path string, progress Progress) (*File, error) {
-	file, err := openFile(path)
-	if err != nil {
-		return nil, err
-	}
-	f := &File{file, offer{Name: []byte(filepath.Base(path))}}
-	f.offer.Size, err = file.Seek(0, io.SeekEnd)
-	if err == nil {
-		f.offer.Sum, err = checksum(ctx, file, f.offer.Size, progress)
-	}
-	if err != nil {
-		f.Close()
-		return nil, fmt.Errorf("reading %s: %w", path, err)
-	}
-	return f, nil
-}
-
-// Close closes the file.
-func (f *File) Close() { _ = f.file.Close() } // It was only read.
-
-// Result describes a file that has arrived whole.
-type Result struct {
-	// Name is what it is called in the receiver's folder.
-	Name string
-	Size int64
-	// Had is how much of it the receiver had before.
-	Had int64
-	// Sum is its SHA-256.
-	Sum []byte
-}
-
-// Send sends the file over c, which it closes, and waits until it is saved.
-func (f *File) Send(ctx context.Context, c net.Conn, progress Progress) (Result, error) {
+// Send sends the source over c, which it closes, and waits until it is saved.
+func (s *Source) Send(ctx context.Context, c net.Conn, progress Progress) (Result, error) {
 	defer c.Close()
 	defer context.AfterFunc(ctx, func() { tunnel.Abort(c) })()
-	result := Result{Size: f.offer.Size, Sum: f.offer.Sum}
-	var r reply
-	err := values.Write(c, f.offer)
-	if err == nil {
-		err = values.Read(c, &r, values.MaxFramed)
-	}
+	result := Result{Items: s.items, Size: sizeOf(s.items)}
+	r, err := s.offer(c)
 	result.Had = r.Offset
-	if r.Offset < 0 || r.Offset > f.offer.Size {
-		return result, fmt.Errorf("the receiver claims to have %d of %d bytes", r.Offset, f.offer.Size)
+	if r.Offset < 0 || r.Offset > result.Size {
+		return result, fmt.Errorf("the receiver claims to have %d of %d bytes", r.Offset, result.Size)
 	}
 	if err == nil && r.Saved == "" && r.Refusal == "" {
-		rest := io.NewSectionReader(f.file, r.Offset, f.offer.Size-r.Offset)
 		// After a failed write, the reply still says why, or fails too.
-		if err := copyRange(ctx, c, rest, r.Offset, f.offer.Size, progress); errors.Is(err, io.ErrUnexpectedEOF) {
-			return result, errors.New("the file shrank while it was being sent")
-		} else if errors.As(err, new(*os.PathError)) {
+		if err := s.sendContent(ctx, c, r.Offset, progress); errors.As(err, new(*os.PathError)) {
 			return result, err
 		}
 		err = values.Read(c, &r, values.MaxFramed)
 	}
 	result.Name = r.Saved
 	switch {
+	case errors.Is(err, errNoFolders):
+		return result, err
 	case err != nil && ctx.Err() != nil:
 		return result, ctx.Err()
 	case err != nil:
 		tunnel.Abort(c) // Closed, a stream would count as a loss even if the next try succeeds.
-		return result, fmt.Errorf("%w: %w", ErrBroken, err)
+		return result, broken(err)
 	case r.Damaged:
 		return result, ErrDamaged
 	case r.Saved == "":
 		return result, fmt.Errorf("the receiver refused it: %s", r.Refusal)
 	}
 	return result, nil
+}
+
+// offer describes the source, and returns the receiver's answer.
+func (s *Source) offer(c net.Conn) (r reply, err error) {
+	top := s.items[0]
+	err = values.Write(c, offer{[]byte(s.name), sizeOf(s.items), top.Sum, top.Folder, len(s.items) - 1})
+	if err == nil {
+		err = values.Read(c, &r, values.MaxFramed)
+	}
+	switch {
+	case err == nil && top.Folder && !r.Folders:
+		return r, errNoFolders
+	case err != nil || !top.Folder || r.Refusal != "":
+		return r, err
+	}
+	list := bufio.NewWriter(c)
+	for _, item := range s.items[1:] {
+		_ = values.Write(list, entry{[]byte(path.Base(item.Path)), item.parent, item.Folder, item.Size, item.Sum}) // As Flush.
+	}
+	_ = list.Flush() // The reply says why, or fails too.
+	err = values.Read(c, &r, values.MaxFramed)
+	return r, err
+}
+
+func (s *Source) sendContent(ctx context.Context, c net.Conn, offset int64, progress Progress) error {
+	return eachFile(s.items, offset, progress, func(item *Item, offset int64, reached func(int64)) error {
+		file, err := s.open(*item)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		return shrunk(file, copyRange(ctx, c, io.NewSectionReader(file, offset, item.Size-offset), offset, item.Size, reached))
+	})
 }

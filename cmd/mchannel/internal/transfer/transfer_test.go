@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"io/fs"
 	"maps"
 	"math/rand/v2"
 	"net"
@@ -46,22 +47,25 @@ type desk struct {
 
 func newDesk(t *testing.T) *desk {
 	folder := filepath.Join(t.TempDir(), "inbox")
-	check(os.Mkdir(folder, 0o700))
 	d := &desk{must(NewReceiver(folder)), t, folder}
 	t.Cleanup(d.Close)
 	return d
 }
 
-func (d *desk) file(name string, content []byte) *File {
+func (d *desk) file(name string, content []byte) *Source {
 	path := filepath.Join(d.t.TempDir(), "source")
 	check(os.WriteFile(path, content, 0o600))
-	f := must(Open(d.t.Context(), path, nil))
-	f.offer.Name = []byte(name)
-	d.t.Cleanup(f.Close)
-	return f
+	return d.source(name, path)
 }
 
-func (d *desk) sendWith(ctx context.Context, f *File, progress Progress) (Result, error) {
+func (d *desk) source(name, path string) *Source {
+	s := must(Find(path))
+	check(s.Sum(d.t.Context(), nil))
+	s.name = name
+	return s
+}
+
+func (d *desk) sendWith(ctx context.Context, f *Source, progress Progress) (Result, error) {
 	near, far := net.Pipe()
 	done := make(chan struct{})
 	go func() {
@@ -72,10 +76,10 @@ func (d *desk) sendWith(ctx context.Context, f *File, progress Progress) (Result
 	return f.Send(ctx, near, progress)
 }
 
-func (d *desk) send(f *File) (Result, error) { return d.sendWith(d.t.Context(), f, nil) }
+func (d *desk) send(f *Source) (Result, error) { return d.sendWith(d.t.Context(), f, nil) }
 
 // sendHalf breaks a transfer off.
-func (d *desk) sendHalf(f *File) {
+func (d *desk) sendHalf(f *Source) {
 	ctx, cancel := context.WithCancel(d.t.Context())
 	defer cancel()
 	if _, err := d.sendWith(ctx, f, func(done, total int64) {
@@ -87,16 +91,20 @@ func (d *desk) sendHalf(f *File) {
 	}
 }
 
+const notAFile = "not a file"
+
 // has checks that the folder holds these files and no others, and nothing is beside it.
 func (d *desk) has(want map[string]string) {
 	d.t.Helper()
 	got := map[string]string{}
-	for _, entry := range must(os.ReadDir(d.folder)) {
-		got[entry.Name()] = "not a file"
+	check(fs.WalkDir(os.DirFS(d.folder), ".", func(path string, entry fs.DirEntry, err error) error {
+		got[path] = notAFile
 		if entry.Type().IsRegular() {
-			got[entry.Name()] = string(must(os.ReadFile(filepath.Join(d.folder, entry.Name()))))
+			got[path] = string(must(os.ReadFile(filepath.Join(d.folder, path))))
 		}
-	}
+		return err
+	}))
+	delete(got, ".")
 	if !maps.Equal(got, want) {
 		d.t.Errorf("the folder has %q, want %q, or their content differs", slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)))
 	}
@@ -109,10 +117,10 @@ func TestResumes(t *testing.T) {
 	d, content := newDesk(t), noise(256<<10)
 	f := d.file("map.pdf", content)
 	d.sendHalf(f)
-	d.has(map[string]string{partialName(f.offer.Sum): string(content[:128<<10])})
+	d.has(map[string]string{partialName(f.items): string(content[:128<<10])})
 	for _, had := range []int64{128 << 10, 256 << 10} {
 		result, sum := must(d.send(f)), sha256.Sum256(content)
-		if result.Had != had || result.Name != "map.pdf" || !bytes.Equal(result.Sum, sum[:]) {
+		if result.Had != had || result.Name != "map.pdf" || !bytes.Equal(result.Items[0].Sum, sum[:]) {
 			t.Errorf("the result is %+v, want %d bytes had", result, had)
 		}
 		d.has(map[string]string{"map.pdf": string(content)})
@@ -145,9 +153,9 @@ func TestStalledTransferGivesWay(t *testing.T) {
 
 func TestDamageIsNeverSaved(t *testing.T) {
 	content := noise(256 << 10)
-	for name, damage := range map[string]func(*desk, *File) string{
-		"the part":   func(d *desk, f *File) string { return filepath.Join(d.folder, partialName(f.offer.Sum)) },
-		"the source": func(_ *desk, f *File) string { return f.file.Name() },
+	for name, damage := range map[string]func(*desk, *Source) string{
+		"the part":   func(d *desk, f *Source) string { return filepath.Join(d.folder, partialName(f.items)) },
+		"the source": func(_ *desk, f *Source) string { return f.Path },
 	} {
 		d := newDesk(t)
 		f := d.file("a", content)
@@ -161,10 +169,10 @@ func TestDamageIsNeverSaved(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	for want, spoil := range map[string]func(*desk, *File){
-		"the limit is 3": func(d *desk, _ *File) { d.MaxSize = 3 },
-		"checksum":       func(_ *desk, f *File) { f.offer.Sum = nil },
-		"shrank":         func(_ *desk, f *File) { check(os.Truncate(f.file.Name(), 0)) },
+	for want, spoil := range map[string]func(*desk, *Source){
+		"limit of 3 bytes": func(d *desk, _ *Source) { d.MaxSize = 3 },
+		"checksum":         func(_ *desk, f *Source) { f.items[0].Sum = nil },
+		"shrank":           func(_ *desk, f *Source) { check(os.Truncate(f.Path, 0)) },
 	} {
 		d := newDesk(t)
 		f := d.file("a", []byte("four"))
@@ -181,7 +189,7 @@ func TestReplacesNothing(t *testing.T) {
 	check(os.WriteFile(filepath.Join(d.folder, "a.txt"), []byte("old"), 0o600))
 	check(os.Mkdir(filepath.Join(d.folder, "a (2).txt"), 0o700))
 	planted := d.file("b", []byte("b"))
-	for link, target := range map[string]string{"a (3).txt": "../outside", "a (4).txt": "a.txt", partialName(planted.offer.Sum): "a.txt"} {
+	for link, target := range map[string]string{"a (3).txt": "../outside", "a (4).txt": "a.txt", partialName(planted.items): "a.txt"} {
 		if err := os.Symlink(target, filepath.Join(d.folder, link)); err != nil {
 			t.Skip("no symbolic links here:", err)
 		}
@@ -192,8 +200,8 @@ func TestReplacesNothing(t *testing.T) {
 		t.Error("a link was taken for a partial file")
 	}
 	d.has(map[string]string{
-		"a.txt": "old", "a (2).txt": "not a file", "a (3).txt": "not a file", "a (4).txt": "not a file",
-		"a (5).txt": "new", "a (6).txt": "", partialName(planted.offer.Sum): "not a file",
+		"a.txt": "old", "a (2).txt": notAFile, "a (3).txt": notAFile, "a (4).txt": notAFile,
+		"a (5).txt": "new", "a (6).txt": "", partialName(planted.items): notAFile,
 	})
 }
 
@@ -230,15 +238,18 @@ func FuzzSafeName(f *testing.F) {
 	f.Fuzz(func(t *testing.T, name string) {
 		safe := safeName(name)
 		if !filepath.IsLocal(safe) || strings.ContainsAny(safe, `/\:`) || strings.ContainsFunc(safe, unicode.IsControl) ||
-			safe[0] == '.' || strings.HasSuffix(safe, ".") || !utf8.ValidString(safe) || len(numbered(safe, maxCopies)) > 255 {
+			safe[0] == '.' || strings.HasSuffix(safe, ".") || !utf8.ValidString(safe) || len(numbered(safe, false, maxCopies)) > 255 {
 			t.Errorf("%q became %q", name, safe)
+		}
+		if inner := portableName(name); !filepath.IsLocal(inner) || strings.ContainsAny(inner, `/\:`) || strings.HasSuffix(inner, ".") || device.MatchString(inner) {
+			t.Errorf("in a folder, %q became %q", name, inner)
 		}
 	})
 }
 
 func FuzzMessages(f *testing.F) {
 	var seed bytes.Buffer
-	check(values.Write(&seed, offer{[]byte("a"), 1, make([]byte, sha256.Size)}))
+	check(values.Write(&seed, offer{Name: []byte("a"), Size: 1, Sum: make([]byte, sha256.Size)}))
 	f.Add(seed.Bytes())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var o offer

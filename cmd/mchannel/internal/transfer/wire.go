@@ -1,16 +1,13 @@
-// Package transfer sends files over a connection, with a checksum and resumption.
+// Package transfer sends a file or a folder over a connection, with checksums and resumption.
 //
-// The sender makes an offer. The receiver's first reply says how much of that content
-// it has, the sender sends the rest, and a second reply says under which name the file
-// was saved. A reply with a name or a refusal is the last. Each message is its length
-// in two bytes, and MessagePack.
+// The sender makes an offer. The receiver's reply says how much of that content it has,
+// the sender sends the rest, and another reply says under which name it was saved. A reply
+// with a name or a refusal is the last. Each message is its length in two bytes, and
+// MessagePack.
+//
+// The offer of a folder is first answered by a request for its entries. The content is
+// then that of its files, one after the other.
 package transfer
-
-import (
-	"context"
-	"crypto/sha256"
-	"io"
-)
 
 // Service is the name under which receivers listen.
 const Service = "mchannel.files"
@@ -18,7 +15,20 @@ const Service = "mchannel.files"
 type offer struct {
 	Name []byte `msgpack:"name"`
 	Size int64  `msgpack:"size"`
-	Sum  []byte `msgpack:"sha256"`
+	// A folder has no Sum, so a receiver that knows only files refuses it.
+	Sum     []byte `msgpack:"sha256"`
+	Folder  bool   `msgpack:"folder,omitempty"`
+	Entries int    `msgpack:"entries,omitempty"`
+}
+
+// entry is a file or a folder in the offered folder. No path crosses the network.
+type entry struct {
+	Name []byte `msgpack:"name"`
+	// Parent is the number of an earlier entry, counted from 1, or 0 for the offered folder.
+	Parent int    `msgpack:"parent,omitempty"`
+	Folder bool   `msgpack:"folder,omitempty"`
+	Size   int64  `msgpack:"size,omitempty"`
+	Sum    []byte `msgpack:"sha256,omitempty"`
 }
 
 type reply struct {
@@ -27,35 +37,14 @@ type reply struct {
 	Refusal string `msgpack:"refusal,omitempty"`
 	// Damaged says that the refusal is for a wrong checksum, and that nothing is kept.
 	Damaged bool `msgpack:"damaged,omitempty"`
+	// Folders says that the receiver has understood the offer of a folder. Without a
+	// refusal, it asks for the entries.
+	Folders bool `msgpack:"folders,omitempty"`
 }
 
-// Progress is told how many of a file's bytes are done.
-type Progress func(done, total int64)
-
-// copyRange copies the bytes from done up to total. progress may be nil.
-func copyRange(ctx context.Context, to io.Writer, from io.Reader, done, total int64, progress Progress) error {
-	for buffer := make([]byte, 32<<10); ; {
-		if progress != nil {
-			progress(done, total)
-		}
-		if done == total || ctx.Err() != nil {
-			return ctx.Err()
-		}
-		n, readErr := from.Read(buffer[:min(total-done, int64(len(buffer)))])
-		if _, err := to.Write(buffer[:n]); err != nil {
-			return err
-		}
-		done += int64(n)
-		if readErr == io.EOF && done < total {
-			return io.ErrUnexpectedEOF
-		} else if readErr != nil && done < total {
-			return readErr
-		}
-	}
-}
-
-func checksum(ctx context.Context, file io.ReaderAt, size int64, progress Progress) ([]byte, error) {
-	hash := sha256.New()
-	err := copyRange(ctx, hash, io.NewSectionReader(file, 0, size), 0, size, progress)
-	return hash.Sum(nil), err
-}
+// The bounds of one transfer.
+const (
+	maxEntries = 100_000
+	maxPath    = 4096
+	maxSize    = 1 << 50
+)

@@ -9,30 +9,26 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/transfer"
+	"github.com/mchannel-go/manet/internal/data/bytesize"
 	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/mchannel/stream"
 )
 
-// SendFiles sends files to the node with that name or id, and stops at the first failure.
+// SendFiles sends files and folders to the node with that name or id, and stops at the first failure.
 func SendFiles(ctx context.Context, env *cli.Env, o DialOptions, paths []string, peer string) error {
 	if err := checkName("the NODE", peer); err != nil {
 		return err
 	}
-	for _, path := range paths {
-		if err := transfer.Check(path); errors.Is(err, fs.ErrNotExist) {
-			if transfer.Check(peer) == nil {
-				return cli.BadInputf("there is no file %q, but %q is one; the NODE comes last", path, peer)
-			}
-			return cli.BadInputf("there is no file %q", path)
-		} else if err != nil {
-			return cli.BadInput(err)
-		}
+	sources, err := findSources(env, paths, peer)
+	if err != nil {
+		return err
 	}
 	n, err := start(ctx, env, o.Flags, "send-file")
 	if err != nil {
@@ -41,8 +37,9 @@ func SendFiles(ctx context.Context, env *cli.Env, o DialOptions, paths []string,
 	defer n.close()
 	defer env.Progressf("")
 	var printErr error
-	for _, path := range paths {
-		result, err := n.send(ctx, path, peer, o)
+	for _, source := range sources {
+		path := source.Path
+		result, err := n.send(ctx, source, peer, o)
 		switch {
 		case err != nil && ctx.Err() != nil:
 			return fmt.Errorf("interrupted before %s had arrived; the same command goes on from there", path)
@@ -60,27 +57,45 @@ func SendFiles(ctx context.Context, env *cli.Env, o DialOptions, paths []string,
 		}
 		env.Notef("%s has %s as %q (%s)", peer, path, result.Name, describe(result))
 		// The files are owed even if nobody reads their sums.
-		printErr = cmp.Or(printErr, printSum(env, result, path))
+		printErr = cmp.Or(printErr, printSums(env, result, path))
 	}
 	return printErr
+}
+
+func findSources(env *cli.Env, paths []string, peer string) ([]*transfer.Source, error) {
+	var sources []*transfer.Source
+	for _, path := range paths {
+		source, err := transfer.Find(path)
+		if source == nil && errors.Is(err, fs.ErrNotExist) {
+			if _, err := os.Stat(peer); err == nil {
+				return nil, cli.BadInputf("there is no file %q, but %q is one; the NODE comes last", path, peer)
+			}
+			return nil, cli.BadInputf("there is no file %q", path)
+		} else if err != nil {
+			return nil, cli.BadInput(err)
+		}
+		if len(source.LeftOut) > 0 {
+			env.Warnf("leaving out symbolic links and special files: %s", cli.List(source.LeftOut))
+		}
+		sources = append(sources, source)
+	}
+	return sources, nil
 }
 
 // maxFruitless is how many attempts in a row may get no further than an earlier one.
 const maxFruitless = 3
 
-// send sends one file, again if the stream breaks or the receiver's part is damaged.
-func (n *node) send(ctx context.Context, path, peer string, o DialOptions) (transfer.Result, error) {
-	file, err := transfer.Open(ctx, path, meter(n.env, "reading"))
-	if err != nil {
+// send sends one file or folder, again if the stream breaks or the receiver's part is damaged.
+func (n *node) send(ctx context.Context, source *transfer.Source, peer string, o DialOptions) (transfer.Result, error) {
+	if err := source.Sum(ctx, meter(n.env, "reading")); err != nil {
 		return transfer.Result{}, err
 	}
-	defer file.Close()
 	var furthest int64
 	for fruitless := 0; ; {
 		var result transfer.Result
 		c, err := n.dial(ctx, peer, transfer.Service, o)
 		if err == nil {
-			result, err = file.Send(ctx, c, meter(n.env, "sending"))
+			result, err = source.Send(ctx, c, meter(n.env, "sending"))
 		}
 		fruitless++
 		if result.Had > furthest {
@@ -90,39 +105,52 @@ func (n *node) send(ctx context.Context, path, peer string, o DialOptions) (tran
 		if !resumable || fruitless >= maxFruitless {
 			return result, err
 		}
-		n.env.Notef("%s: %v; trying again", path, err)
+		n.env.Notef("%s: %v; trying again", source.Path, err)
 		cli.Sleep(ctx, time.Second) // A receiver that is closing has gone by then.
 	}
 }
 
 func describe(r transfer.Result) string {
+	text := bytesize.Format(r.Size)
+	if r.Items[0].Folder {
+		files := 0
+		for _, item := range r.Items {
+			if !item.Folder {
+				files++
+			}
+		}
+		text += " in " + cli.Count(files, "file")
+	}
 	switch r.Had {
 	case 0:
-		return size(r.Size)
+		return text
 	case r.Size:
-		return size(r.Size) + ", all there before"
+		return text + ", all there before"
 	}
-	return fmt.Sprintf("%s, resumed after %s", size(r.Size), size(r.Had))
+	return text + ", resumed after " + bytesize.Format(r.Had)
 }
 
-// printSum prints a line as sha256sum does.
-func printSum(env *cli.Env, r transfer.Result, path string) error {
-	return env.Print(fmt.Sprintf("%x  %s\n", r.Sum, plaintext.Line(path)))
+// printSums prints a line for each file, as sha256sum does. The first item is at top.
+func printSums(env *cli.Env, r transfer.Result, top string) error {
+	var lines strings.Builder
+	for _, item := range r.Items {
+		if !item.Folder {
+			fmt.Fprintf(&lines, "%x  %s\n", item.Sum, plaintext.Line(item.Under(top)))
+		}
+	}
+	return env.Print(lines.String())
 }
 
 // ReceiveOptions are the argument and flags of receive-files.
 type ReceiveOptions struct {
 	cli.Flags
 	Folder string
-	// Count is how many files to take, and MaxMiB how large each may be; zero is no limit.
+	// Count is how many files or folders to take, and MaxMiB how large each may be; zero is no limit.
 	Count, MaxMiB int
 }
 
 // ReceiveFiles saves what other nodes send, until ctx ends or the count is reached.
 func ReceiveFiles(ctx context.Context, env *cli.Env, o ReceiveOptions) error {
-	if _, err := os.Stat(o.Folder); errors.Is(err, fs.ErrNotExist) {
-		return cli.BadInputf("there is no folder %s; make it first", o.Folder)
-	}
 	receiver, err := transfer.NewReceiver(o.Folder)
 	if err != nil {
 		return cli.BadInputf("cannot save files in %s: %w", o.Folder, err)
@@ -155,7 +183,7 @@ func ReceiveFiles(ctx context.Context, env *cli.Env, o ReceiveOptions) error {
 			return
 		}
 		env.Notef("got %q from %s (%s)", result.Name, from.Member, describe(result))
-		if err := printSum(env, result, filepath.Join(o.Folder, result.Name)); err != nil || saved.Add(1) == int64(o.Count) {
+		if err := printSums(env, result, filepath.Join(o.Folder, result.Name)); err != nil || saved.Add(1) == int64(o.Count) {
 			end(err)
 		}
 	})

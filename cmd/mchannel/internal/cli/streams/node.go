@@ -4,16 +4,15 @@ package streams
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/tunnel"
 	"github.com/mchannel-go/manet/internal/proto/limits"
-	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/mchannel/stream"
 )
 
@@ -23,6 +22,7 @@ type node struct {
 	env      *cli.Env
 	endpoint *stream.Endpoint
 	started  time.Time
+	served   atomic.Bool // A dial has succeeded.
 }
 
 // start starts a node; see [cli.Settings.StartNode] for probe. The commands that only
@@ -36,7 +36,7 @@ func start(ctx context.Context, env *cli.Env, flags cli.Flags, probe string) (*n
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	return &node{n, env, endpoint, time.Now()}, nil
+	return &node{Node: n, env: env, endpoint: endpoint, started: time.Now()}, nil
 }
 
 // close only names a loss, which never decides the exit code: a tunnel ends with a signal,
@@ -53,46 +53,6 @@ func (n *node) serve(ctx context.Context, l net.Listener, handle func(context.Co
 	defer adviser.Wait()
 	adviser.Go(func() { n.AdviseIfAlone(ctx) })
 	tunnel.Serve(ctx, l, handle, func(err error) { n.env.Warnf("%v", err) })
-}
-
-// DialOptions are the flags of the commands that dial.
-type DialOptions struct {
-	cli.Flags
-	// Wait bounds the search for the node.
-	Wait  time.Duration
-	Route mchannel.Route
-}
-
-const (
-	lookEvery = 50 * time.Millisecond
-	// For so long after its start, a node may know only a part of the network.
-	settling = 10 * time.Second
-)
-
-// dial opens a stream to a service of the node with that name or id, once it appears.
-func (n *node) dial(ctx context.Context, name, service string, o DialOptions) (net.Conn, error) {
-	start, noted := time.Now(), false
-	for {
-		var c net.Conn
-		member, err := n.Topology().Lookup(name)
-		if err == nil {
-			c, err = n.endpoint.Dial(ctx, member, service, stream.Via(o.Route))
-		}
-		absent := errors.Is(err, mchannel.ErrNoMember) || errors.Is(err, stream.ErrUnreachable)
-		early := errors.Is(err, mchannel.ErrNoRoute) && time.Since(n.started) < settling
-		switch waited := time.Since(start); {
-		case !absent && !early:
-			return c, err
-		case waited >= o.Wait:
-			return nil, fmt.Errorf("gave up after %v: %w", o.Wait, err)
-		case waited >= cli.AdviceDelay && !noted:
-			n.env.Notef("waiting for %q to come within reach", name)
-			noted = true
-		}
-		if !cli.Sleep(ctx, lookEvery) {
-			return nil, ctx.Err()
-		}
-	}
 }
 
 func checkName(what, name string) error {

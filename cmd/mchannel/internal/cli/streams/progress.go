@@ -7,6 +7,7 @@ import (
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/transfer"
+	"github.com/mchannel-go/manet/internal/data/bytesize"
 )
 
 // meter shows a bar on a terminal.
@@ -31,21 +32,10 @@ func bar(verb string, done, total int64, perSecond float64) string {
 	if total > 0 {
 		share = float64(done) / float64(total)
 	}
-	line := fmt.Sprintf("%s [%-*s] %3d%% of %s", verb, width, strings.Repeat("#", int(share*width)), int(share*100), size(total))
+	line := fmt.Sprintf("%s [%-*s] %3d%% of %s", verb, width, strings.Repeat("#", int(share*width)), int(share*100), bytesize.Format(total))
 	const longest = 1000 * time.Hour
 	if left := float64(total-done) / perSecond; left < longest.Seconds() {
-		line += fmt.Sprintf(", %s/s, %v left", size(int64(perSecond)), time.Duration(left+0.5)*time.Second)
+		line += fmt.Sprintf(", %s/s, %v left", bytesize.Format(int64(perSecond)), time.Duration(left+0.5)*time.Second)
 	}
 	return line
-}
-
-func size(bytes int64) string {
-	if bytes < 1024 {
-		return cli.Count(bytes, "byte")
-	}
-	n, unit := float64(bytes)/1024, 0
-	for ; n >= 1024; n /= 1024 {
-		unit++
-	}
-	return fmt.Sprintf("%.1f %ciB", n, "KMGTPE"[unit])
 }
