@@ -39,23 +39,23 @@ type outgoing struct {
 }
 
 func (l *layer) Down(p *stack.Packet) {
-	switch {
-	case p.Interface != index:
+	switch f, own := familyAt(p.Interface); {
+	case !own:
 		l.Below.Down(p)
-	case !l.open || !p.Addr.IsValid() && len(l.roster.alive) == 0:
+	case !l.open || !p.Addr.IsValid() && len(l.roster.in[f].alive) == 0:
 		p.Release()
 	case len(l.queue) == maxQueue, len(l.queue) >= maxQueue/2 && p.Class == stack.Data:
 		l.count.overflow.Add(1)
 		p.Release()
 	default:
-		p.Push(l.roster.handle[:]...)
+		p.Push(l.roster.in[f].handle[:]...)
 		p.Push(dataMark)
-		l.queue <- outgoing{p, l.roster.alive}
+		l.queue <- outgoing{p, l.roster.in[f].alive}
 	}
 }
 
 func (l *layer) Full(e *stack.Envelope) bool {
-	if e.Interface != index {
+	if _, own := familyAt(e.Interface); !own {
 		return l.Below.Full(e)
 	}
 	if len(l.queue) < fullQueue {
@@ -103,7 +103,8 @@ func (l *layer) write() {
 func (l *layer) read() {
 	buffer := make([]byte, 2048)
 	var datagram []byte
-	deliver := func() { l.deliver(datagram) }
+	var by family
+	deliver := func() { l.deliver(datagram, by) }
 	for failures := 0; ; {
 		n, from, err := l.sockets.udp.ReadFromUDPAddrPort(buffer)
 		if errors.Is(err, net.ErrClosed) {
@@ -116,7 +117,7 @@ func (l *layer) read() {
 			}
 			continue
 		}
-		failures, datagram = 0, buffer[:n]
+		failures, datagram, by = 0, buffer[:n], familyOf(from.Addr())
 		switch {
 		case n >= headerSize && datagram[0] == dataMark:
 			l.Do(deliver)
@@ -126,7 +127,7 @@ func (l *layer) read() {
 	}
 }
 
-func (l *layer) deliver(datagram []byte) {
+func (l *layer) deliver(datagram []byte, by family) {
 	from, known := l.roster.known[handle(datagram[1:])]
 	if !known || !l.open {
 		l.count.unknown.Add(1)
@@ -135,6 +136,9 @@ func (l *layer) deliver(datagram []byte) {
 	l.count.received.Add(1)
 	l.count.receivedBytes.Add(len(datagram))
 	p := stack.NewPacket(datagram[headerSize:])
-	p.Interface, p.Addr = index, from
+	if !l.roster.in[by].self.IsValid() { // Something on the way translates addresses.
+		by = by.other()
+	}
+	p.Interface, p.Addr = by.index(), from
 	l.Above.Up(p)
 }

@@ -16,15 +16,23 @@ const (
 
 // directory is whom the gossip knows.
 type directory struct {
-	members  map[string]netip.AddrPort // The others that are alive, by session name.
-	lost     map[netip.AddrPort]*target
-	targets  []*target // The seeds.
-	calls    int       // Under way.
-	otherKey netip.Addr
+	members map[memberID]netip.AddrPort // The others that are alive.
+	lost    map[netip.AddrPort]*target
+	targets []*target // The seeds.
+	calls   int       // Under way.
+	// The first peers with these faults, once they have been reported.
+	otherKey   netip.Addr
+	unroutable netip.AddrPort
+}
+
+// memberID is a session of another node, as one of this node's knows it.
+type memberID struct {
+	in   *session
+	name string
 }
 
 func newDirectory(seeds []endpoint) directory {
-	d := directory{members: map[string]netip.AddrPort{}, lost: map[netip.AddrPort]*target{}}
+	d := directory{members: map[memberID]netip.AddrPort{}, lost: map[netip.AddrPort]*target{}}
 	for _, seed := range seeds {
 		d.targets = append(d.targets, &target{endpoint: seed, seed: true, since: time.Now()})
 	}
@@ -40,11 +48,22 @@ func (d *directory) isAlive(addr netip.AddrPort) bool {
 	return false
 }
 
+// membersOf returns the addresses of a session's members, sorted.
+func (d *directory) membersOf(s *session) (addrs []netip.AddrPort) {
+	for id, addr := range d.members {
+		if id.in == s {
+			addrs = append(addrs, addr)
+		}
+	}
+	slices.SortFunc(addrs, netip.AddrPort.Compare)
+	return slices.Compact(addrs)
+}
+
 // lose moves a member to those that are called, unless its successor is there already.
 // One that said goodbye is called too: it may return, and know nobody.
-func (d *directory) lose(name string, now time.Time) {
-	addr, known := d.members[name]
-	delete(d.members, name)
+func (d *directory) lose(id memberID, now time.Time) {
+	addr, known := d.members[id]
+	delete(d.members, id)
 	if !known || d.isAlive(addr) {
 		return
 	}
@@ -53,7 +72,7 @@ func (d *directory) lose(name string, now time.Time) {
 			return d.lost[a].since.Compare(d.lost[b].since)
 		}))
 	}
-	d.lost[addr] = &target{endpoint: endpoint{addr.Addr().String(), addr.Port()}, since: now}
+	d.lost[addr] = targetAt(addr, now)
 }
 
 // admit says why memberlist should not take a member.
@@ -61,13 +80,13 @@ func (g *gossip) admit(s *session, name string, addr netip.AddrPort) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	ip := addr.Addr()
-	switch _, known := g.members[name]; {
+	switch _, known := g.members[memberID{s, name}]; {
 	case name == s.name || known:
 		return nil
 	case !addr.IsValid() || addr.Port() == 0 || ip.IsUnspecified() || ip.IsMulticast():
 		return errors.New("that is no node's address")
-	case addr == s.self:
-		return errors.New("that is an earlier run of this node")
+	case g.isSelf(addr):
+		return errors.New("that is this node, or an earlier run of it")
 	case ip.IsLoopback() && !s.self.Addr().IsLoopback():
 		return errors.New("other machines could not reach it")
 	case len(g.members) >= maxPeers:
@@ -79,20 +98,28 @@ func (g *gossip) admit(s *session, name string, addr netip.AddrPort) error {
 func (g *gossip) joined(s *session, name string, addr netip.AddrPort) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if s == g.session && name != s.name {
-		g.log.Debug().Stringer("address", addr).Msg("found a peer")
-		g.members[name] = addr
-		delete(g.lost, addr)
-		g.poke()
+	if s != g.sessions[s.family()] || name == s.name {
+		return
+	}
+	g.log.Debug().Stringer("address", addr).Msg("found a peer")
+	g.members[memberID{s, name}] = addr
+	delete(g.lost, addr)
+	g.poke()
+	if !g.unroutable.IsValid() && !sourceFor(addr).IsValid() {
+		g.unroutable = addr
+		g.log.Warn().Msgf(unroutableText, addr)
 	}
 }
+
+const unroutableText = "a peer advertises %v, to which this machine has no route; " +
+	"set PEER_ADVERTISE there to an address that all peers can reach"
 
 func (g *gossip) left(s *session, name string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if addr, known := g.members[name]; known && s == g.session {
+	if addr, known := g.members[memberID{s, name}]; known {
 		g.log.Debug().Stringer("address", addr).Msg("lost a peer")
-		g.lose(name, time.Now())
+		g.lose(memberID{s, name}, time.Now())
 		g.poke()
 	}
 }
@@ -115,25 +142,41 @@ func (g *gossip) noteOtherKey(from netip.Addr) {
 
 // roster is what the loop knows of the peers. It never changes.
 type roster struct {
-	self   netip.AddrPort // Invalid while the node has no address.
-	handle handle
-	alive  []netip.AddrPort // Sorted.
+	in [families]network
 	// known has the lost peers too, whose links may outlast a mistake of the gossip.
 	known map[handle]netip.AddrPort
+}
+
+// network is this node and its peers in one family.
+type network struct {
+	self   netip.AddrPort // Invalid while the node has no address there.
+	handle handle
+	alive  []netip.AddrPort // Sorted.
+}
+
+func (r *roster) alive() []netip.AddrPort { return slices.Concat(r.in[ipv4].alive, r.in[ipv6].alive) }
+
+// adds reports whether n has another address than old, or a peer that old lacks.
+func (n network) adds(old network) bool {
+	return n.self != old.self || slices.ContainsFunc(n.alive, func(peer netip.AddrPort) bool {
+		_, known := slices.BinarySearchFunc(old.alive, peer, netip.AddrPort.Compare)
+		return !known
+	})
 }
 
 func (g *gossip) snapshot() *roster {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.session == nil {
-		return &roster{}
+	r := &roster{known: map[handle]netip.AddrPort{}}
+	for f, s := range g.sessions {
+		if s != nil {
+			r.in[f] = network{s.self, handleOf(s.self), g.membersOf(s)}
+		}
 	}
-	r := &roster{
-		self: g.session.self, handle: handleOf(g.session.self), known: map[handle]netip.AddrPort{},
-		alive: slices.Compact(slices.SortedFunc(maps.Values(g.members), netip.AddrPort.Compare)),
-	}
-	for _, addr := range slices.AppendSeq(slices.Clone(r.alive), maps.Keys(g.lost)) {
-		r.known[handleOf(addr)] = addr
+	if g.sessions != [families]*session{} {
+		for _, addr := range slices.AppendSeq(r.alive(), maps.Keys(g.lost)) {
+			r.known[handleOf(addr)] = addr
+		}
 	}
 	return r
 }

@@ -28,7 +28,8 @@ const (
 // gossip finds the peers. It lives outside the node's loop.
 //
 // Invariants:
-//   - There is at most one session, and only its callbacks change members.
+//   - There is at most one session for each family, and one on loopback is the only one.
+//   - Only those sessions have members.
 //   - members and lost each hold at most maxPeers.
 //   - A seed is called again for as long as the layer runs, and a lost peer for lostLife,
 //     so a split heals from either side.
@@ -42,11 +43,12 @@ type gossip struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	changed chan struct{}
+	offered chan netip.AddrPort // Peers' addresses in their other family.
 	workers sync.WaitGroup
 
-	switching sync.Mutex // Held while sessions change. Memberlist's callbacks never take it.
-	mu        sync.Mutex // Guards the rest, and is never held in a call to memberlist.
-	session   *session   // Nil until the node has an address.
+	switching sync.Mutex         // Held while sessions change. Memberlist's callbacks never take it.
+	mu        sync.Mutex         // Guards the rest, and is never held in a call to memberlist.
+	sessions  [families]*session // Nil until the node has an address there.
 	directory
 }
 
@@ -56,6 +58,7 @@ var openKey = sha256.Sum256([]byte("mchannel gossip without a key"))
 
 func newGossip(s settings, log zerolog.Logger, publish func(*roster)) *gossip {
 	g := &gossip{settings: s, log: log, publish: publish, changed: make(chan struct{}, 1), directory: newDirectory(s.seeds)}
+	g.offered = make(chan netip.AddrPort, 1)
 	g.keyring, _ = memberlist.NewKeyring(nil, openKey[:]) // Only the key's length can be wrong.
 	g.ctx, g.stop = context.WithCancel(context.Background())
 	return g
@@ -98,20 +101,22 @@ func (g *gossip) run(s *sockets) {
 		select {
 		case <-g.changed:
 			g.publish(g.snapshot())
+		case addr := <-g.offered:
+			g.callOnce(addr)
 		case <-ticker.C:
 			ticks++
 			if ticks%4 == 0 {
-				g.reviewAddress()
+				g.reviewAddresses()
 			}
 		case <-g.ctx.Done():
 		}
 	}
 	_ = s.tcp.Close() // It only ends accept.
 	g.switching.Lock()
-	if last := g.current(); last != nil {
+	for _, last := range g.current() {
 		_ = last.list.Leave(leaveWait) // Those who miss it find out by probing.
+		g.end(last)
 	}
-	g.replace(nil)
 	g.switching.Unlock()
 	g.workers.Wait()
 }
@@ -123,23 +128,35 @@ func (g *gossip) poke() {
 	}
 }
 
-func (g *gossip) current() *session {
+func (g *gossip) current() []*session {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.session
+	return slices.DeleteFunc(slices.Clone(g.sessions[:]), func(s *session) bool { return s == nil })
+}
+
+// sessionAt returns the session of an address's family, or else the other, or nil.
+func (g *gossip) sessionAt(addr netip.Addr) *session {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	f := familyOf(addr)
+	return cmp.Or(g.sessions[f], g.sessions[f.other()])
+}
+
+// isSelf reports whether this node advertises addr. The caller holds mu.
+func (g *gossip) isSelf(addr netip.AddrPort) bool {
+	s := g.sessions[familyOf(addr.Addr())]
+	return s != nil && s.self == addr
 }
 
 // sessionFor returns the session for talking to a peer that reaches this node at local,
 // or nil if there is none for now. Nothing else tells a machine with several
-// addresses which of them its peers can use. The address changes only while no peer
-// depends on it, or from loopback to a real one.
+// addresses which of them its peers can use. A family's address changes only while no
+// peer depends on it, or from loopback to a real one.
 func (g *gossip) sessionFor(local netip.Addr) *session {
 	g.switching.Lock()
 	defer g.switching.Unlock()
-	g.mu.Lock()
-	s, alone := g.session, len(g.members) == 0
-	g.mu.Unlock()
 	local = cmp.Or(g.advertise.Addr(), local)
+	s := g.sessionAt(local)
 	switch {
 	case g.ctx.Err() != nil:
 		return nil
@@ -149,59 +166,64 @@ func (g *gossip) sessionFor(local netip.Addr) *session {
 	case s.self.Addr() == local || local.IsLoopback():
 		return s
 	case s.self.Addr().IsLoopback():
-	case !alone:
+		g.end(s)
+	case s.family() != familyOf(local):
+	case len(g.snapshot().in[s.family()].alive) > 0:
 		return s
 	case time.Since(s.started) < minSessionAge:
 		return nil
+	default:
+		g.end(s)
 	}
-	s = newSession(g, netip.AddrPortFrom(local, cmp.Or(g.advertise.Port(), g.sockets.port)))
-	g.replace(s)
-	return g.current()
+	return g.begin(netip.AddrPortFrom(local, cmp.Or(g.advertise.Port(), g.sockets.port)))
 }
 
-// replace ends the session, and starts next unless it is nil. The caller holds switching.
-func (g *gossip) replace(next *session) {
+// begin returns a new session, or nil. The caller holds switching.
+func (g *gossip) begin(self netip.AddrPort) *session {
+	s := newSession(g, self)
+	if err := s.start(); err != nil {
+		g.log.Warn().Err(err).Msgf("cannot look for peers as %v", self)
+		return nil
+	}
+	g.log.Debug().Stringer("address", self).Msg("listening for peers")
 	g.mu.Lock()
-	old := g.session
-	g.session = nil
-	for name := range g.members {
-		g.lose(name, time.Now())
-	}
+	g.sessions[s.family()] = s
 	g.mu.Unlock()
-	if old != nil {
-		_ = old.list.Shutdown() // It never fails.
-	}
-	if next != nil {
-		if err := next.start(); err != nil {
-			g.log.Warn().Err(err).Msgf("cannot look for peers as %v", next.self)
-			next = nil
-		} else {
-			g.log.Debug().Stringer("address", next.self).Msg("listening for peers")
+	g.poke()
+	return s
+}
+
+// end stops a session, whose members are then called. The caller holds switching.
+func (g *gossip) end(s *session) {
+	g.mu.Lock()
+	g.sessions[s.family()] = nil
+	for id := range g.members {
+		if id.in == s {
+			g.lose(id, time.Now())
 		}
 	}
-	g.mu.Lock()
-	g.session = next
 	g.mu.Unlock()
+	_ = s.list.Shutdown() // It never fails.
 	g.poke()
 }
 
-// reviewAddress gives up an address that the machine has lost, and leaves loopback
+// reviewAddresses gives up an address that the machine has lost, and leaves loopback
 // once there are peers beyond it.
-func (g *gossip) reviewAddress() {
-	s := g.current()
-	switch {
-	case s == nil || g.advertise.IsValid():
-	case s.self.Addr().IsLoopback():
-		for _, peer := range g.snapshot().alive {
-			if !peer.Addr().IsLoopback() {
-				g.sessionFor(sourceFor(peer))
-				return
-			}
+func (g *gossip) reviewAddresses() {
+	if g.advertise.IsValid() {
+		return
+	}
+	for _, peer := range g.snapshot().alive() {
+		if s := g.sessionAt(peer.Addr()); s != nil && s.self.Addr().IsLoopback() && !peer.Addr().IsLoopback() {
+			g.sessionFor(sourceFor(peer))
 		}
-	case !isLocal(s.self.Addr()):
-		g.switching.Lock()
-		g.replace(nil)
-		g.switching.Unlock()
+	}
+	g.switching.Lock()
+	defer g.switching.Unlock()
+	for _, s := range g.current() {
+		if !isLocal(s.self.Addr()) {
+			g.end(s)
+		}
 	}
 }
 
@@ -238,7 +260,7 @@ func (g *gossip) accept() {
 
 // hear takes a packet of gossip, without waiting.
 func (g *gossip) hear(packet []byte, from netip.AddrPort) {
-	if s := g.current(); s != nil && len(s.packets) < cap(s.packets) {
+	if s := g.sessionAt(from.Addr()); s != nil && len(s.packets) < cap(s.packets) {
 		s.packets <- &memberlist.Packet{Buf: slices.Clone(packet), From: net.UDPAddrFromAddrPort(from), Timestamp: time.Now()}
 	}
 }

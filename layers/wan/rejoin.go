@@ -33,6 +33,10 @@ type target struct {
 	warned  bool
 }
 
+func targetAt(addr netip.AddrPort, since time.Time) *target {
+	return &target{endpoint: endpoint{addr.Addr().String(), addr.Port()}, since: since}
+}
+
 // pause grows with the time for which the target has been away, so a split is mended
 // within a small share of its length.
 func (t *target) pause(now time.Time) time.Duration {
@@ -54,9 +58,24 @@ func (g *gossip) callDue() {
 	maps.DeleteFunc(g.lost, func(_ netip.AddrPort, t *target) bool { return now.Sub(t.since) > lostLife })
 	lost := slices.SortedFunc(maps.Values(g.lost), func(a, b *target) int { return a.due.Compare(b.due) })
 	for _, t := range slices.Concat(g.targets, lost) {
-		if t.calling || now.Before(t.due) || !t.seed && g.calls >= maxCalls+len(g.targets) {
-			continue
+		if !t.calling && !now.Before(t.due) {
+			g.startCall(t)
 		}
+	}
+}
+
+// callOnce calls a peer's address in its other family, if this machine has a route there.
+func (g *gossip) callOnce(addr netip.AddrPort) {
+	if source := sourceFor(addr); source.IsValid() && !source.IsLoopback() && !g.advertise.IsValid() {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.startCall(targetAt(addr, time.Now()))
+	}
+}
+
+// startCall does nothing if t is no seed and too many calls are under way. The caller holds mu.
+func (g *gossip) startCall(t *target) {
+	if t.seed || g.calls < maxCalls+len(g.targets) {
 		t.calling = true
 		g.calls++
 		g.workers.Go(func() { g.finish(t, g.call(t.endpoint)) })
@@ -94,13 +113,14 @@ func (g *gossip) call(e endpoint) error {
 	}
 	g.mu.Lock()
 	member := slices.ContainsFunc(addrs, g.isAlive)
+	addrs = slices.DeleteFunc(addrs, g.isSelf)
 	g.mu.Unlock()
 	if member {
 		return nil
 	}
 	for _, addr := range addrs[:min(len(addrs), maxAddresses)] {
 		// All nodes may be given one list, in which each then finds itself.
-		if addr.Port() == g.sockets.port && !g.listen.IsValid() && isLocal(addr.Addr()) || addr == g.snapshot().self {
+		if addr.Port() == g.sockets.port && !g.listen.IsValid() && isLocal(addr.Addr()) {
 			continue
 		}
 		if err = g.join(addr); err == nil {

@@ -15,11 +15,15 @@ func (l *layer) Diagnose() []string {
 		return nil
 	}
 	as := ""
-	if l.roster.self.IsValid() {
-		as = fmt.Sprintf(" as %v", l.roster.self)
+	for _, n := range l.roster.in {
+		if n.self.IsValid() && as == "" {
+			as = fmt.Sprintf(" as %v", n.self)
+		} else if n.self.IsValid() {
+			as += fmt.Sprintf(" and %v", n.self)
+		}
 	}
 	lines := []string{fmt.Sprintf("Listening for peers on TCP and UDP port %d%s; %d found. Both must be open between all peers, with no NAT.",
-		l.sockets.port, as, len(l.roster.alive))}
+		l.sockets.port, as, len(l.roster.alive()))}
 	g := l.gossip
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -30,15 +34,21 @@ func (l *layer) Diagnose() []string {
 			lines = append(lines, fmt.Sprintf("The peer %v has not answered yet.", seed.endpoint))
 		}
 	}
+	for _, addr := range l.roster.alive() {
+		if addr == g.unroutable {
+			lines = append(lines, fmt.Sprintf(unroutableText+".", addr))
+		}
+	}
 	return lines
 }
 
 // Tables lists the peers.
 func (l *layer) Tables() []host.Table {
 	table := host.Table{Name: "Peers", Columns: []string{"address", "state"}}
+	alive := l.roster.alive()
 	for _, addr := range slices.SortedFunc(maps.Values(l.roster.known), netip.AddrPort.Compare) {
 		state := "lost"
-		if slices.Contains(l.roster.alive, addr) {
+		if slices.Contains(alive, addr) {
 			state = "alive"
 		}
 		table.Rows = append(table.Rows, []string{addr.String(), state})

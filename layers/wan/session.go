@@ -45,10 +45,12 @@ func newSession(g *gossip, self netip.AddrPort) *session {
 	return s
 }
 
+func (s *session) family() family { return familyOf(s.self.Addr()) }
+
 func (s *session) start() (err error) {
 	c := memberlist.DefaultLANConfig()
 	c.Name, c.Keyring, c.Logger = s.name, s.gossip.keyring, log.New(sessionLog{s.gossip}, "", 0)
-	c.Transport, c.Events, c.Alive = s, s, s
+	c.Transport, c.Events, c.Alive, c.Delegate = s, s, s, s
 	c.TCPTimeout, c.UDPBufferSize = callTimeout, 1200
 	// The routing layer watches its own links, so the gossip can probe slowly.
 	c.ProbeInterval, c.ProbeTimeout = 2*time.Second, time.Second
@@ -101,6 +103,30 @@ func (s *session) NotifyAlive(n *memberlist.Node) error {
 func (s *session) NotifyJoin(n *memberlist.Node)  { s.gossip.joined(s, n.Name, memberAddr(n)) }
 func (s *session) NotifyLeave(n *memberlist.Node) { s.gossip.left(s, n.Name) }
 func (s *session) NotifyUpdate(*memberlist.Node)  {}
+
+// LocalState goes with the list of peers. It is the node's address in the other family,
+// so that peers which have both meet those which have only that one.
+func (s *session) LocalState(bool) []byte {
+	for _, other := range s.gossip.current() {
+		if other.family() != s.family() {
+			return []byte(other.self.String())
+		}
+	}
+	return nil
+}
+
+func (s *session) MergeRemoteState(state []byte, _ bool) {
+	if addr, err := netip.ParseAddrPort(string(state)); err == nil {
+		select {
+		case s.gossip.offered <- addr:
+		default: // It comes again with a later list.
+		}
+	}
+}
+
+func (*session) NodeMeta(int) []byte             { return nil }
+func (*session) NotifyMsg([]byte)                {}
+func (*session) GetBroadcasts(int, int) [][]byte { return nil }
 
 // sessionLog reads memberlist's log, which is the only place where it tells of a
 // caller with another key.

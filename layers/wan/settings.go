@@ -45,7 +45,7 @@ const ipHeaders = 48
 
 func readSettings(c Config, p *stack.Params) (s settings, err error) {
 	s.iface = stack.Interface{
-		Index: index, Name: "wan",
+		Name:  "wan",
 		MTU:   p.Int("mtu", 1400, 1280, 1500) - ipHeaders - headerSize,
 		Cost:  p.Int("cost", 10, 0, 65535),
 		Delay: p.Duration("delay", 20*time.Millisecond, 0, time.Hour),

@@ -61,10 +61,16 @@ func addrOf(a net.Addr) netip.AddrPort {
 	return netip.AddrPort{}
 }
 
-// isLocal reports whether this machine has the address, or cannot say.
+// isLocal reports whether this machine has the address.
 func isLocal(addr netip.Addr) bool {
 	addrs, err := net.InterfaceAddrs()
-	return err != nil || addr.IsLoopback() || slices.ContainsFunc(addrs, func(a net.Addr) bool {
+	if err != nil {
+		// Android forbids the listing, but a socket can still use only the machine's own
+		// addresses. Nothing is sent.
+		conn, err := net.DialUDP("udp", &net.UDPAddr{IP: addr.AsSlice()}, &net.UDPAddr{IP: addr.AsSlice(), Port: DefaultPort})
+		return err == nil && conn.Close() == nil
+	}
+	return addr.IsLoopback() || slices.ContainsFunc(addrs, func(a net.Addr) bool {
 		prefix, ok := a.(*net.IPNet)
 		return ok && prefix.IP.Equal(addr.AsSlice())
 	})

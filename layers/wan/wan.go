@@ -28,8 +28,35 @@ func Kind(config Config) stack.Kind {
 	return stack.Kind{Name: "WAN", New: func(base *stack.Base) (stack.Layer, error) { return newLayer(base, config) }}
 }
 
-// index is the interface's. The transport counts its own from zero.
-const index = 255
+// family is IPv4 or IPv6. A member of memberlist has one address, which a peer of the other
+// family could not reach, so each family has its own session and its own interface.
+type family int
+
+const (
+	ipv4 family = iota
+	ipv6
+	families
+)
+
+func familyOf(addr netip.Addr) family {
+	if addr.Unmap().Is4() {
+		return ipv4
+	}
+	return ipv6
+}
+
+func (f family) other() family { return ipv4 + ipv6 - f }
+
+// The interfaces have the last indices, since the transport counts its own from zero.
+const lastIndex = 255
+
+func (f family) index() int { return lastIndex - int(f) }
+
+// familyAt returns the family of an interface, if it is one of this layer's.
+func familyAt(index int) (f family, own bool) {
+	f = family(lastIndex - index)
+	return f, ipv4 <= f && f < families
+}
 
 // The layer's state belongs to the node's loop. Its goroutines enter by Do:
 //
@@ -129,15 +156,20 @@ func (l *layer) Stop() {
 // Wait returns when the layer's goroutines have ended.
 func (l *layer) Wait() { l.running.Wait() }
 
-// Interfaces lists those of the transport, and this layer's once it has an address.
+// Interfaces lists those of the transport, and this layer's for each family in which it has an address.
 func (l *layer) Interfaces() []stack.Interface { return l.interfaces }
 
 func (l *layer) listInterfaces() {
-	l.interfaces = slices.DeleteFunc(slices.Clone(l.transport.Interfaces()), func(f stack.Interface) bool { return f.Index == index })
-	if l.roster.self.IsValid() {
-		own := l.iface
-		own.Addr = l.roster.self
-		l.interfaces = append(l.interfaces, own)
+	l.interfaces = slices.DeleteFunc(slices.Clone(l.transport.Interfaces()), func(f stack.Interface) bool {
+		_, own := familyAt(f.Index)
+		return own
+	})
+	for f := range families {
+		if self := l.roster.in[f].self; self.IsValid() {
+			own := l.iface
+			own.Index, own.Addr = f.index(), self
+			l.interfaces = append(l.interfaces, own)
+		}
 	}
 }
 
@@ -153,11 +185,7 @@ func (l *layer) Notify(e stack.Event) {
 func (l *layer) setRoster(r *roster) {
 	old := l.roster
 	l.roster = r
-	isNew := func(peer netip.AddrPort) bool {
-		_, known := slices.BinarySearchFunc(old.alive, peer, netip.AddrPort.Compare)
-		return !known
-	}
-	if l.open && (r.self != old.self || slices.ContainsFunc(r.alive, isNew)) {
+	if l.open && (r.in[ipv4].adds(old.in[ipv4]) || r.in[ipv6].adds(old.in[ipv6])) {
 		l.Notify(stack.InterfacesChanged{})
 	}
 }
