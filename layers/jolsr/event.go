@@ -34,7 +34,7 @@ func newEventMode(l *layer, given settings) mode {
 	sync.syncTimer, sync.offerTimer = l.NewTimer(sync.ask), l.NewTimer(sync.offerDigest)
 	l.station.Watcher = sensor
 	return mode{
-		linkSensor: sensor, pacer: pacer, topologyKeeper: sync, plainRouters: ignorePlain{l.Node},
+		linkSensor: sensor, pacer: pacer, topologyKeeper: sync, plainRouters: ignorePlain{l.Node}, aliasKeeper: ignorePlain{},
 		links:          linkset.Rules{Hold: 4 * given.restPeriod, Grace: portGrace, Repeats: true},
 		advertValidity: advertValidity,
 		fullEvery:      given.fullEvery, dropsUnreachable: true,
@@ -44,10 +44,13 @@ func newEventMode(l *layer, given settings) mode {
 // ignorePlain leaves plain routers alone, and says so once.
 type ignorePlain struct{ *stack.Node }
 
-func (ignorePlain) chooseID() error                        { return nil }
-func (ignorePlain) plainTC(olsr.Message, uint16, olsr.IDs) {}
+func (ignorePlain) chooseID() error                          { return nil }
+func (ignorePlain) plainTC(olsr.Message, uint16, olsr.IDs)   {}
+func (ignorePlain) plainAdvice() []string                    { return nil }
+func (ignorePlain) plainMID(olsr.Message, olsr.IDs)          {}
+func (ignorePlain) resolve(*linkset.Link, []olsr.HelloEntry) {}
 
-func (i ignorePlain) plainLink(_ *linkset.Port, from netip.AddrPort) *linkset.Link {
+func (i ignorePlain) plainLink(_ *linkset.Port, from netip.AddrPort, _ []byte) *linkset.Link {
 	heard := i.Counter("jolsr.plain_packets_ignored")
 	heard.Add(1)
 	if *heard == 1 {

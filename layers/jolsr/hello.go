@@ -78,7 +78,7 @@ func (h *helloProtocol) sendOn(p *linkset.Port, period, validity time.Duration, 
 		var reports []byte
 		n := 0
 		for ; n < len(entries) && len(notes)+4*n+len(reports) < packet.ControlRoom-hop.MaxPosition-helloFront; n++ {
-			for _, k := range h.links.Neighbours[entries[n].ID].Links {
+			for _, k := range h.links.LinksTo(entries[n].ID) {
 				if report := k.Report(); k.Port == p.Port && !k.NearlyPerfect() {
 					reports = append(binary.BigEndian.AppendUint32(reports, uint32(k.ID)), report[:]...)
 					break
@@ -102,6 +102,9 @@ func (h *helloProtocol) sendOn(p *linkset.Port, period, validity time.Duration, 
 func (h *helloProtocol) entries(p *linkset.Port) (entries []olsr.HelloEntry) {
 	for k := range h.links.All {
 		e := olsr.HelloEntry{ID: k.ID}
+		if k.Plain && k.Port == p.Port { // It looks for the address of its interface.
+			e.ID = idOf(k.Addr.Addr())
+		}
 		if k.Neighbour.MPR {
 			e.Neighbour = olsr.MPRNeighbour
 		} else if k.Neighbour.Symmetric() {
@@ -172,6 +175,7 @@ func (h *helloProtocol) handle(k *linkset.Link, m olsr.Message) {
 		h.count.malformed.Add(1)
 		return
 	}
+	h.mode.resolve(k, hello.Entries)
 	var me olsr.HelloEntry
 	if i := slices.IndexFunc(hello.Entries, func(e olsr.HelloEntry) bool { return e.ID == h.ID }); i >= 0 {
 		me = hello.Entries[i]

@@ -254,8 +254,8 @@ func (w *wiring) Originate(kind byte, to stack.NodeID, p *stack.Packet) {
 func (e *env) nextHeader(kind olsr.Type, validity time.Duration, ttl uint8) olsr.Header {
 	e.station.MessageSeq++
 	h := olsr.Header{Type: kind, Validity: validity, Originator: e.ID, TTL: ttl, Seq: e.station.MessageSeq}
-	if kind == olsr.TypeTC {
-		// FRAME messages repeat the latest number, and olsrd would take a TC that shares
+	if kind == olsr.TypeTC || kind == olsr.TypeMID {
+		// FRAME messages repeat the latest number, and olsrd would take a TC or MID that shares
 		// theirs for a duplicate.
 		e.station.MessageSeq++
 	}

@@ -18,6 +18,7 @@ type mode struct {
 	pacer
 	topologyKeeper
 	plainRouters
+	aliasKeeper
 
 	links          linkset.Rules
 	advertValidity time.Duration
@@ -93,7 +94,16 @@ type plainRouters interface {
 	// chooseID may change the node's id, at its start.
 	chooseID() error
 	// plainLink returns the link that a plain packet came over, or nil to ignore it.
-	plainLink(p *linkset.Port, from netip.AddrPort) *linkset.Link
+	plainLink(p *linkset.Port, from netip.AddrPort, messages []byte) *linkset.Link
 	// plainTC takes a TC that has no NODE message before it.
 	plainTC(m olsr.Message, ansn uint16, ids olsr.IDs)
+	// plainAdvice says why a plain router that is heard is no neighbour.
+	plainAdvice() []string
+}
+
+// aliasKeeper knows which addresses belong to one node.
+type aliasKeeper interface {
+	plainMID(m olsr.Message, addrs olsr.IDs)
+	// resolve replaces the addresses in a HELLO that came over k by their nodes' ids.
+	resolve(k *linkset.Link, entries []olsr.HelloEntry)
 }

@@ -23,7 +23,7 @@ func (l *layer) Up(datagram *stack.Packet) {
 	frame := hop.Frame{Size: datagram.Len()}
 	switch {
 	case err == nil && first.Type() != olsr.TypeFrame:
-		if k := l.mode.plainLink(p, datagram.Addr); k != nil {
+		if k := l.mode.plainLink(p, datagram.Addr, messages); k != nil {
 			l.handleMessages(k, messages, flooded)
 		}
 	case err != nil || !frame.Parse(first.Body()) || first.Originator() == 0:
@@ -86,7 +86,9 @@ func (l *layer) handleForeign(k *linkset.Link, m olsr.Message) {
 		}
 		err = malformed
 	case olsr.TypeMID:
-		_, err = olsr.ParseMID(m.Body())
+		var addrs olsr.IDs
+		addrs, err = olsr.ParseMID(m.Body())
+		l.mode.plainMID(m, addrs)
 	case olsr.TypeHNA:
 		_, err = olsr.ParseHNA(m.Body())
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -33,13 +34,18 @@ type rfcMode struct {
 	hellos     *helloProtocol
 	topology   *topologySet
 	helloTimer *stack.Timer
+	aliases    aliasSet
+	// qualityFrom is the last router that sent a link-quality HELLO, until it sends a plain one.
+	qualityFrom netip.Addr
 }
 
 func newRFCMode(l *layer, _ settings) mode {
 	m := &rfcMode{env: l.env, links: l.links, hellos: &l.hellos, topology: &l.topology}
+	m.aliases = aliasSet{env: l.env, links: l.links, flooder: &l.flooder, byAddr: map[stack.NodeID]association{}}
 	m.helloTimer = l.NewTimer(m.sendHello)
 	return mode{
-		linkSensor: m, pacer: m, topologyKeeper: m, plainRouters: m, links: linkset.Rules{Hold: rfcNeighbourHold},
+		linkSensor: m, pacer: m, topologyKeeper: m, plainRouters: m, aliasKeeper: &m.aliases,
+		links:          linkset.Rules{Hold: rfcNeighbourHold},
 		advertValidity: rfcTopologyHold, fullEvery: 1,
 	}
 }
@@ -83,6 +89,7 @@ func (m *rfcMode) helloSoon() {
 func (m *rfcMode) sendHello() {
 	m.helloTimer.After(rfcHelloInterval - m.Jitter(rfcMaxJitter))
 	m.hellos.send(rfcHelloInterval, nil, rfcNeighbourHold)
+	m.aliases.tick()
 }
 
 func (m *rfcMode) advertDue(bool) time.Duration {
@@ -106,8 +113,13 @@ func (*rfcMode) supersedes(v, old advert.Version) bool {
 	return v.NewerThan(old) || v.Epoch != old.Epoch
 }
 
-// idOf returns the id by which plain routers know an IPv4 address.
-func idOf(addr netip.Addr) stack.NodeID { return stack.NodeID(binary.BigEndian.Uint32(addr.AsSlice())) }
+// idOf returns the id by which plain routers know an IPv4 address, or zero for another.
+func idOf(addr netip.Addr) stack.NodeID {
+	if !addr.Unmap().Is4() {
+		return 0
+	}
+	return stack.NodeID(binary.BigEndian.Uint32(addr.Unmap().AsSlice()))
+}
 
 func (m *rfcMode) chooseID() error {
 	for _, iface := range m.links.Transport.Interfaces() {
@@ -119,11 +131,41 @@ func (m *rfcMode) chooseID() error {
 	return errors.New("mode=rfc takes the node's id from an IPv4 address, and no interface has one yet")
 }
 
-func (m *rfcMode) plainLink(p *linkset.Port, from netip.AddrPort) *linkset.Link {
-	if addr := from.Addr().Unmap(); addr.Is4() {
-		return m.links.ForPlain(p, idOf(addr), from)
+// plainLink follows section 7.1.1: a link is to the interface that a packet comes from, and
+// only a HELLO tells whose that is.
+func (m *rfcMode) plainLink(p *linkset.Port, from netip.AddrPort, messages []byte) *linkset.Link {
+	if idOf(from.Addr()) == 0 {
+		return ignorePlain{m.Node}.plainLink(p, from, messages)
 	}
-	return ignorePlain{m.Node}.plainLink(p, from)
+	for message, rest, err := olsr.NextMessage(messages); err == nil; message, rest, err = olsr.NextMessage(rest) {
+		switch message.Type() {
+		case olsr.TypeHello:
+			if from.Addr() == m.qualityFrom {
+				m.qualityFrom = netip.Addr{}
+			}
+			m.aliases.associate(idOf(from.Addr()), message.Originator(), message.Validity())
+			return m.links.ForPlain(p, message.Originator(), from)
+		case olsr.TypeQualityHello:
+			m.qualityFrom = from.Addr()
+			heard := m.Counter("jolsr.quality_hellos_ignored")
+			heard.Add(1)
+			if *heard == 1 {
+				m.Log.Warn().Msgf(qualityText, m.qualityFrom)
+			}
+			return nil
+		}
+	}
+	return p.PlainAt(from)
+}
+
+const qualityText = "%v sends olsrd's link-quality HELLOs, which are not part of RFC 3626, so no link can form; " +
+	"set LinkQualityLevel 0 in the olsrd.conf of all routers"
+
+func (m *rfcMode) plainAdvice() []string {
+	if !m.qualityFrom.IsValid() {
+		return nil
+	}
+	return []string{fmt.Sprintf(qualityText+".", m.qualityFrom)}
 }
 
 var plainMetrics routing.Metrics

@@ -122,5 +122,5 @@ func (l *layer) Diagnose() (advice []string) {
 	if *l.count.conflicts > 0 {
 		advice = append(advice, fmt.Sprintf("Another node has used this node's id, %v.", l.ID))
 	}
-	return advice
+	return append(advice, l.mode.plainAdvice()...)
 }

@@ -14,12 +14,14 @@ import (
 // Type is a message type (section 18.4).
 type Type uint8
 
-// The RFC's message types, and ours from the private range.
+// The RFC's message types, and olsrd's and ours from the private range.
 const (
 	TypeHello Type = 1
 	TypeTC    Type = 2
 	TypeMID   Type = 3
 	TypeHNA   Type = 4
+	// TypeQualityHello is what olsrd sends in place of a HELLO, unless its LinkQualityLevel is 0.
+	TypeQualityHello Type = 201
 	// TypeFrame opens every packet of ours. It names the previous hop, and carries
 	// data and whatever else is for neighbours only.
 	TypeFrame Type = 208

@@ -198,20 +198,6 @@ func (s *Set) ForFrame(p *Port, id stack.NodeID, f *hop.Frame, from netip.AddrPo
 	return k
 }
 
-// ForPlain is ForFrame for a packet of a plain OLSR router.
-func (s *Set) ForPlain(p *Port, id stack.NodeID, from netip.AddrPort) *Link {
-	if n := s.Neighbours[id]; n != nil {
-		if i := slices.IndexFunc(n.Links, func(k *Link) bool { return k.port == p && k.Plain }); i >= 0 {
-			return n.Links[i]
-		}
-		return nil // One of ours has this id.
-	}
-	if id == s.ID || id == 0 || !s.hasRoom() {
-		return nil
-	}
-	return s.add(p, id, from, &Link{Plain: true})
-}
-
 func (s *Set) hasRoom() bool {
 	if s.size >= advert.MaxLinks || s.oneWay >= maxOneWay {
 		s.Counter("jolsr.table_full").Add(1)
