@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"runtime/debug"
 	"sync"
 	"time"
@@ -24,6 +25,8 @@ func (s *Settings) readKeyFile() error {
 		// An unset variable of the shell must not turn encryption off.
 		return s.Blame("KEY_FILE", errors.New("the file's name is empty"))
 	}
+	unnamed := s.KeyFile == ""
+	s.useCredential()
 	if s.KeyFile == "" {
 		if s.Origin("KEY_FILE") == "--set" {
 			s.env.Warnf("--set: KEY_FILE is empty, so nothing is encrypted")
@@ -33,10 +36,28 @@ func (s *Settings) readKeyFile() error {
 	s.keyFile.info, _ = os.Stat(s.KeyFile) // Reading says what is wrong.
 	var err error
 	s.keyFile.keys, err = readKeys(s.KeyFile)
-	if err != nil {
+	if err != nil && unnamed {
+		return BadInputf("systemd's credential: %w", err)
+	} else if err != nil {
 		return s.Blame("KEY_FILE", err)
 	}
 	return nil
+}
+
+// useCredential takes systemd's credential "key" if no file is named. Before version 251,
+// systemd drops a setting that names it as %d/key, and the node would run in the clear.
+func (s *Settings) useCredential() {
+	folder := s.env.getenv("CREDENTIALS_DIRECTORY")
+	if folder == "" {
+		return
+	}
+	path := filepath.Join(folder, "key")
+	if _, err := os.Lstat(path); s.KeyFile == "" && s.Origin("KEY_FILE") != "--set" && !errors.Is(err, fs.ErrNotExist) {
+		s.KeyFile = path
+	}
+	if filepath.Dir(s.KeyFile) == filepath.Dir(path) {
+		s.env.Notef("%s is systemd's copy of the key, so a new key takes a restart", s.KeyFile)
+	}
 }
 
 func readKeys(path string) ([]secure.Key, error) {
