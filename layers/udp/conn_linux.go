@@ -193,7 +193,7 @@ func (c *batchConn) newSender() *sender {
 }
 
 func (s *sender) gso(p *stack.Packet) *bool {
-	if p.Addr.Addr() == s.everyone {
+	if to := p.Addr.Addr(); to == s.everyone || to == limitedBroadcast {
 		return &s.gsoBroadcast
 	}
 	return &s.gsoUnicast

@@ -18,10 +18,11 @@ type device struct {
 	flags net.Flags
 	addrs []netip.Prefix
 
-	wired bool  // Known not to be a radio.
-	speed int64 // In bit/s; zero if unknown.
-	radio radio
-	role  string // What the system knows that rules it out, if anything.
+	wired    bool  // Known not to be a radio.
+	speed    int64 // In bit/s; zero if unknown.
+	radio    radio
+	rpFilter int    // Linux's reverse path filter: 0 is off, 1 strict and 2 loose.
+	role     string // What the system knows that rules it out, if anything.
 }
 
 // The roles that keep an interface out unless it is named.

@@ -15,6 +15,9 @@ import (
 // loopbackBroadcasts is true because Linux routes 127.255.255.255.
 const loopbackBroadcasts = true
 
+// crossesSubnets is true because a unicast can be sent on a device without a route.
+const crossesSubnets = true
+
 // inspect adds what the driver, sysfs and nl80211 know. Each may be out of reach.
 func inspect(d *device, system *net.Interface) {
 	if len(d.addrs) == 0 || d.isLoopback() {
@@ -26,6 +29,7 @@ func inspect(d *device, system *net.Interface) {
 	case "tun":
 		d.role = roleTunnel
 	}
+	d.rpFilter = reversePathFilter(system.Name)
 	readSysfs(d, system)
 	if !d.wired && d.role == "" {
 		d.radio = askRadio(d.index)
@@ -84,13 +88,25 @@ func hearOnlyDevice(fd handle, a binding) {
 	}
 }
 
-// sendByDevice matters when two devices are in one subnet. If it fails the routing
+// sendByDevice matters when two devices are in one subnet, and for a neighbour in
+// another subnet, whose unicasts must not go to a gateway. If it fails the routing
 // table decides. The option wants the index in network byte order.
 func sendByDevice(fd handle, device int) {
 	var index [4]byte
 	binary.BigEndian.PutUint32(index[:], uint32(device))
 	_ = unix.SetsockoptInet4Addr(fd, unix.IPPROTO_IP, unix.IP_UNICAST_IF, index)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DONTROUTE, 1)
 }
 
 // sharePort avoids SO_REUSEPORT, which Linux keeps to one user.
 func sharePort(fd handle) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1) }
+
+// reversePathFilter returns the rp_filter that holds for a device.
+func reversePathFilter(device string) (mode int) {
+	for _, name := range []string{"all", device} {
+		text, _ := os.ReadFile("/proc/sys/net/ipv4/conf/" + name + "/rp_filter") // What is missing reads as off.
+		value, _ := strconv.Atoi(strings.TrimSpace(string(text)))
+		mode = max(mode, value)
+	}
+	return mode
+}

@@ -18,27 +18,21 @@ func (l *layer) Diagnose() []string {
 	for _, k := range l.links {
 		switch {
 		case !l.inUse(k):
-			say("%s also listens on IPv6, for nodes that have no IPv4 address.", k.name)
+			say("%s also listens on IPv6, for nodes that IPv4 does not reach.", k.name)
 		case k.heard:
 			say("Using %s as %s, sending to %s; last heard a packet %v ago.",
-				k.name, k.prefix, k.broadcast, (l.Now() - k.heardAt).Round(time.Second))
+				k.name, k.prefix, l.everyoneOn(k), (l.Now() - k.heardAt).Round(time.Second))
 		default:
-			say("Using %s as %s, sending to %s; nobody has been heard there.", k.name, k.prefix, k.broadcast)
+			say("Using %s as %s, sending to %s; nobody has been heard there.", k.name, k.prefix, l.everyoneOn(k))
 		}
 		if k.self.Port() != l.port && l.inUse(k) {
 			say("Another node or program had port %d on %s, so unicasts come to port %d, which a firewall must let in too.",
 				l.port, k.name, k.self.Port())
 		}
-		if k.foreignSender.IsValid() {
-			say("%s was heard on %s and ignored: it is outside the subnet %s.", k.foreignSender, k.name, k.prefix.Masked())
-		}
-		for _, text := range []string{k.sendFault.text, k.readFault.text} {
-			if text != "" {
+		for _, text := range append(l.addressAdvice(k), k.sendFault.text, k.readFault.text, k.radio.advice(k.name)) {
+			if text != "" && !slices.Contains(lines, text) {
 				lines = append(lines, text)
 			}
-		}
-		if advice := k.radio.advice(k.name); advice != "" && !slices.Contains(lines, advice) {
-			lines = append(lines, advice)
 		}
 		outward = outward || !k.addr().IsLoopback()
 	}
@@ -57,6 +51,36 @@ func (l *layer) Diagnose() []string {
 		if hint := systemHint(runtime.GOOS); hint != "" {
 			lines = append(lines, hint)
 		}
+	}
+	return lines
+}
+
+// addressAdvice names the neighbours that k's addresses shut out.
+func (l *layer) addressAdvice(k *link) (lines []string) {
+	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
+	switch {
+	case k.addr().IsLoopback():
+		return nil
+	case k.addr().Is6() && !k.dual:
+		say("%s uses only IPv6, so a node that has IPv6 turned off cannot be heard there.", k.name)
+	case k.addr().Is6():
+	case !slices.ContainsFunc(l.links, func(other *link) bool { return other.name == k.name && other.dual }):
+		say("%s uses no link-local IPv6 address, so a node that has only IPv6, or the same address %s, cannot be heard there.", k.name, k.addr())
+	}
+	if k.addr().Is4() && k.rpFilter != 0 {
+		say("%s has rp_filter=%d, so the kernel drops IPv4 packets from addresses that it has no route to. "+
+			"Put all nodes in one subnet, or turn IPv6 on for all, or set rp_filter to 0 for \"all\" and for %[1]s.", k.name, k.rpFilter)
+	}
+	switch {
+	case !k.outsider.IsValid():
+	case !k.canWiden():
+		say("%s was heard on %s and ignored: it is outside the subnet %s.", k.outsider, k.name, k.prefix.Masked())
+	default:
+		say("%s was heard on %s, and its subnet is not %s. If it does not hear this node, its rp_filter is the likely cause.",
+			k.outsider, k.name, k.prefix.Masked())
+	}
+	if k.prober.calling() && k.prober.twin.IsValid() {
+		lines = append(lines, k.prober.twinText())
 	}
 	return lines
 }

@@ -23,7 +23,7 @@ type fault struct {
 func (f *fault) clear() { f.failing, f.text = false, "" }
 
 func (l *layer) failed(k *link, f *fault, verb string, err error) {
-	if k.closed {
+	if k.closed || !l.inUse(k) { // IPv6 may be forbidden where nobody needs it.
 		return
 	}
 	if !f.failing {

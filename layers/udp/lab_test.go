@@ -224,10 +224,10 @@ func TestHostAddresses(t *testing.T) {
 	converse(t, l.run(1, "UDP"), 0, l.run(2, "UDP"), "hello")
 }
 
-func TestOtherSubnetIsReported(t *testing.T) {
+func TestOtherSubnetIsReportedUnderIPRouting(t *testing.T) {
 	l := newLab(t, twoMachines)
 	l.ip(2, "address flush dev wlan0", "address add 10.2.2.2/32 dev wlan0")
-	a := l.run(1, "UDP")
+	a := l.run(1, "UDP", func(n *node) { n.udp.UseIPRouting() })
 	l.run(2, "UDP").send(0, everyone, "hello")
 	a.await(t, "the stranger", func() bool { return *a.udp.count.foreign == 1 })
 	a.expectOnly(t)

@@ -21,8 +21,7 @@ const (
 type link struct {
 	binding
 	traits
-	self      netip.AddrPort
-	broadcast netip.AddrPort
+	self netip.AddrPort
 
 	own    conn   // Sends everything, and gets the unicasts.
 	shared []conn // Get the broadcasts, as do other nodes' on this machine.
@@ -35,16 +34,21 @@ type link struct {
 	blocked bool
 	burst   burstDetector
 
-	heard         bool
-	heardAt       time.Duration
-	foreignSender netip.Addr // The last sender from another subnet.
-	sendFault     fault
-	readFault     fault
+	prober *prober // Shared by the device's links, or nil.
+	subnets
+
+	heard     bool
+	heardAt   time.Duration
+	sendFault fault
+	readFault fault
 }
 
 // apply opens and closes links to match v. It returns an error for a link that
 // waiting will not mend.
 func (l *layer) apply(v survey) (lasting error) {
+	for i, p := range v.plans {
+		v.plans[i].standby = p.standby && !l.probers[p.name].calling()
+	}
 	old := l.links
 	l.links = nil
 	// Links close first, so that their successors get their ports and indexes.
@@ -83,6 +87,7 @@ func (l *layer) apply(v survey) (lasting error) {
 	} else {
 		attach(v.fallback)
 	}
+	l.dropIdleProbers()
 	slices.SortFunc(l.links, func(a, b *link) int { return a.iface.Index - b.iface.Index })
 	if lasting == nil || l.open || len(l.links) > 0 { // Otherwise Start reports it.
 		l.report(v.notes)
@@ -124,10 +129,11 @@ func (l *layer) attach(p plan, old []*link) error {
 	}
 	k := &link{
 		binding: p.binding, traits: p.traits, self: own.local,
-		broadcast: netip.AddrPortFrom(p.everyone(), l.port),
-		own:       l.wrap(own),
-		gone:      make(chan struct{}),
-		backlog:   make(chan []*stack.Packet, 2), // One being written, and the goodbye.
+		prober:  l.proberFor(p.binding),
+		subnets: subnets{trialAt: l.Now() + probeDelay},
+		own:     l.wrap(own),
+		gone:    make(chan struct{}),
+		backlog: make(chan []*stack.Packet, 2), // One being written, and the goodbye.
 	}
 	k.iface.Index, k.iface.Addr, l.reservations[index].addr = index, k.self, k.self
 	for _, before := range old {
@@ -137,14 +143,14 @@ func (l *layer) attach(p plan, old []*link) error {
 	}
 	l.links = append(l.links, k)
 	l.running.Go(func() { l.writeBacklog(k) })
-	l.running.Go(func() { l.read(k, k.own, false) })
+	l.running.Go(func() { l.read(k, k.own, netip.Addr{}) })
 	for _, s := range shared {
 		c := l.wrap(s)
 		if f, can := c.(interface{ ignore(netip.AddrPort) }); can {
 			f.ignore(k.self)
 		}
 		k.shared = append(k.shared, c)
-		l.running.Go(func() { l.read(k, c, true) })
+		l.running.Go(func() { l.read(k, c, s.local.Addr()) })
 	}
 	l.Log.Debug().Str("interface", k.name).Stringer("address", k.self).Msg("listening")
 	return nil

@@ -24,7 +24,28 @@ func listDevices() ([]device, error) {
 	if errors.Is(err, os.ErrPermission) { // Android runs Linux binaries too.
 		return listByAddress()
 	}
+	markCarriers(devices)
 	return devices, err
+}
+
+// markCarriers counts a device with a carrier as running. In link mode dormant the kernel
+// leaves it to a program to say so, and passes traffic whether or not one does.
+func markCarriers(devices []device) {
+	if !slices.ContainsFunc(devices, func(d device) bool { return len(d.addrs) > 0 && d.flags&net.FlagRunning == 0 }) {
+		return
+	}
+	dump, _ := syscall.NetlinkRIB(unix.RTM_GETLINK, unix.AF_UNSPEC) // Without it the devices stay as they are.
+	messages, _ := syscall.ParseNetlinkMessage(dump)
+	for _, m := range messages {
+		var link unix.IfInfomsg
+		if _, err := binary.Decode(m.Data, binary.NativeEndian, &link); err != nil || m.Header.Type != unix.RTM_NEWLINK {
+			continue
+		}
+		i := slices.IndexFunc(devices, func(d device) bool { return d.index == int(link.Index) })
+		if i >= 0 && link.Flags&unix.IFF_LOWER_UP != 0 {
+			devices[i].flags |= net.FlagRunning
+		}
+	}
 }
 
 // listByAddress finds the devices that have an address. From Android 11 an app may

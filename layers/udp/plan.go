@@ -34,6 +34,8 @@ var (
 	allNodes = netip.MustParseAddr("ff02::1")
 	routers6 = netip.MustParseAddr("ff02::6d")
 	routers4 = netip.MustParseAddr("224.0.0.109")
+	// probers6 is a transient group, to which nodes of the first release do not listen.
+	probers6 = netip.MustParseAddr("ff12::4d43")
 )
 
 // A binding is what a link's sockets depend on: when it changes they are
@@ -42,8 +44,9 @@ type binding struct {
 	name   string
 	device int
 	prefix netip.Prefix // The node's address, with the length of its subnet.
-	// standby marks IPv6 beside IPv4, which only listens until it is needed.
-	standby bool
+	// dual marks IPv6 beside IPv4. It is on standby, and only listens until it is
+	// needed, unless the node is calling: see [prober].
+	dual, standby bool
 	// routed leaves the choice of the device to the routing table.
 	routed bool
 }
@@ -56,9 +59,10 @@ type plan struct {
 
 // traits are what can change while a link's sockets stay open.
 type traits struct {
-	iface  stack.Interface // In a plan, without Index and Addr.
-	medium host.Medium
-	radio  radio
+	iface    stack.Interface // In a plan, without Index and Addr.
+	medium   host.Medium
+	radio    radio
+	rpFilter int
 }
 
 // A note says why an interface is not in use, or what is wrong with it.
@@ -78,7 +82,9 @@ type survey struct {
 func (a binding) addr() netip.Addr { return a.prefix.Addr() }
 
 // hasSubnet is false for the /32 that mesh routers often have, and for IPv6.
-func (a binding) hasSubnet() bool { return a.addr().Is4() && a.prefix.Bits() < 31 }
+func (a binding) hasSubnet() bool { return isSubnet(a.prefix) }
+
+func isSubnet(p netip.Prefix) bool { return p.Addr().Is4() && p.Bits() < 31 }
 
 // everyone returns where broadcasts are sent.
 func (a binding) everyone() netip.Addr {
@@ -104,11 +110,13 @@ func (a binding) everyone() netip.Addr {
 func (a binding) groups() []netip.Addr {
 	switch {
 	case a.standby:
-		return []netip.Addr{allNodes}
+		return []netip.Addr{allNodes, probers6}
+	case a.dual:
+		return []netip.Addr{allNodes, routers6, probers6}
 	case a.addr().Is6():
 		return []netip.Addr{allNodes, routers6}
 	case a.hasSubnet() && !a.addr().IsLoopback():
-		return []netip.Addr{a.everyone(), limitedBroadcast} // olsrd may use either.
+		return []netip.Addr{a.everyone(), limitedBroadcast}
 	}
 	return []netip.Addr{a.everyone()}
 }
@@ -201,12 +209,13 @@ func (w selector) assume() (device, bool) {
 // plansFor returns a plan for each IPv4 subnet of d, and one for IPv6.
 func (s *settings) plansFor(v *survey, d device, w selector, named bool) []plan {
 	var plans []plan
-	add := func(prefix netip.Prefix, standby bool) {
+	add := func(prefix netip.Prefix, dual bool) {
 		// An earlier selector may have named the same network in another way.
 		if !slices.ContainsFunc(slices.Concat(v.plans, plans), func(p plan) bool {
 			return p.name == d.name && p.prefix.Masked() == prefix.Masked()
 		}) {
-			plans = append(plans, plan{binding{name: d.name, device: d.index, prefix: prefix, standby: standby}, s.describe(d, w, prefix.Addr())})
+			a := binding{name: d.name, device: d.index, prefix: prefix, dual: dual, standby: dual}
+			plans = append(plans, plan{a, s.describe(d, w, prefix.Addr())})
 		}
 	}
 	why := d.unusable()
@@ -215,9 +224,11 @@ func (s *settings) plansFor(v *survey, d device, w selector, named bool) []plan 
 		for _, prefix := range d.addrs {
 			switch {
 			case !prefix.Addr().Is4() || prefix.Addr().IsLoopback() != d.isLoopback():
-			case s.needsSubnet && !(binding{prefix: prefix}).hasSubnet():
+			case s.needsSubnet && !isSubnet(prefix):
 				v.note(true, "%s on %s is left out: this system hears broadcasts only in a subnet, so give it a prefix length of 30 or less.",
 					prefix, d.name)
+			case isSubnet(prefix) && !d.isLoopback() && prefix.Addr() == (binding{prefix: prefix}).everyone():
+				v.note(true, "%s on %s is left out: it is its subnet's broadcast address, so give the interface another.", prefix, d.name)
 			default:
 				add(prefix, false)
 				hasIPv4 = true
@@ -256,5 +267,5 @@ func (s *settings) describe(d device, w selector, addr netip.Addr) traits {
 		iface.MTU -= headers6
 	}
 	iface.Unicast, iface.Broadcast = airtimeOn(medium)
-	return traits{iface, medium, d.radio}
+	return traits{iface, medium, d.radio, d.rpFilter}
 }

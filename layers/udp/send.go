@@ -36,7 +36,10 @@ func (l *layer) Down(p *stack.Packet) {
 		l.write(k)
 	}
 	if !p.Addr.IsValid() {
-		p.Addr = k.broadcast
+		p.Addr = l.nextBroadcast(k, p.Class)
+		if k.prober != nil {
+			k.prober.broadcasting()
+		}
 	} else if k.radio.mode != "" {
 		l.followRates()
 	}

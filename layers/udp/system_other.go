@@ -5,6 +5,16 @@ package udp
 // loopbackBroadcasts is false where loopback carries multicast only.
 const loopbackBroadcasts = false
 
+// crossesSubnets is false where a unicast needs a route.
+const crossesSubnets = false
+
+// The system does not tell what it discards.
+type discardCounter struct{}
+
+func openDiscardCounter() *discardCounter     { return nil }
+func (*discardCounter) count() (uint64, bool) { return 0, false }
+func (*discardCounter) close()                {}
+
 func fastestConn(s *socket) conn { return newPortableConn(s) }
 
 func listDevices() ([]device, error) { return listInterfaces() }

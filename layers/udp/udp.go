@@ -3,7 +3,7 @@
 //
 // It finds the interfaces itself and follows them as they come, go and change
 // address. Neighbours are reached by IPv4 broadcast, or by IPv6 link-local
-// multicast where a node has no IPv4 address. Several nodes can share a machine.
+// multicast where IPv4 does not reach one. Several nodes can share a machine.
 //
 //	UDP(bind_port=5034;interfaces=wlan0@bw:2M,eth0;medium=auto;mtu=1500)
 //
@@ -52,6 +52,8 @@ type layer struct {
 	notes        []note        // About the interfaces.
 	open         bool          // Between Start and Stop.
 	standby      *stack.Timer
+	probers      map[string]*prober // By the name of the device.
+	discards     *discardCounter
 	ratesTimer   *stack.Timer
 	ratesNext    time.Duration // The radios are not asked for their rates before then.
 
@@ -74,7 +76,7 @@ type counters struct {
 	sent, sentBytes, received, receivedBytes *stack.Counter
 	sendErrors, receiveErrors, blocked       *stack.Counter
 	overflow, tooLarge, noInterface, foreign *stack.Counter
-	changes                                  *stack.Counter
+	changes, probes                          *stack.Counter
 }
 
 var _ interface {
@@ -106,7 +108,9 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		noInterface:   base.Counter("udp.dropped_no_interface"),
 		foreign:       base.Counter("udp.dropped_other_subnet"),
 		changes:       base.Counter("udp.interface_changes"),
+		probes:        base.Counter("udp.probes_sent"),
 	}}
+	l.probers = map[string]*prober{}
 	l.flush = l.endTurn
 	l.standby, l.ratesTimer = base.NewTimer(l.announce), base.NewTimer(l.askRates)
 	return l, nil
@@ -116,10 +120,12 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 // the node runs, and joins when one comes.
 func (l *layer) Start() error {
 	l.watcher = newWatcher(l) // Before the first look, so that no change is missed.
+	l.discards = openDiscardCounter()
 	err := l.apply(l.watcher.survey(l.list()))
 	if err != nil && len(l.links) == 0 {
 		l.watcher.events.close()
 		l.watcher.home.close()
+		l.discards.close()
 		return err
 	}
 	l.open = true
@@ -140,6 +146,8 @@ func (l *layer) Stop() {
 		k.closeAfterSending()
 	}
 	l.links, l.announced = nil, nil
+	l.dropIdleProbers()
+	l.discards.close()
 }
 
 // Wait returns when the layer's goroutines have ended.
