@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/topology"
 )
 
 // Diagnose says which interfaces are used or left out, and what may keep the node
@@ -24,6 +25,10 @@ func (l *layer) Diagnose() []string {
 				k.name, k.prefix, l.everyoneOn(k), (l.Now() - k.heardAt).Round(time.Second))
 		default:
 			say("Using %s as %s, sending to %s; nobody has been heard there.", k.name, k.prefix, l.everyoneOn(k))
+		}
+		if m := k.medium; m.Kind != wired && !k.dual {
+			say("%s sends unicasts at %sbit/s (%s) and broadcasts at %sbit/s (%s).", k.name,
+				topology.FormatBandwidth(m.Unicast.Bits), m.Unicast.Source, topology.FormatBandwidth(m.Broadcast.Bits), m.Broadcast.Source)
 		}
 		if k.self.Port() != l.port && l.inUse(k) {
 			say("Another node or program had port %d on %s, so unicasts come to port %d, which a firewall must let in too.",

@@ -84,5 +84,6 @@ func TestRadioAdvice(t *testing.T) {
 	if log := with(radio{mode: modeMesh}).logged(); log != "" {
 		t.Errorf("a mesh that does not forward gave %s", log)
 	}
-	contains(t, with(radio{mode: modeAdHoc, cell: "02:00:00:00:00:07", megahertz: 2412}).diagnosis(), "cell 02:00:00:00:00:07 at 2412 MHz", "wifi.bssid")
+	contains(t, with(radio{mode: modeAdHoc, cell: "02:00:00:00:00:07", megahertz: 2412}).diagnosis(), "cell 02:00:00:00:00:07 at 2412 MHz", "wifi.bssid",
+		"broadcasts at 1Mbit/s (assumed)")
 }

@@ -210,7 +210,7 @@ func (s *status) text() string {
 		}
 		parts = append(parts, cli.Table(rows))
 	}
-	if len(s.Interfaces) > 0 {
+	if len(parts) > 0 && len(s.Interfaces) > 0 { // With nobody heard, the advice lists them.
 		rows := [][]string{{"INTERFACE", "ADDRESS", "MEDIUM", "UNICAST", "BROADCAST"}}
 		for _, i := range s.Interfaces {
 			rows = append(rows, []string{i.Name, i.Address, i.Medium, i.Unicast.String(), i.Broadcast.String()})

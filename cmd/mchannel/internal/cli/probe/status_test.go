@@ -24,7 +24,7 @@ func TestKeysWithoutAValueAreThere(t *testing.T) {
 }
 
 func TestRatesAreShown(t *testing.T) {
-	s := newStatus(mchannel.Topology{Peers: make([]mchannel.Peer, 1)}, nil, []host.Medium{{
+	s := newStatus(mchannel.Topology{Peers: make([]mchannel.Peer, 2)}, nil, []host.Medium{{
 		Interface: "wlan0", Address: netip.MustParsePrefix("10.77.0.1/16"), Kind: "ad-hoc",
 		Unicast: host.Rate{Bits: 43_300_000, Source: "reported"}, Broadcast: host.Rate{Bits: 6e6, Source: "set"},
 	}})
