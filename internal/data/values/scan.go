@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/vmihailenco/msgpack/v5"
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 )
 
@@ -17,6 +18,7 @@ type scanner struct {
 	pos        int
 	sortMaps   bool
 	elements   int   // array elements and map entries seen
+	maps       int   // maps seen that have entries
 	shortTimes []int // offsets of 32-bit and 64-bit timestamps
 }
 
@@ -106,11 +108,15 @@ func (s *scanner) container(n uint64, isMap bool, depth int) error {
 		return err
 	}
 	s.elements += int(n)
+	if isMap && n > 0 {
+		s.maps++
+	}
 	first := s.pos
-	var entries [][]byte
+	var entries []entry
 	for range n {
 		start := s.pos
 		err := s.value(depth + 1)
+		key := s.data[start:s.pos]
 		if err == nil && isMap {
 			err = s.value(depth + 1)
 		}
@@ -118,14 +124,30 @@ func (s *scanner) container(n uint64, isMap bool, depth int) error {
 			return err
 		}
 		if isMap && s.sortMaps {
-			entries = append(entries, s.data[start:s.pos])
+			entries = append(entries, entry{key, s.data[start:s.pos]})
 		}
 	}
-	// No encoded key is a prefix of another, so whole entries sort by key.
-	if !slices.IsSortedFunc(entries, bytes.Compare) {
-		slices.SortFunc(entries, bytes.Compare)
-		copy(s.data[first:], bytes.Join(entries, nil))
+	return sortEntries(entries, s.data[first:s.pos])
+}
+
+type entry struct{ key, whole []byte }
+
+// sortEntries sorts a map's entries within the bytes that they take.
+func sortEntries(entries []entry, within []byte) error {
+	if len(entries) < 2 {
+		return nil
 	}
+	slices.SortFunc(entries, func(a, b entry) int { return bytes.Compare(a.key, b.key) })
+	sorted := make([]byte, 0, len(within))
+	for i, e := range entries {
+		if i > 0 && bytes.Equal(e.key, entries[i-1].key) {
+			var key any
+			_ = msgpack.Unmarshal(e.key, &key) // It only names the key.
+			return fmt.Errorf("two fields or entries have the key %v, so one would be lost", key)
+		}
+		sorted = append(sorted, e.whole...)
+	}
+	copy(within, sorted)
 	return nil
 }
 

@@ -1,6 +1,7 @@
 // Package values encodes structured values as MessagePack. It is the only
 // package that may call the msgpack library, which trusts the lengths that its
-// input claims: five bytes can make it take gigabytes.
+// input claims: five bytes can make it take gigabytes. It also cuts numbers to fit
+// and drops some fields, where this package gives an error.
 //
 // The one extension type allowed is the timestamp, so msgpack.RegisterExt and
 // the "intern" field option cannot be used.
@@ -17,8 +18,7 @@ import (
 const (
 	// maxDepth is how deeply arrays, maps and structs may nest.
 	maxDepth = 100
-	// maxMemory bounds the number of elements times the size of the largest
-	// element that the target has, since one byte of nil can stand for any struct.
+	// maxMemory bounds a decoded value, since one byte of nil can stand for any struct.
 	maxMemory = 512 << 20
 )
 
@@ -29,9 +29,14 @@ var errDepth = fmt.Errorf("the value nests more than %d deep, or contains itself
 // encoded keys.
 func Marshal(v any) (data []byte, err error) {
 	defer explain(&err, "encode", v)
-	if tooDeep(reflect.ValueOf(v), 0) {
-		return nil, errDepth
+	if err := sendable(reflect.ValueOf(v), 0); err != nil {
+		return nil, err
 	}
+	return encode(v)
+}
+
+func encode(v any) (data []byte, err error) {
+	defer catch(&err)
 	var buf bytes.Buffer
 	enc := msgpack.GetEncoder()
 	enc.Reset(&buf)
@@ -53,23 +58,30 @@ func Marshal(v any) (data []byte, err error) {
 // Fields that v lacks are skipped. After an error v may be partly filled.
 func Unmarshal(data []byte, v any) (err error) {
 	defer explain(&err, "decode", v)
+	defer catch(&err)
 	s, err := scan(data, false)
 	if err != nil {
 		return err
 	}
-	if size := widest(reflect.TypeOf(v)); uint64(s.elements) > maxMemory/size {
-		return fmt.Errorf("%d elements of up to %d bytes could take more than %d MiB", s.elements, size, maxMemory>>20)
+	if target := reflect.ValueOf(v); target.IsValid() {
+		if err := fits(data, target); err != nil {
+			return err
+		}
 	}
 	// A pooled decoder would keep the buffer of the largest string it ever read.
 	return msgpack.NewDecoder(bytes.NewReader(widenTimes(data, s.shortTimes))).Decode(v)
 }
 
-// explain, deferred, names the failed step and turns a panic into an error. The
-// library panics on some input, such as an array used as the key of a map.
-func explain(err *error, verb string, v any) {
+// catch, deferred, turns a panic into an error. The library panics on some input,
+// such as an array used as the key of a map.
+func catch(err *error) {
 	if p := recover(); p != nil {
 		*err = fmt.Errorf("%v", p)
 	}
+}
+
+// explain, deferred, names the failed step.
+func explain(err *error, verb string, v any) {
 	if *err != nil {
 		*err = fmt.Errorf("cannot %s %T: %w", verb, v, *err)
 	}
