@@ -14,12 +14,14 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
 // Conn is a stream. It is the [net.Conn] that Dial and Accept return, and its
 // methods are safe from any goroutine.
 type Conn struct {
+	access
 	flow          *flow
 	quic          *quic.Conn
 	stream        *quic.Stream
@@ -38,6 +40,25 @@ type Conn struct {
 	shut       bool  // CloseWrite was called.
 	closed     bool
 	peerClosed bool
+}
+
+// The tunnel reaches this with friend.Of.
+type access = friend.Access[internals]
+
+type internals struct {
+	// Ended is closed once nothing more can be sent or arrive. Bytes may still be unread.
+	Ended <-chan struct{}
+	// Failure then says why, unless the peer has closed the stream and all its bytes are here.
+	Failure func() error
+}
+
+func (c *Conn) failure() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.peerClosed && c.readErr == io.EOF { //nolint:errorlint // As in pump.
+		return nil
+	}
+	return fault("read", c.remote, c.flow.explain(context.Cause(c.quic.Context())))
 }
 
 // ending is the way in which the application's use of a stream ended.

@@ -116,6 +116,7 @@ func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string)
 		flow: f, quic: qc, stream: s, local: Addr{e.self, service}, remote: Addr{friend.Of(e.node).Member(f.peer), service},
 		arrived: newSignal(), taken: newSignal(), turn: make(chan struct{}, 1), released: make(chan ending, 1),
 	}
+	*friend.Of(&c.access) = internals{qc.Context().Done(), c.failure}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.closing {

@@ -76,10 +76,13 @@ func (c lost) Write([]byte) (int, error) {
 }
 
 func TestErrorThatOnlyAWriteSeesIsPassedOn(t *testing.T) {
-	for _, errno := range []error{syscall.ECONNRESET, syscall.ETIMEDOUT, syscall.EHOSTUNREACH, syscall.ENETUNREACH} {
+	const wsaConnAborted, wsaConnReset, wsaTimedOut = 10053, 10054, 10060 // Of Windows.
+	for _, errno := range []syscall.Errno{
+		syscall.ECONNRESET, syscall.ETIMEDOUT, syscall.EHOSTUNREACH, syscall.ENETUNREACH, wsaConnAborted, wsaConnReset, wsaTimedOut,
+	} {
 		outer, inner := net.Pipe()
 		go func() { _, _ = io.WriteString(outer, "question") }()
-		if err := carry(newSide(lost{err: errno}), newSide(inner)); !errors.Is(err, errno) {
+		if err := carry(newSide(lost{outer, errno}), newSide(inner)); !errors.Is(err, errno) {
 			t.Errorf("after %q the error is %v", errno, err)
 		}
 		if inner.SetDeadline(time.Time{}) == nil {
@@ -114,6 +117,20 @@ type firstEnd struct {
 
 func (c firstEnd) CloseWrite() error { c.ends <- "clean"; return nil }
 func (c firstEnd) Abort()            { c.ends <- "reset" }
+
+func TestClosingConnectionOutlastsAnInterrupt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, interrupt := context.WithCancel(t.Context())
+		client, near := net.Pipe()
+		service, far := net.Pipe()
+		interrupt()
+		time.AfterFunc(time.Millisecond, func() { _ = client.Close() })
+		time.AfterFunc(time.Second, func() { _ = service.Close() })
+		if err := Join(ctx, near, far); err != nil {
+			t.Error(err)
+		}
+	})
+}
 
 func TestCleanEndDoesNotOvertakeAFailedWrite(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

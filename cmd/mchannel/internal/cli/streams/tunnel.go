@@ -74,6 +74,10 @@ func Forward(ctx context.Context, env *cli.Env, o DialOptions, address, target s
 	return nil
 }
 
+// lastWord is how long the node stays after a connection has ended. Nothing acknowledges a
+// stream's last packet, and the first hop repairs its loss only while the node runs.
+const lastWord = 500 * time.Millisecond
+
 // carry joins each of l's connections to one that it dials.
 func (n *node) carry(ctx context.Context, l net.Listener, verbose bool, dial func(context.Context) (net.Conn, error)) {
 	n.serve(ctx, l, func(ctx context.Context, near net.Conn) {
@@ -89,6 +93,7 @@ func (n *node) carry(ctx context.Context, l net.Listener, verbose bool, dial fun
 			n.env.Notef("carrying a connection from %s to %s", near.RemoteAddr(), far.RemoteAddr())
 		}
 		err = tunnel.Join(ctx, near, far)
+		defer time.Sleep(lastWord) // The node closes only after its handlers.
 		if err != nil && ctx.Err() != nil {
 			n.env.Notef("cut off the connection from %s, with anything that was on its way", near.RemoteAddr())
 		} else if err != nil {
