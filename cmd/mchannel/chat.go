@@ -115,6 +115,9 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 		if err := settings.Check(); err != nil {
 			return err
 		}
+		if err := settings.CheckStack(); err != nil {
+			return err
+		}
 		if folder, err := os.UserConfigDir(); err == nil {
 			c.options.NameFile = filepath.Join(folder, "mchannel", "chat-name")
 		}

@@ -11,6 +11,23 @@ import (
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
 
+func TestChatFindsABadStackBeforeItAsksForAName(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	for setting, want := range map[string]string{
+		"STACK=UDP:JOLSR:OMOLZR":                        `unknown layer "OMOLZR"`,
+		"STACK=UDP:OMOLSR":                              "below it",
+		"STACK=UDP(bind_port=x):JOLSR:UNICAST:OMOLSR":   "bind_port",
+		"STACK=UDP:JOLSR:UNICAST:OMOLSR:FRAG(colour=1)": "colour",
+		"STACK=UDP(":                          "STACK",
+		"MULTICAST_PROTOCOL=OMOLSR(colour=1)": "MULTICAST_PROTOCOL",
+		"PEERS=ana:x":                         "PEERS",
+	} {
+		m.run(cli.ExitBadInput, "chat", "--no-browser", "--set", setting).printedOnly("").notes(want)
+	}
+	m.start(nil, "chat", "--no-browser", "--set", "STACK=UDP:WAN:JOLSR:UNICAST:FLOOD").prints("http://")
+}
+
 func TestChatAndPipeShareAGroup(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t)

@@ -106,6 +106,22 @@ func TestGapIsShown(t *testing.T) {
 	})
 }
 
+func TestMessageWaitsWhileAllAreOutOfReach(t *testing.T) {
+	inRig(t, mchannel.Config{}, func(r *rig) {
+		r.network.Cut(1, 2)
+		r.until("both are away", func() bool { return r.members(r.ana)[0].Away && r.members(r.ana)[1].Away })
+		must(0, r.ana.Say(room, "later", false))
+		time.Sleep(time.Minute)
+		if d := last(r.ana, kindText).Delivery; d.Expected != 2 || d.Reached != 0 || d.Done {
+			r.Fatalf("the message shows %+v", d)
+		}
+		r.network.Mend(1, 2)
+		r.until("it has reached both", func() bool {
+			return last(r.ana, kindText).Delivery.Reached == 2 && last(r.eva, kindText).Text == "later"
+		})
+	})
+}
+
 func TestRestartIsNoReturn(t *testing.T) {
 	inRig(t, mchannel.Config{}, func(r *rig) {
 		r.network.Crash(3)
