@@ -114,7 +114,7 @@ func (s *synchroniser) behind(k *linkset.Link) {
 }
 
 func (s *synchroniser) ahead(k *linkset.Link, r *record) {
-	if !k.Full() {
+	if !k.ControlFull() {
 		s.sendRecords(k, r)
 	}
 }
@@ -159,7 +159,7 @@ func (s *synchroniser) ask() {
 		}
 		// Only in a crowd has it had the time to be heard of, with all behind it.
 		k.Digest.New = k.Digest.New && k.Symmetric && (!s.knows(k) || !k.Port.Crowded())
-		if (k.Digest.MustSync || k.Digest.New) && k.Symmetric && !k.Suspect() && !k.Full() {
+		if (k.Digest.MustSync || k.Digest.New) && k.Symmetric && !k.Suspect() && !k.ControlFull() {
 			candidates = append(candidates, k)
 		}
 	}

@@ -53,7 +53,7 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 		x.count.malformed.Add(1)
 		return
 	}
-	if k.Full() {
+	if k.ControlFull() {
 		return // An earlier answer may still be on its way.
 	}
 	// Only a neighbour that hears this node asks. An advert without the link would make

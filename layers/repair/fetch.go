@@ -260,7 +260,10 @@ func (s *stream) appendMissing(b []byte) []byte {
 }
 
 // The flags of a stream position.
-const positionAdmitted = 1
+const (
+	positionAdmitted = 1 << iota
+	positionEnded    // The last packet is the end mark.
+)
 
 // handlePosition takes the sender's word on where this node's part of its stream
 // starts, and on what it no longer has.
@@ -278,6 +281,9 @@ func (g *group) handlePosition(from stack.NodeID, r *wire.Reader) {
 		return
 	}
 	s.highest = max(s.highest, s.widen(last))
+	if flags&positionEnded != 0 {
+		s.endAt = s.widen(last)
+	}
 	if !s.started() && flags&positionAdmitted == 0 {
 		s.notFor = max(s.notFor, s.widen(last))
 		s.dropHeld(s.notFor)

@@ -88,11 +88,14 @@ func addRoundTrip(to *rtt.Estimator, sample time.Duration) {
 	}
 }
 
+// calmTime is how long word of a long queue is heeded.
+const calmTime = 5 * time.Second
+
 // timeout returns how long to wait for an answer. Round trips that were measured in long
 // queues, or across an outage, say nothing once no packet has been marked for a while.
 func (l *layer) timeout(roundTrip *rtt.Estimator, first time.Duration) time.Duration {
-	const calmTime, calmTimeout = 5 * time.Second, 2 * time.Second
-	if l.congestedAt == 0 || l.Now() > l.congestedAt+calmTime {
+	const calmTimeout = 2 * time.Second
+	if l.Now() >= l.calmAt {
 		return min(roundTrip.Timeout(first), max(first, calmTimeout))
 	}
 	return roundTrip.Timeout(first)
@@ -120,7 +123,13 @@ func (s *sender) measure() {
 	if !keeping && fastest > 0 {
 		slowest = fastest - 1 // With everyone behind, the network is what is slow.
 	}
+	if s.timed != 0 && slowest >= s.timed {
+		addRoundTrip(&s.roundTrip, now-s.timedAt)
+	}
 	slowest = max(slowest, s.stable())
+	if slowest >= s.timed {
+		s.timed = 0
+	}
 
 	if slowest > s.lowestAcked && 2*float64(s.last-s.lowestAcked) >= s.window && slowest > s.recoveryPoint {
 		if gained := float64(slowest - s.lowestAcked); s.window < s.threshold {
@@ -132,16 +141,12 @@ func (s *sender) measure() {
 		s.window = min(s.window, maxWindow, halfHistory)
 	}
 	s.lowestAcked = slowest
-	if s.timed != 0 && s.lowestAcked >= s.timed {
-		addRoundTrip(&s.roundTrip, now-s.timedAt)
-		s.timed = 0
-	}
 }
 
 // congested handles a member's report that packets up to seq were delayed.
 func (s *sender) congested(m *member, seq uint64) {
 	l := s.group.layer
-	m.congestedUntil, l.congestedAt = l.Now()+20*minStall, l.Now()
+	m.congestedUntil, l.calmAt = l.Now()+20*minStall, l.Now()+calmTime
 	if slices.Contains(s.leftOut, m) {
 		return
 	}

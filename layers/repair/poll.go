@@ -129,6 +129,9 @@ func (s *sender) schedule() {
 	s.urgent = s.anyLacks(s.awaited)
 	if s.anyLacks(s.last) {
 		s.timer.By(s.statusAt())
+		if l.Now() < l.calmAt {
+			s.timer.By(l.calmAt) // The timeout shrinks then.
+		}
 	} else {
 		s.tries, s.remindAt = 0, stack.Never
 		if s.told+worthNotice < s.stable() {
@@ -154,7 +157,7 @@ func (s *sender) tick() {
 	h := s.status()
 	switch {
 	case len(silent) > 0 && now >= s.statusAt():
-		if s.tries >= 2 {
+		if s.tries >= 2 || s.tries == 1 && now >= s.polledAt+time.Second {
 			h.flags |= dataDirect // A member on the way may be what loses the answers,
 			// or the multicast may be what fails.
 			for _, id := range silent[:min(len(silent), maxTold/(1+l.crowding()))] {

@@ -45,11 +45,11 @@ type layer struct {
 	keptBytes int // Others' packets that are delivered and not stable.
 	heldBytes int // Others' packets that wait for earlier ones.
 	rider
-	nackDelay   nackDelay
-	supplies    delivery.RoundRobin
-	scratch     []byte
-	probe       stack.Envelope // For asking below, without an allocation.
-	congestedAt time.Duration  // When there was last word of a long queue.
+	nackDelay nackDelay
+	supplies  delivery.RoundRobin
+	scratch   []byte
+	probe     stack.Envelope // For asking below, without an allocation.
+	calmAt    time.Duration  // calmTime after the last word of a long queue.
 
 	malformed, duplicates, overflow, requests, resent, skipped, polls *stack.Counter
 }
@@ -126,7 +126,7 @@ func (l *layer) Up(p *stack.Packet) {
 		return
 	}
 	if p.Flags&stack.Congested != 0 {
-		l.congestedAt = l.Now()
+		l.calmAt = l.Now() + calmTime
 	}
 	switch kind[0] {
 	case typePass:

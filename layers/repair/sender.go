@@ -98,8 +98,8 @@ func (s *sender) keep(p *stack.Packet, h *header, o *delivery.SendOptions) {
 // status returns the header that tells how far the stream has got.
 func (s *sender) status() header {
 	h := header{flags: s.group.layer.riderFlag(), incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
-	if newest := s.find(s.last); newest != nil {
-		h.flags |= newest.flags & dataEnd
+	if s.group.leaving {
+		h.flags |= dataEnd
 	}
 	return h
 }

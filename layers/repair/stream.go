@@ -34,7 +34,7 @@ type stream struct {
 	notFor     uint64           // Until it has started: packets up to here are known not to be for this node.
 	firstOwed  uint64           // Earlier packets are older than its joining.
 	highest    uint64           // The newest that is known to exist.
-	endAt      uint64           // The end mark, if a status has named it. Losing that alone is no gap.
+	endAt      uint64           // The end mark, if the sender has named it. Losing that alone is no gap.
 	stable     uint64           // The sender has settled all up to here.
 	lostUpTo   uint64           // What is missing up to here cannot be had.
 	skipped    uint64           // Packets that the layers above are still to be told of.

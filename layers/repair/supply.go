@@ -150,6 +150,9 @@ func (s *sender) sendPosition(to stack.NodeID, incarnation uint32) {
 	if m := s.byPeer[s.group.roster.Find(to, incarnation)]; m != nil && m.start != 0 {
 		flags, start = positionAdmitted, m.start
 	}
+	if s.group.leaving {
+		flags |= positionEnded
+	}
 	b := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(s.group.start(typePosition), s.group.incarnation), incarnation)
 	b = append(b, flags)
 	for _, seq := range []uint64{start, 0, s.stable(), s.last} {

@@ -134,6 +134,9 @@ func (l *Link) Full() bool {
 	return full
 }
 
+// ControlFull is Full for control packets, which overtake data however much of it waits.
+func (l *Link) ControlFull() bool { return l.urgent.Len() >= fullQueue }
+
 func (l *Link) inFlight() int { return l.flight.Len() + l.recent() }
 
 // Send sends p to the neighbour, in order and until it arrives or the link fails.
