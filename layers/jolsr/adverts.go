@@ -128,6 +128,8 @@ func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arriv
 	case !r.forwarded && linkset.Seconds(a.Now()) <= r.installedAt+2 && (how == synced || k.Neighbour.Selector(a.Now())):
 		r.forwarded = true
 		a.flooder.forward(raw)
+	case k.Port.Moving():
+		r.forwarded = true // There is no air to spare, so the first copy decides, as in section 3.4.1.
 	}
 }
 

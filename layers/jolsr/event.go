@@ -24,12 +24,13 @@ const (
 // Polls sense the links (eventsensor.go), messages go out when something has changed
 // (eventpacer.go), and digests find what a node has missed (eventsync.go).
 func newEventMode(l *layer, given settings) mode {
+	motion := &motion{env: l.env, links: l.links, topology: &l.topology, publisher: &l.publisher, lazyTimer: l.NewTimer(l.publisher.review)}
 	pacer := &eventPacer{
-		env: l.env, links: l.links, hellos: &l.hellos, publisher: &l.publisher, topology: &l.topology,
+		env: l.env, motion: motion, links: l.links, hellos: &l.hellos, publisher: &l.publisher, topology: &l.topology,
 		leastRest: given.restPeriod, helloAt: -maxRestPeriod, helloGap: minHelloGap, advertGap: 2 * minAdvertGap,
 	}
 	sync := &synchroniser{exchange: &l.exchange, pacer: pacer, mprs: &l.mprs, syncedAt: -time.Hour}
-	sensor := &eventSensor{env: l.env, links: l.links, mprs: &l.mprs, publisher: &l.publisher, sync: sync, changed: (*wiring)(l).linkChanged}
+	sensor := &eventSensor{env: l.env, motion: motion, links: l.links, mprs: &l.mprs, publisher: &l.publisher, sync: sync, changed: (*wiring)(l).linkChanged}
 	pacer.sensor, pacer.sync, pacer.helloTimer, pacer.mprTimer = sensor, sync, l.NewTimer(pacer.sendHello), l.NewTimer(l.mprs.review)
 	sync.syncTimer, sync.offerTimer = l.NewTimer(sync.ask), l.NewTimer(sync.offerDigest)
 	l.station.Watcher = sensor

@@ -24,6 +24,7 @@ type eventPacer struct {
 	topology  *topologySet
 	sensor    *eventSensor
 	sync      *synchroniser
+	*motion
 
 	helloTimer, mprTimer  *stack.Timer
 	helloAt, fullAt       time.Duration // When the last HELLO or beacon, and the last HELLO, went out.
@@ -70,10 +71,18 @@ func (t *turn) take(links *linkset.Set, last time.Duration, timer *stack.Timer) 
 }
 
 func (p *eventPacer) restPeriod() time.Duration {
-	return max(p.leastRest, min(time.Duration(p.links.Crowd())*beaconSpacing, maxRestPeriod/2))
+	least := p.leastRest
+	if p.moving() {
+		least /= 2 // Beacons show who is still in range.
+	}
+	return max(least, min(time.Duration(p.links.Crowd())*beaconSpacing, maxRestPeriod/2))
 }
 
 func (p *eventPacer) helloSoon() {
+	if p.period > 0 && p.helloCanWait() {
+		p.hellosOwed = max(p.hellosOwed, 1)
+		return
+	}
 	if p.period > 0 || p.helloTimer.Deadline() == stack.Never {
 		p.helloAfter(p.links.Spaced(p.helloGap))
 	}
@@ -99,7 +108,7 @@ func (p *eventPacer) sendHello() {
 	} else {
 		p.helloGap = minHelloGap
 	}
-	full := p.period < p.restPeriod()/2 && p.links.Round() < firstPeriod/8
+	full := p.period < p.restPeriod()/2 && p.links.Round() < firstPeriod/8 && !p.moving()
 	p.period = min(max(2*p.period, firstPeriod, p.links.Spaced(firstPeriod/4), 10*p.links.Round()), p.restPeriod())
 	p.helloTurn.waiting = false
 	p.send(p.Now(), full)
@@ -128,7 +137,10 @@ func (p *eventPacer) send(due time.Duration, full bool) {
 	p.hellos.send(due-now+p.period, p.sync.nextDigest(), validity)
 }
 
-func (p *eventPacer) mprsSoon() { p.mprTimer.By(p.Now() + minHelloGap/2 + 2*p.links.Round()) }
+func (p *eventPacer) mprsSoon() {
+	p.mprTimer.By(p.Now() + minHelloGap/2 + 2*p.links.Round())
+	p.reviewDetours()
+}
 
 func (p *eventPacer) takeAdvertTurn(sentAt time.Duration, timer *stack.Timer) bool {
 	return p.advertTurn.take(p.links, sentAt, timer)
@@ -149,6 +161,7 @@ func (p *eventPacer) advertDue(urgent bool) time.Duration {
 }
 
 func (p *eventPacer) advertSent(pause time.Duration) {
+	p.endWait()
 	if pause < 2*p.advertGap {
 		p.advertGap = min(2*p.advertGap, maxAdvertGap)
 	} else {

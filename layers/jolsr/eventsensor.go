@@ -33,6 +33,7 @@ type eventSensor struct {
 	mprs      *mprSet
 	publisher *publisher
 	sync      *synchroniser
+	motion    *motion
 	changed   func(k *linkset.Link, failing bool)
 }
 
@@ -119,7 +120,9 @@ func (s *eventSensor) confirm(k *linkset.Link) { s.links.SetSymmetric(k, stack.N
 func (s *eventSensor) linkUp(k *linkset.Link) {
 	k.Sensing.Failed, k.Sensing.Since, k.Cost = false, s.Now(), measuredCost(k)
 	s.expectBeacon(k, s.mode.restPeriod())
-	k.Measure(2)
+	if !s.motion.moving() {
+		k.Measure(2)
+	}
 	s.sync.linkUp(k)
 }
 
@@ -140,7 +143,10 @@ func (s *eventSensor) Answered(h *hop.Link) {
 func (s *eventSensor) Suspected(h *hop.Link) {
 	if k := linkset.Of(h); k.Symmetric {
 		s.count.suspected.Add(1)
-		s.station.ProbeFast()
+		if s.motion.moving() && s.motion.hasDetour(k.ID) {
+			k.GiveUp()
+			return
+		}
 		k.Cost = routing.CostSuspect
 		s.changed(k, true)
 	}

@@ -39,6 +39,7 @@ func (s *synchroniser) versionsChanged() { s.offerTimer.By(s.Now() + s.scaled(2*
 func (s *synchroniser) advertChanged(from stack.NodeID, old, a *advert.Advert) {
 	if s.links.Neighbours[from] != nil {
 		s.mprs.invalidate() // The selection heeds the costs of the neighbours' links.
+		s.pacer.reviewDetours()
 	}
 	for _, link := range a.Links {
 		if link.Cost != routing.CostSuspect || old == nil {
@@ -48,7 +49,13 @@ func (s *synchroniser) advertChanged(from stack.NodeID, old, a *advert.Advert) {
 		if link.To == s.ID {
 			suspect, test = s.links.Neighbours[from], (*linkset.Link).Check
 		}
-		if was := old.LinksTo(link.To); suspect == nil || len(was) > 0 && was[len(was)-1].Cost == routing.CostSuspect {
+		if was := old.LinksTo(link.To); len(was) > 0 && was[len(was)-1].Cost == routing.CostSuspect {
+			continue
+		}
+		if s.links.Neighbours[from] != nil && link.To != s.ID {
+			s.station.NoteBreak(link.To)
+		}
+		if suspect == nil {
 			continue
 		}
 		for _, k := range suspect.Links {
@@ -68,7 +75,7 @@ func (s *synchroniser) offerDigest() {
 		return
 	}
 	for k := range s.links.All {
-		if k.Symmetric && s.offeredAt < changedAt && (now < k.Sensing.Since+overdue || k.Cost > routing.CostUnit || k.Port.Contended()) {
+		if k.Symmetric && s.offeredAt < changedAt && !k.Port.Moving() && (now < k.Sensing.Since+overdue || k.Cost > routing.CostUnit || k.Port.Contended()) {
 			s.pacer.helloAfter(s.scaled(2 * maxHelloGap))
 			return
 		}
@@ -88,6 +95,9 @@ func (s *synchroniser) heardDigest(k *linkset.Link, sum uint32) {
 	if s.topology.hasDigest(sum) {
 		k.Digest.DiffersAt, k.Digest.Fresh = 0, false
 		return
+	}
+	if k.Port.Moving() && s.Now() < s.syncedAt+lazyGap/2 {
+		return // Some advert is always under way.
 	}
 	k.Digest.Sum, k.Digest.HeardAt, k.Digest.Fresh = sum, s.Now(), true
 	s.askSoon()
@@ -171,7 +181,7 @@ func (s *synchroniser) ask() {
 	best.Digest.New, s.syncedAt = false, now
 	// The answer will most likely settle the others too; if not, their next digests say so.
 	for k := range s.links.All {
-		k.Digest.MustSync, k.Digest.DiffersAt, k.Digest.New = false, 0, k.Digest.New && k.Port.Crowded()
+		k.Digest.MustSync, k.Digest.DiffersAt, k.Digest.New = false, 0, k.Digest.New && !s.knows(k)
 		if k.Digest.New {
 			s.askSoon()
 		}

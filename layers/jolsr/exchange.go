@@ -75,8 +75,12 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 	if k.Port.Crowded() && slices.Contains(differing, x.topology.self) {
 		x.publisher.repeat()
 	}
+	// Where floods are many, the difference is most likely only one that is under way.
+	if request[0]&askBack == 0 || !x.settled() && (k.Port.Crowded() || k.Port.Moving()) {
+		return
+	}
 	for i, sum := range sums {
-		if theirs := binary.BigEndian.Uint32(request[1+4*i:]); request[0]&askBack != 0 && theirs != sum && theirs != 0 && x.settled() {
+		if theirs := binary.BigEndian.Uint32(request[1+4*i:]); theirs != sum && theirs != 0 {
 			x.request(k, 0)
 			break
 		}

@@ -94,6 +94,7 @@ func (f *forwarder) route(p *stack.Packet, from *linkset.Link, since time.Durati
 	case f.parked.Len() >= maxParked || f.Now() >= since+parkLimit:
 		drop(p, f.count.noRoute)
 	default:
+		f.mode.detoured()
 		f.parked.Push(parkedPacket{p, since})
 		f.routes.wakeBy(f.Now() + parkRetry)
 	}
@@ -127,6 +128,7 @@ func (f *forwarder) spread(p *stack.Packet) {
 			chosen = append(chosen, k)
 			f.flows.NoteLoad(k, p)
 		} else {
+			f.mode.detoured()
 			f.originate(packet.Routed, id, p.Clone())
 		}
 	}
@@ -165,6 +167,7 @@ func (f *forwarder) reroute(k *linkset.Link, p *stack.Packet) {
 		return
 	}
 	f.count.rerouted.Add(1)
+	f.mode.detoured()
 }
 
 // receive relays a packet with a routing header. If it is for this node, receive takes

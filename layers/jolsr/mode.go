@@ -63,6 +63,10 @@ type pacer interface {
 	// beaconSoon has one sent early, and restPeriod returns the time between two at rest.
 	beaconSoon()
 	restPeriod() time.Duration
+	// advertCanWait reports whether the advert's changes matter too little to be sent yet. If so,
+	// the mode has them reviewed later. detoured says that a packet could not go where adverts led it.
+	advertCanWait() bool
+	detoured()
 	// advertDue returns by when a changed advert goes out, or stack.Never to leave that
 	// as it is. advertSent takes the pause between the last two.
 	advertDue(urgent bool) time.Duration

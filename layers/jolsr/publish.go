@@ -46,7 +46,13 @@ const (
 // because packets are being lost.
 func (p *publisher) changed(urgent bool) {
 	p.routes.invalidate(urgent)
-	p.timer.By(p.mode.advertDue(urgent))
+	p.schedule(urgent)
+}
+
+func (p *publisher) schedule(urgent bool) {
+	if !p.mode.advertCanWait() {
+		p.timer.By(p.mode.advertDue(urgent))
+	}
 }
 
 // restart has the next advert sent in full, since others may have dropped the last.
@@ -55,7 +61,7 @@ func (p *publisher) restart() { p.deltas = p.mode.fullEvery }
 // review has an advert sent if it would differ from the last.
 func (p *publisher) review() {
 	if p.next() != p.topology.self.advert {
-		p.timer.By(p.mode.advertDue(false))
+		p.schedule(false)
 	}
 }
 
@@ -66,7 +72,7 @@ func (p *publisher) state() (sentAt time.Duration, pending bool) {
 
 // mention publishes at once if the last advert lacks a neighbour, and was not just sent.
 func (p *publisher) mention(id stack.NodeID) {
-	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap+3*p.flooder.links.Round() {
+	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap+3*p.flooder.links.Round() && !p.mode.advertCanWait() {
 		due, pending := p.timer.Deadline(), p.timer.Deadline() < p.refreshAt
 		p.publish()
 		if pending {
@@ -107,6 +113,9 @@ func (p *publisher) publish() {
 		p.count.updates.Add(1)
 		if !p.sendDelta(old, a) {
 			p.deltas, p.mustBeFull = 0, false
+			if old == nil {
+				p.restart() // Should the first collide, nobody could use the DELTAs after it.
+			}
 			p.eachPart(a, p.mode.advertValidity, p.flooder.queue)
 			p.refreshAt = now + p.mode.refreshIn()
 		}

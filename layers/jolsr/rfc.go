@@ -58,6 +58,8 @@ func (*rfcMode) confirm(*linkset.Link)                             {}
 func (*rfcMode) linkUp(*linkset.Link)                              {}
 func (*rfcMode) woke()                                             {}
 func (*rfcMode) advanceBeacon() bool                               { return false }
+func (*rfcMode) advertCanWait() bool                               { return false }
+func (*rfcMode) detoured()                                         {}
 func (*rfcMode) beaconSoon()                                       {}
 func (*rfcMode) mprsSoon()                                         {}
 func (*rfcMode) advertSent(time.Duration)                          {}

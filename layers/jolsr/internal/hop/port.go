@@ -194,7 +194,7 @@ func (p *Port) sendNext() (sent, blocked bool) {
 
 	var poll, more bool
 	for _, l := range p.touched {
-		poll = poll || p.windowed(len(p.touched)) && l.windowFilling() || p.breaking() && l.wantsPoll()
+		poll = poll || p.windowed(len(p.touched)) && l.windowFilling() || p.breaking() && !p.Crowded() && l.wantsPoll()
 	}
 	for i, l := range p.touched {
 		more = l.sentData(d.stamp, poll, l.watched(), answerSpread(len(p.touched))) && (i == 0 || more)

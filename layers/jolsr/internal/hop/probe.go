@@ -24,7 +24,7 @@ func (l *Link) Check() {
 // worth it again and again while nodes move.
 func (l *Link) Doubt() {
 	now := l.station.node.Now()
-	if now >= l.doubtAt && (now >= l.station.fastUntil || !l.Port.Contended()) {
+	if now >= l.doubtAt && (!l.Port.breaking() && !l.Port.Moving() || !l.Port.Contended()) {
 		l.doubtAt, l.beaconAt = now+lostAfter, min(l.beaconAt, now+l.Port.probeDelay())
 		l.timer.By(l.beaconAt)
 	}
@@ -104,7 +104,8 @@ func (l *Link) answered(echo int64) {
 	}
 	l.unanswered, l.trial, l.retryAt, l.health = 0, 0, stack.Never, healthy
 	l.extraProbes = max(0, l.extraProbes-1)
-	if l.flight.Len() > 0 || l.overheard.Len() > 0 && l.watched() || l.Port.windowed(len(l.Port.links)) && 2*l.recent() >= l.window || l.extraProbes > 0 {
+	unicasts := l.flight.Len() > 0 && (!l.roaming() || l.flight.At(0).stamp <= echo || l.flight.At(0).tries > 0)
+	if unicasts || l.overheard.Len() > 0 && l.watched() || l.Port.windowed(len(l.Port.links)) && 2*l.recent() >= l.window || l.extraProbes > 0 {
 		l.tailAt = min(l.tailAt, l.station.node.Now()+max(l.retry(), min(2*l.gap, steadyTail)*time.Duration(min(l.unpolled, 1))))
 		l.timer.By(l.tailAt)
 	}
@@ -120,6 +121,9 @@ func (l *Link) pollLimit() int {
 	rounds := max(int(math.Ceil(math.Log(1e-3)/math.Log(1-success))), 6)
 	if l.Port.Contended() {
 		rounds = min(rounds/2, 12)
+		if l.drifted() {
+			rounds /= 3
+		}
 	}
 	if l.heardAt > l.askedAt {
 		rounds *= 2 // It is there, and may only be busy.
@@ -150,19 +154,22 @@ func (l *Link) retryPoll() {
 			return
 		}
 	case (l.unanswered > 2*limit || l.Port.Contended() && l.unanswered > limit+2) && s.node.Now()-l.askedAt >= lostAfter:
-		l.lose()
+		l.GiveUp()
 		return
 	case l.unanswered > limit && l.health == healthy:
 		l.health = suspect
+		s.brokeAt = s.node.Now()
+		s.NoteBreak(l.ID)
 		s.Watcher.Suspected(l)
 	}
-	if l.health != closed {
+	if l.health != closed && l.unanswered > 0 {
 		l.poll()
 		s.kick(l.Port) // The port does not wait for a link that has to be asked twice.
 	}
 }
 
-func (l *Link) lose() {
+// GiveUp ends the polls of a link, as if it had left them all unanswered.
+func (l *Link) GiveUp() {
 	l.unanswered, l.extraProbes, l.health, l.retryAt = 0, 0, healthy, stack.Never
 	l.station.Watcher.Lost(l)
 }

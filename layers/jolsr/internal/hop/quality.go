@@ -150,7 +150,7 @@ const reportPoor = 0x80
 // NearlyPerfect reports whether the link loses no more than collisions explain.
 func (l *Link) NearlyPerfect() bool {
 	r := l.Report()
-	return r == Perfect || l.Port.Crowded() && r[0] >= 240 && r[1]&reportPoor == 0
+	return r == Perfect || (l.Port.Crowded() || l.Port.Moving()) && r[0] >= 240 && r[1]&reportPoor == 0
 }
 
 // Report returns how this end hears the link.

@@ -24,6 +24,7 @@ type notices struct {
 	noticeAt  time.Duration
 	noticeGap time.Duration
 	noticed   int     // Since the last item.
+	told      bool    // Some frame has carried the position since the last item or notice.
 	flowing   bool    // The listeners have been told to expect more.
 	risk      float64 // That one listener misses one frame.
 
@@ -45,15 +46,12 @@ const (
 // positionEnds, a flag of a position, says that the flow has paused.
 const positionEnds = 1
 
-// breaking reports whether links have lately broken, and are few enough to be polled.
-func (p *Port) breaking() bool { return p.station.node.Now() < p.station.fastUntil && !p.Crowded() }
-
 // watched reports whether silence is not enough from the neighbour, so that it is polled when
 // the broadcasts pause. Where many send, a gateway hears those beyond it collide with this
 // node, and they depend on it.
 func (l *Link) watched() bool {
 	p := l.Port
-	return !l.positions || p.breaking() || l.Gateway && p.packed() && p.rivals() >= few/2
+	return !l.positions || p.breaking() && !p.Crowded() || l.Gateway && p.packed() && p.rivals() >= few/2
 }
 
 // expectNotice is called after a frame of items for p.touched.
@@ -66,14 +64,14 @@ func (p *Port) expectNotice(steady bool) {
 			wait = min(max(wait, 4*l.gap+minRetry), steadyTail)
 		}
 	}
-	p.risk = max(p.Loss(), missed/float64(len(p.touched)))
+	p.risk, p.told = max(p.Loss(), missed/float64(len(p.touched))), false
 	p.noticeAt, p.noticeGap, p.noticed, p.flowing = node.Now()+wait, firstNotice, 0, steady
 	p.timer.By(p.noticeAt)
 }
 
 // notice sends one, if it is worth a frame or a beacon can be brought forward to serve.
 func (p *Port) notice() {
-	s, needed := p.station, p.flowing
+	s, needed, told := p.station, p.flowing, p.told && !p.flowing
 	p.noticeAt, p.flowing = stack.Never, false
 	if p.awaited.Len() == 0 {
 		return
@@ -84,10 +82,10 @@ func (p *Port) notice() {
 	}
 	// Rare loss is left to the next beacon, but loss in a crowd is all its members'.
 	needed = needed || risk > tolerableRisk && (p.noticed > 0 || risk*float64(len(p.links)) > 0.1)
-	if !s.owner.AdvanceBeacon() && needed {
+	if !told && !s.owner.AdvanceBeacon() && needed {
 		p.Announce(cause.Notice, nil, nil)
 	}
-	p.noticed++
+	p.noticed, p.told = p.noticed+1, false
 	if p.noticed < maxNotices && risk*p.risk > tolerableRisk {
 		p.noticeGap *= 2
 		p.noticeAt = s.node.Now() + p.noticeGap + 3*p.Round() + s.node.Jitter(2*p.Round())
@@ -105,6 +103,7 @@ func (p *Port) addPosition(d *draft) {
 			listeners.add(l.ID)
 		}
 	}
+	p.told = true
 	var scratch [7 + audienceBitmap]byte
 	if !p.flowing {
 		scratch[0] = positionEnds
@@ -124,11 +123,13 @@ func (l *Link) receivePosition(body []byte) {
 	if flags&positionEnds != 0 && l.in.moreBroadcasts {
 		l.expectMore(false)
 	}
+	w, end := &l.in.broadcast, base+count
+	w.follow(base)
+	w.end = serial.Max(w.end, end)
 	if listeners := r.Rest(); inAudience(listeners, l.station.node.ID) {
-		w := &l.in.broadcast
-		w.follow(base)
-		w.end = serial.Max(w.end, base+count)
 		l.nackSoon(len(listeners))
+	} else {
+		l.in.repairedTo = end // Whatever is missing was for others.
 	}
 }
 
@@ -175,7 +176,7 @@ func (p *Port) repeat(b *broadcastItem) bool {
 	c.misses, c.repeats, c.repeatStamp = 0, c.repeats+1, d.stamp
 	p.station.repaired.Add(1)
 	p.transmit(&d, nil, nil)
-	p.noticed, p.noticeGap, p.risk = 1, firstNotice, max(p.risk, repeatRisk)
+	p.noticed, p.told, p.noticeGap, p.risk = 1, false, firstNotice, max(p.risk, repeatRisk)
 	p.noticeAt = min(p.noticeAt, p.station.node.Now()+firstNotice+3*p.Round())
 	p.timer.By(p.noticeAt)
 	return true

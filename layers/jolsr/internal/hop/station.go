@@ -56,17 +56,17 @@ type Station struct {
 	below stack.Layer
 	owner Owner
 
-	stamp     int64
-	buffer    []byte
-	spare     []*parcel
-	parcels   int // The weight of all parcels.
-	held      int // The weight of all packets that wait for earlier ones.
-	waiting   ring.Queue[sender]
-	pumping   bool
-	fastUntil time.Duration
-	refused   bool // A local sender was told to wait.
-	acking    []*Link
-	sendAcks  func() // FlushAcks, bound once so that deferring it allocates nothing.
+	stamp    int64
+	buffer   []byte
+	spare    []*parcel
+	parcels  int // The weight of all parcels.
+	held     int // The weight of all packets that wait for earlier ones.
+	waiting  ring.Queue[sender]
+	pumping  bool
+	refused  bool // A local sender was told to wait.
+	acking   []*Link
+	sendAcks func() // FlushAcks, bound once so that deferring it allocates nothing.
+	breaks
 
 	dropped, repaired, polls, malformed *stack.Counter
 }
@@ -90,11 +90,6 @@ func New(node *stack.Node, below stack.Layer, owner Owner) *Station {
 	s.sendAcks = s.FlushAcks
 	return s
 }
-
-// ProbeFast starts fast probing, for when links are breaking. For a while, those on a
-// radio are polled more often, since every frame to a neighbour that has gone holds
-// the radio up.
-func (s *Station) ProbeFast() { s.fastUntil = s.node.Now() + 10*time.Second }
 
 // Pump sends what waits, in turns, until the transport is full. The owner calls it
 // when the transport has room.

@@ -104,7 +104,9 @@ func (l *Link) expectMore(more bool) {
 // wantsPoll reports whether the unicast being built should ask for an answer.
 func (l *Link) wantsPoll() bool {
 	period := sparsePolls
-	if now := l.station.node.Now(); l.Out() < 0.9 || l.Port.Contended() && now < l.station.fastUntil && now > l.heardAt+lossyPolls {
+	if now := l.station.node.Now(); l.roaming() {
+		period = keepTime
+	} else if l.Out() < 0.9 || l.Port.Contended() && l.Port.breaking() && now > l.heardAt+lossyPolls {
 		period = lossyPolls
 	} else if l.gap <= steadyGap {
 		period = steadyPolls
@@ -124,9 +126,12 @@ func (l *Link) windowFilling() bool {
 func (l *Link) sentData(stamp int64, poll, tail bool, spread time.Duration) (steady bool) {
 	now := l.station.node.Now()
 	l.gap += (min(now-l.sentAt, sparsePolls) - l.gap) / 2
-	l.sentAt, steady = now, l.gap <= steadyGap
+	l.sentAt, steady = now, l.gap <= steadyGap && !l.roaming()
 	if poll {
 		l.polled(stamp, spread)
+	}
+	if l.roaming() {
+		l.expectSign()
 	}
 	if !tail {
 		return steady
@@ -135,6 +140,8 @@ func (l *Link) sentData(stamp int64, poll, tail bool, spread time.Duration) (ste
 	if steady {
 		// Also after a poll: the receiver has been told to expect more.
 		l.tailAt = now + min(4*l.gap+l.retry(), steadyTail)
+	} else if !poll && l.roaming() {
+		l.tailAt = now + keepTime
 	} else if !poll {
 		l.tailAt = now + min(2*l.gap, sparsePolls)
 	}
@@ -205,7 +212,7 @@ func (l *Link) tick() {
 	}
 	// When many leave at once, there is no air to ask each, and their silence has to do.
 	if l.beaconAt <= now && l.beaconPeriod > 0 && l.Port.Crowded() && now > l.heardAt+l.beaconPeriod+2*lostAfter+beaconRounds*l.Port.Round() {
-		l.lose()
+		l.GiveUp()
 	}
 	idle := l.unanswered == 0
 	if l.beaconAt <= now && !idle {
