@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -18,6 +19,8 @@ type gatherer struct {
 	gathered    int
 	ackTimer    *stack.Timer
 	sendAcksNow func()
+	upstream    map[stack.NodeID]stack.NodeID // The results of towards,
+	upstreamIn  *routing.Graph                // for this graph.
 }
 
 type batch struct {
@@ -57,19 +60,30 @@ const (
 	maxAckBytes = 1100
 )
 
-// towards returns the nearest member on the way to a sender, or the sender.
+// towards returns the nearest member that is nearer to a sender than this node is, or the sender.
 func (g *group) towards(id stack.NodeID) stack.NodeID {
 	if g.layer.router == nil {
 		return id
 	}
 	graph := g.layer.router.Graph()
-	n, known := graph.Index(id)
-	for previous := graph.Routes().Previous; known && n >= 0 && n != graph.Self; n = previous[n] {
-		if g.roster.InView(graph.IDs[n]) != nil {
-			id = graph.IDs[n]
-		}
+	sender, known := graph.Index(id)
+	if !known || graph.Routes().Next[sender] < 0 || graph.Routes().Next[sender] == sender {
+		return id
 	}
-	return id
+	if g.upstreamIn != graph {
+		g.upstreamIn, g.upstream = graph, map[stack.NodeID]stack.NodeID{}
+	}
+	if g.roster.InView(g.upstream[id]) == nil {
+		best, here, there := sender, graph.Routes().Cost, graph.RoutesFrom(sender).Cost
+		for _, p := range g.roster.View() {
+			n, known := graph.Index(p.ID)
+			if known && graph.Hops()[n] > 0 && there[n] < there[graph.Self] && cmp.Or(cmp.Compare(here[n], here[best]), cmp.Compare(there[n], there[best])) < 0 {
+				best = n
+			}
+		}
+		g.upstream[id] = graph.IDs[best]
+	}
+	return g.upstream[id]
 }
 
 // acknowledge is called whenever the stream may have moved on.
