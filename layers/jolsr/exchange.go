@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/proto/olsr"
-	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 )
@@ -20,6 +18,7 @@ type exchange struct {
 	links     *linkset.Set
 	topology  *topologySet
 	publisher *publisher
+	flooder   *flooder
 }
 
 const (
@@ -71,10 +70,13 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 	if r := x.topology.byID[k.ID]; r.isOurs() && r.version.Epoch != k.Neighbour.Epoch && !slices.Contains(differing, r) {
 		differing = append(differing, r)
 	}
-	x.sendRecords(k, differing...)
-	if k.Port.Crowded() && slices.Contains(differing, x.topology.self) {
-		x.publisher.repeat()
+	if k.Port.Crowded() {
+		if slices.Contains(differing, x.topology.self) {
+			x.publisher.repeat()
+		}
+		differing = slices.DeleteFunc(differing, func(r *record) bool { return x.broadcastInstead(k, r) })
 	}
+	x.sendRecords(k, differing...)
 	// Where floods are many, the difference is most likely only one that is under way.
 	if request[0]&askBack == 0 || !x.settled() && (k.Port.Crowded() || k.Port.Moving()) {
 		return
@@ -87,15 +89,26 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 	}
 }
 
+// broadcastInstead reports whether a broadcast serves a request for r. One goes out once
+// unicasts have cost about as much, for many more may be about to ask.
+func (x *exchange) broadcastInstead(k *linkset.Link, r *record) bool {
+	const askRounds = 8
+	if x.Now() > r.askedAt+askRounds*x.links.Round() {
+		r.asks, r.askedAt = 0, x.Now()
+	}
+	worth := uint8(min(max(k.Port.Broadcast.Of(packet.ControlRoom)/(2*k.Port.Unicast.Of(packet.ControlRoom)+1), 2), 100))
+	r.asks = min(r.asks, worth) + 1
+	if r.asks == worth {
+		r.askedAt = x.Now()
+		r.eachPart(x.flooder.queue)
+	}
+	return r.asks >= worth
+}
+
 func (x *exchange) sendRecords(k *linkset.Link, records ...*record) {
 	var messages []byte
 	for _, r := range records {
-		seq := uint16(r.version.Number) * 2 * advert.MaxParts
-		header := func(t olsr.Type) olsr.Header {
-			seq++
-			return olsr.Header{Type: t, Validity: advertValidity, Originator: r.id, TTL: maxTTL, Seq: seq}
-		}
-		advert.EachPart(r.advert, r.version, header, func(part []byte) {
+		r.eachPart(func(part []byte) {
 			if len(messages)+len(part) > packet.ControlRoom {
 				k.SendControl(packet.SyncReply, messages)
 				messages = messages[:0]

@@ -98,7 +98,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l.mprs = mprSet{env: e, links: l.links, topology: &l.topology, relays: l.relays}
 	l.topology = topologySet{env: e, routes: &l.routes, byID: map[stack.NodeID]*record{}, former: map[stack.NodeID]*record{}, timer: e.NewTimer(l.topology.sweep)}
 	l.adverts = advertReader{env: e, links: l.links, topology: &l.topology, flooder: &l.flooder, publisher: &l.publisher, groups: &l.groups}
-	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher}
+	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher, flooder: &l.flooder}
 	l.publisher = publisher{
 		env: e, topology: &l.topology, routes: &l.routes, groups: &l.groups, relays: l.relays, flooder: &l.flooder,
 		sentAt: e.Now(), timer: e.NewTimer(l.publisher.publishInTurn),

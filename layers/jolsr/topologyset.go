@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/stack"
@@ -50,6 +51,9 @@ type record struct {
 	reachedAt   uint32 // When it was last seen to be reachable.
 	reachable   bool
 	forwarded   bool
+	// So many neighbours have asked for it since askedAt.
+	asks    uint8
+	askedAt time.Duration
 	// cutOff says that the node has gone out of reach since this advert. When links lead to it
 	// again they may be those of a later run, so it is doubted while that one's advert spreads.
 	cutOff       bool
@@ -73,6 +77,15 @@ func (r *record) isOurs() bool {
 // replaces reports whether r, which may be nil, is known to come after the run of v.
 func (r *record) replaces(v advert.Version) bool {
 	return r != nil && r.replaced == v.Epoch && r.version.NewerThan(v)
+}
+
+// eachPart shows f the messages of the record's advert, as its node might have sent them.
+func (r *record) eachPart(f func(part []byte)) {
+	seq := uint16(r.version.Number) * 2 * advert.MaxParts
+	advert.EachPart(r.advert, r.version, func(t olsr.Type) olsr.Header {
+		seq++
+		return olsr.Header{Type: t, Validity: advertValidity, Originator: r.id, TTL: maxTTL, Seq: seq}
+	}, f)
 }
 
 func (t *topologySet) addSelf() {
