@@ -21,6 +21,9 @@ type Neighbour struct {
 	In, Out float64
 	// RTT is the round-trip time, or zero until it is measured.
 	RTT time.Duration
+	// Fault is empty unless only broadcasts or only unicasts cross the link. It then says so
+	// for people, with the likely cause.
+	Fault string
 }
 
 // Neighbours returns the node's links.
@@ -28,7 +31,7 @@ func (n *Node) Neighbours() (neighbours []Neighbour) {
 	n.loop.Do(func() {
 		if sensor, ok := stack.Find[routing.Neighbourhood](n.top.Base); ok && !n.closed {
 			for _, l := range sensor.Neighbours() {
-				neighbours = append(neighbours, Neighbour{n.named(l.ID), l.Interface, l.Symmetric, l.In, l.Out, l.RTT})
+				neighbours = append(neighbours, Neighbour{n.named(l.ID), l.Interface, l.Symmetric, l.In, l.Out, l.RTT, l.Fault})
 			}
 		}
 	})

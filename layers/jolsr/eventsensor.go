@@ -35,6 +35,7 @@ type eventSensor struct {
 	sync      *synchroniser
 	motion    *motion
 	changed   func(k *linkset.Link, failing bool)
+	warnAt    [hop.Faults]time.Duration // When each may next be logged.
 }
 
 // A link that is heard but not symmetric is tested with bursts of polls, since on a
@@ -172,6 +173,7 @@ func measuredCost(k *linkset.Link) int32 {
 // that is no longer new, at most every five seconds.
 func (s *eventSensor) reviewCosts() {
 	for k := range s.links.All {
+		s.warnOf(k)
 		if !k.Symmetric || k.Suspect() {
 			continue
 		}

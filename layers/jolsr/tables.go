@@ -10,6 +10,8 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 )
 
 // Tables implements host.Tabler.
@@ -22,8 +24,9 @@ func (l *layer) Tables() []host.Table {
 func (l *layer) Neighbours() []routing.Neighbour {
 	list := make([]routing.Neighbour, 0, l.links.Len())
 	for k := range l.links.All {
+		in, out := shares(k)
 		list = append(list, routing.Neighbour{
-			ID: k.ID, Interface: k.Port.Name, Symmetric: k.Symmetric, In: k.In(), Out: k.Out(), RTT: k.RTT(),
+			ID: k.ID, Interface: k.Port.Name, Symmetric: k.Symmetric, In: in, Out: out, RTT: k.RTT(), Fault: l.topology.faultOf(k),
 			MPR: k.Neighbour.MPR, Selector: k.Neighbour.Selector(l.Now()),
 		})
 	}
@@ -31,9 +34,18 @@ func (l *layer) Neighbours() []routing.Neighbour {
 	return list
 }
 
+// shares returns those of the frames that arrive each way. None is known to on a link that does not answer.
+func shares(k *linkset.Link) (in, out float64) {
+	if k.Suspect() || k.Fault() == hop.Unanswered {
+		return 0, 0
+	}
+	return k.In(), k.Out()
+}
+
 func (l *layer) neighbourTable() host.Table {
 	t := host.Table{Name: "Neighbours", Columns: []string{"node", "name", "interface", "address", "state", "in", "out", "rtt", "neighbours"}}
 	for k := range l.links.All {
+		in, out := shares(k)
 		state := "symmetric"
 		if !k.Symmetric {
 			state = "one-way"
@@ -42,7 +54,7 @@ func (l *layer) neighbourTable() host.Table {
 		}
 		t.Rows = append(t.Rows, []string{
 			k.ID.String(), nameOf(l.topology.advertOf(k.ID).Info()), k.Port.Name, k.Addr.String(), state,
-			fmt.Sprintf("%.0f%%", 100*k.In()), fmt.Sprintf("%.0f%%", 100*k.Out()),
+			fmt.Sprintf("%.0f%%", 100*in), fmt.Sprintf("%.0f%%", 100*out),
 			k.RTT().Round(10 * time.Microsecond).String(), strconv.Itoa(len(k.Neighbour.TwoHop)),
 		})
 	}
@@ -116,7 +128,13 @@ func membersTable(g *routing.Graph) host.Table {
 
 // Diagnose implements host.Diagnoser.
 func (l *layer) Diagnose() (advice []string) {
-	if l.links.AllOneWay() {
+	var named [hop.Faults]bool
+	for k := range l.links.All {
+		if fault := k.Fault(); fault != hop.NoFault && !named[fault] {
+			named[fault], advice = true, append(advice, l.topology.faultOf(k))
+		}
+	}
+	if l.links.AllOneWay() && !named[hop.Unanswered] {
 		advice = append(advice, "Other nodes are heard, but they do not hear this one: check their firewalls, and this radio's range.")
 	}
 	if *l.count.conflicts > 0 {

@@ -49,7 +49,7 @@ func (l *layer) challenge(p *peer) {
 }
 
 func (l *layer) ask(p *peer) {
-	if l.crowded(p.port) {
+	if l.crowded(p.port) || p.tries <= burst/2 { // Perhaps only broadcasts pass.
 		l.wake(p.port)
 		return
 	}

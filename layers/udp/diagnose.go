@@ -49,7 +49,7 @@ func (l *layer) Diagnose() []string {
 		say("No interface is usable; the node joins as soon as one is.")
 	case !outward:
 		say("Only loopback is in use, so only nodes on this machine that use loopback and UDP port %d can be heard.", l.port)
-	default:
+	case slices.ContainsFunc(l.links, func(k *link) bool { return l.inUse(k) && (!k.heard || l.Now() > k.heardAt+10*time.Second) }):
 		say("If other nodes are running and not heard: a firewall may block UDP port %d, they may use another port, "+
 			"they may be in a different subnet, ad-hoc radios may be in different cells, "+
 			"or the access point may keep its clients apart (client isolation).", l.port)

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// maxInterfaces leaves the last index, 255, to the layer WAN.
-	maxInterfaces = 255
+	// maxInterfaces leaves the last two indexes, 254 and 255, to the layer WAN.
+	maxInterfaces = 254
 	// linger is how long a goodbye may wait for a full socket.
 	linger = 250 * time.Millisecond
 )

@@ -82,6 +82,8 @@ type Neighbour struct {
 	In, Out float64
 	// RTT is zero until it is measured.
 	RTT time.Duration
+	// Fault is empty, or says which half of the link does not work.
+	Fault string
 	// MPR says that this node chose the neighbour as a relay; Selector, the reverse.
 	MPR, Selector bool
 }

@@ -30,6 +30,10 @@ func (s *site) setUp(node int, words string) {
 			s.ip(node, "link set wlan0 mode dormant up")
 		case "drop-ipv4":
 			s.must(s.Run(node, "nft", "add table ip f; add chain ip f c { type filter hook "+value+" priority 0; policy drop; }"))
+		case "drop":
+			// What is dropped as it arrives, in both families: "host" for unicasts, or "!host" for the rest.
+			s.must(s.Run(node, "nft", "add table inet f; add chain inet f c { type filter hook input priority 0; }; "+
+				"add rule inet f c iifname wlan0 meta l4proto udp meta pkttype "+strings.Replace(value, "!", "!= ", 1)+" drop"))
 		default:
 			s.ip(node, "address add "+word+" dev wlan0")
 		}

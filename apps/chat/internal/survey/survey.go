@@ -17,6 +17,8 @@ type Network struct {
 	Links []Link `json:"links"`
 	// Advice is given while the node hears nobody.
 	Advice []string `json:"advice,omitempty"`
+	// Faults names a few of the links that work only by half.
+	Faults []string `json:"faults,omitempty"`
 }
 
 // Peer is a node. Its Route holds indexes of Peers.
@@ -34,6 +36,8 @@ type Link struct {
 	B       int     `json:"b"`
 	Quality float64 `json:"quality"`
 }
+
+const maxFaults = 3
 
 // NetworkOf returns what node knows now.
 func NetworkOf(node *mchannel.Node) Network {
@@ -55,6 +59,11 @@ func NetworkOf(node *mchannel.Node) Network {
 	}
 	if len(t.Peers) <= 1 {
 		n.Advice = node.Diagnose()
+	}
+	for _, neighbour := range node.Neighbours() {
+		if neighbour.Fault != "" && len(n.Faults) < maxFaults {
+			n.Faults = append(n.Faults, neighbour.Fault)
+		}
 	}
 	return n
 }

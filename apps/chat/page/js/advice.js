@@ -16,7 +16,7 @@ const title = (text) => h("h2", {}, icon("near"), text);
 const list = (lines) => h("ul", {}, ...lines.map((line) => h("li", {}, line)));
 
 function advice() {
-  const { peers, advice = [] } = state.network;
+  const { peers, advice = [], faults = [] } = state.network;
   const c = current();
   if (peers.length === 1 && state.lab) {
     return [title("Nobody is in range"), h("p", {}, "Select this node on the map, and mend a link or switch it on.")];
@@ -35,7 +35,7 @@ function advice() {
       h("p", {}, `The network works, with ${count(peers.length - 1, "other node")} in reach. Ask them to join `, theirs(c.title), "."),
     ];
   }
-  return [];
+  return faults.length > 0 ? [title("A link works only by half"), list(faults)] : [];
 }
 
 on(["chat", "open", "network"], () => render($("advice"), ...advice()));

@@ -14,7 +14,7 @@
  * @typedef {{self: Person, conversations: Conversation[], entries: Entry[]}} Update
  *
  * @typedef {{id: string, name: string, hops: number, route?: number[], groups?: string[]}} Peer
- * @typedef {{peers: Peer[], links: {a: number, b: number, quality: number}[], advice?: string[]}} Network
+ * @typedef {{peers: Peer[], links: {a: number, b: number, quality: number}[], advice?: string[], faults?: string[]}} Network
  * @typedef {{name: string, columns: string[], rows: string[][], total: number}} Table
  * @typedef {{title: string, series: {name: string, rates: number[]}[]}} Chart
  *

@@ -14,6 +14,9 @@
 // suspect and then lost. A sender also says when more is coming, so that a receiver notices
 // a cut in a steady flow by the silence. Any other cut shows when a beacon is overdue.
 //
+// Among moving nodes, hearing a neighbour stands in for most polls (motion.go). Where only
+// broadcasts or only unicasts pass, the link makes do with those (fallback.go).
+//
 // In a crowd, polls, NACKs and broadcasts of data each keep to a share of the air (air.go).
 // docs/crowds.md has the reasons.
 //

@@ -29,6 +29,7 @@ const (
 	chunkAck
 	chunkAudience
 	chunkPosition
+	chunkWrapped
 	// FirstNote is the lowest type of a note.
 	FirstNote = 16
 )
@@ -47,6 +48,7 @@ const (
 
 	frameHeader  = 11
 	flagsOffset  = olsr.PacketHeader + olsr.MessageHeader + 1
+	chunksOffset = olsr.PacketHeader + olsr.MessageHeader + frameHeader
 	itemHeader   = 7
 	itemOverhead = itemHeader + 3 // With the chunk's type and length.
 	maxAudience  = 2 + audienceBitmap

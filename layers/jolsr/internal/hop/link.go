@@ -43,6 +43,7 @@ type Link struct {
 	in        receiver
 	outbox
 	watch
+	fallback
 }
 
 // outbox is the sending half of a link's selective-repeat ARQ.
@@ -91,7 +92,7 @@ func (p *Port) NewLink(id stack.NodeID, addr netip.AddrPort) *Link {
 	l := &Link{ID: id, Port: p, Addr: addr, station: s, peerMTU: SafeMTU}
 	l.base, l.window = s.node.Rand.Uint32(), firstWindow
 	l.quality.out, l.quality.broadcastOut = 1, 1
-	l.watch = newWatch(s.node.Now())
+	l.watch, l.broadcastAt = newWatch(s.node.Now()), s.node.Now()+firstBroadcast-keepTime
 	l.timer = s.node.NewTimer(l.tick)
 	p.links = append(p.links, l)
 	return l
@@ -110,10 +111,14 @@ func (l *Link) SetPeerMTU(mtu int) { l.peerMTU = max(mtu, minMTU) }
 const minMTU = 512
 
 func (l *Link) mtu() int {
+	mtu := min(l.Port.MTU, l.peerMTU)
 	if l.blackHole {
-		return min(l.Port.MTU, l.peerMTU, SafeMTU)
+		mtu = min(mtu, SafeMTU)
 	}
-	return min(l.Port.MTU, l.peerMTU)
+	if l.wrapped {
+		mtu -= wrapOverhead
+	}
+	return mtu
 }
 
 // Queued returns the number of packets that wait for the link.
@@ -152,7 +157,11 @@ func (l *Link) Send(p *stack.Packet) {
 func (l *Link) Tell(why cause.Cause, notes, messages []byte) {
 	d := l.Port.newDraft(l.mtu(), 0)
 	d.bytes, d.cause = append(d.bytes, notes...), why
-	l.Port.transmit(&d, l, messages)
+	if len(messages) == 0 {
+		l.transmit(&d, l.wrapped)
+	} else {
+		l.Port.transmit(&d, l, messages)
+	}
 }
 
 func (l *Link) enqueue(c *parcel, urgent bool) {

@@ -102,7 +102,7 @@ func (l *Link) answered(echo int64) {
 	if l.unanswered == 0 || echo < l.askedStamp {
 		return
 	}
-	l.unanswered, l.trial, l.retryAt, l.health = 0, 0, stack.Never, healthy
+	l.unanswered, l.trial, l.retryAt, l.health, l.ignored = 0, 0, stack.Never, healthy, false
 	l.extraProbes = max(0, l.extraProbes-1)
 	unicasts := l.flight.Len() > 0 && (!l.roaming() || l.flight.At(0).stamp <= echo || l.flight.At(0).tries > 0)
 	if unicasts || l.overheard.Len() > 0 && l.watched() || l.Port.windowed(len(l.Port.links)) && 2*l.recent() >= l.window || l.extraProbes > 0 {

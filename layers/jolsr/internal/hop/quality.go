@@ -97,6 +97,9 @@ func (q *quality) confidence() float64 {
 // in for them as far as there are few.
 func (l *Link) In() float64 {
 	q := &l.quality
+	if l.wrapped {
+		return max(q.broadcastShare(), minShare)
+	}
 	weight := min(1, max(0, memory/4-q.unicast.all)/max(q.broadcast.all, 1))
 	got := q.broadcast.got
 	if l.Port.Contended() {
@@ -112,6 +115,11 @@ func (l *Link) In() float64 {
 func (l *Link) Transmissions() float64 {
 	q := &l.quality
 	etx := 1 / (l.In() * l.Out())
+	if fault := l.Fault(); fault == NoUnicasts {
+		return wrapCost * etx
+	} else if fault != NoFault {
+		return etx
+	}
 	if hidden := 1 / max(q.broadcastShare()*q.broadcastOut, minShare); l.Port.Contended() && hidden > 2.5 && q.broadcast.all >= fewSamples {
 		return max(etx, hidden)
 	}
@@ -156,7 +164,9 @@ func (l *Link) NearlyPerfect() bool {
 // Report returns how this end hears the link.
 func (l *Link) Report() Report {
 	r := Report{uint8(math.Round(255 * l.In())), uint8(math.Round(127 * l.quality.broadcastShare()))}
-	if l.quality.broadcastIn {
+	if l.deaf {
+		r[1] = reportPoor
+	} else if l.quality.broadcastIn {
 		r[1] |= reportPoor
 	}
 	return r

@@ -50,10 +50,11 @@ const (
 func (l *Link) Receive(f *Frame, seq uint16, from netip.AddrPort) {
 	s, in := l.station, &l.in
 	now := s.node.Now()
-	broadcast := f.flags&flagBroadcast != 0
 	l.Addr, l.positions = from, f.flags&flagPositions != 0
 	l.observe(f, seq)
 	l.heard(now)
+	l.unwrap(f)
+	broadcast := f.flags&flagBroadcast != 0
 	in.echo, in.echoAt, in.echoBroadcast = f.stamp, now, broadcast
 
 	addressed, listeners := !broadcast, 1

@@ -1,6 +1,8 @@
 package hop
 
 import (
+	"net/netip"
+
 	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -17,6 +19,9 @@ func (l *Link) sendNext() (sent, blocked bool) {
 		return false, false
 	}
 	l.envelope.Interface, l.envelope.Addr = l.Port.Index, l.Addr
+	if l.wrapped {
+		l.envelope.Addr = netip.AddrPort{}
+	}
 	if l.station.below.Full(&l.envelope) {
 		return false, true
 	}
@@ -53,7 +58,7 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 		d.cause = cause.Repair
 		d.setFlags(flagRepair)
 	}
-	l.Port.transmit(&d, l, nil)
+	l.transmit(&d, l.wrapped || flags&flagPoll != 0 && !withItems && l.wrapPoll())
 }
 
 // needsAnswer reports whether a frame with items of this class is watched over. On a

@@ -25,7 +25,7 @@ type watch struct {
 	beaconPeriod time.Duration
 
 	// Deadlines.
-	ackAt, nackAt, tailAt, retryAt, moreAt, beaconAt, measureAt time.Duration
+	ackAt, nackAt, tailAt, retryAt, moreAt, beaconAt, measureAt, testAt time.Duration
 }
 
 const (
@@ -49,7 +49,7 @@ func newWatch(now time.Duration) watch {
 	const never = stack.Never
 	return watch{
 		heardAt: now, gap: sparsePolls, polledAt: now - steadyPolls, sentAt: now - sparsePolls,
-		ackAt: never, nackAt: never, tailAt: never, retryAt: never, moreAt: never, beaconAt: never, measureAt: never,
+		ackAt: never, nackAt: never, tailAt: never, retryAt: never, moreAt: never, beaconAt: never, measureAt: never, testAt: never,
 	}
 }
 
@@ -234,6 +234,9 @@ func (l *Link) tick() {
 	if l.in.ackDue {
 		l.sendFrame(0, false)
 	}
+	if ask(&l.testAt, true) {
+		l.testUnicast()
+	}
 	if nack {
 		l.nackAgain()
 	}
@@ -241,5 +244,5 @@ func (l *Link) tick() {
 }
 
 func (l *Link) nextDeadline() time.Duration {
-	return min(l.ackAt, l.nackAt, l.tailAt, l.retryAt, l.moreAt, l.beaconAt, l.measureAt)
+	return min(l.ackAt, l.nackAt, l.tailAt, l.retryAt, l.moreAt, l.beaconAt, l.measureAt, l.testAt)
 }

@@ -97,7 +97,8 @@ type statusNeighbour struct {
 	In        float64 `json:"in"`
 	Out       float64 `json:"out"`
 	// RTT is nil until it is measured.
-	RTT *float64 `json:"rtt_ms"`
+	RTT   *float64 `json:"rtt_ms"`
+	Fault string   `json:"fault,omitempty"`
 }
 
 type statusLink struct {
@@ -176,7 +177,7 @@ func newStatus(t mchannel.Topology, neighbours []mchannel.Neighbour, media []hos
 		if n.RTT > 0 {
 			rtt = new(milliseconds(n.RTT))
 		}
-		s.Neighbours = append(s.Neighbours, statusNeighbour{identityOf(n.Member), n.Interface, n.TwoWay, share(n.In), share(n.Out), rtt})
+		s.Neighbours = append(s.Neighbours, statusNeighbour{identityOf(n.Member), n.Interface, n.TwoWay, share(n.In), share(n.Out), rtt, n.Fault})
 	}
 	return s
 }
@@ -197,7 +198,7 @@ func (s *status) text() string {
 		parts = append(parts, cli.Table(rows))
 	}
 	if len(s.Neighbours) > 0 {
-		rows := [][]string{{"NEIGHBOUR", "INTERFACE", "IN", "OUT", "ROUND TRIP"}}
+		rows, faults := [][]string{{"NEIGHBOUR", "INTERFACE", "IN", "OUT", "ROUND TRIP"}}, ""
 		for _, n := range s.Neighbours {
 			out, rtt := percent(n.Out), "-"
 			if !n.TwoWay {
@@ -207,8 +208,11 @@ func (s *status) text() string {
 				rtt = fmt.Sprintf("%.2f ms", *n.RTT)
 			}
 			rows = append(rows, []string{n.Name, n.Interface, percent(n.In), out, rtt})
+			if n.Fault != "" {
+				faults += plaintext.Line(n.Fault) + "\n"
+			}
 		}
-		parts = append(parts, cli.Table(rows))
+		parts = append(parts, cli.Table(rows)+faults)
 	}
 	if len(parts) > 0 && len(s.Interfaces) > 0 { // With nobody heard, the advice lists them.
 		rows := [][]string{{"INTERFACE", "ADDRESS", "MEDIUM", "UNICAST", "BROADCAST"}}

@@ -1,0 +1,61 @@
+package faultsim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/mchannel"
+)
+
+func (s *scene) faultsAt(vertex int) (faults []string) {
+	for _, n := range s.Node(vertex).Neighbours() {
+		if n.Fault != "" {
+			faults = append(faults, n.Fault)
+		}
+	}
+	return faults
+}
+
+func TestHalfWorkingLinks(t *testing.T) {
+	for _, c := range []struct {
+		name, named string
+		lost        func(radio.Frame) bool
+	}{
+		{"no unicasts", "Unicasts between", func(f radio.Frame) bool { return !f.Broadcast }},
+		{"no unicasts to the relay", "Unicasts between", func(f radio.Frame) bool { return !f.Broadcast && f.To == 2 }},
+		{"no broadcasts to the relay", "Broadcasts ", func(f radio.Frame) bool { return f.Broadcast && f.To == 2 }},
+		{"no broadcasts from the relay", "Broadcasts ", func(f radio.Frame) bool { return f.Broadcast && f.From == 2 }},
+	} {
+		for _, with := range []setup{{}, {medium: "wifi"}, {medium: "wifi", networkKey: true}} {
+			for _, later := range []bool{false, true} {
+				t.Run(fmt.Sprintf("%s, %q, key=%v, later=%v", c.name, with.medium, with.networkKey, later), func(t *testing.T) {
+					with.graph = line(3)
+					s := newScene(t, with)
+					if later {
+						s.soon(time.Minute, "whole views", s.whole)
+						s.Run(10 * time.Second)
+					}
+					s.drop(c.lost)
+					s.soon(15*time.Second, "whole views", s.whole)
+					s.send(s.at(1), many(20, 3000, 0))
+					s.send(s.at(3), many(20, 3000, 0, s.to(1)))
+					s.waitFor(15*time.Second, s.at(3), s.at(1), 20)
+					s.waitFor(time.Second, s.at(1), s.at(3), 20)
+					s.soon(15*time.Second, "all name the fault", func() bool {
+						return !slices.ContainsFunc([]int{1, 2, 3}, func(v int) bool { return !strings.HasPrefix(strings.Join(s.faultsAt(v), ""), c.named) })
+					})
+					s.Run(2 * time.Minute)
+					s.send(s.at(1), many(1, 100, 0, mchannel.Within(2)))
+					s.waitFor(500*time.Millisecond, s.at(3), s.at(1), 21)
+
+					s.drop(nothing)
+					s.soon(time.Minute, "no fault is left", func() bool { return len(slices.Concat(s.faultsAt(1), s.faultsAt(2), s.faultsAt(3))) == 0 })
+				})
+			}
+		}
+	}
+}

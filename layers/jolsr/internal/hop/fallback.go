@@ -1,0 +1,133 @@
+package hop
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/proto/cause"
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// fallback keeps a link working where only broadcasts or only unicasts pass, as behind some
+// firewalls and access points.
+//
+// A link that does not answer has every other poll wrapped in a broadcast. One that gets a wrapped
+// frame wraps all of its own, and sends a plain poll now and then. That is answered plainly,
+// and any plain unicast but a poll ends the wrapping.
+//
+// The other way round, a neighbour whose broadcasts are never heard is told so, and it then
+// serves this node by unicast, as it does over any link with poor broadcasts.
+type fallback struct {
+	wrapped     bool
+	testGap     time.Duration // Until the next plain poll.
+	tested      bool          // The next frame answers one.
+	wrapTurn    bool          // The last poll was wrapped for a try.
+	ignored     bool          // The neighbour has been heard while it was suspect, and has not answered since.
+	deaf        bool
+	broadcastAt time.Duration // When one was last heard.
+}
+
+const (
+	firstTestGap = 125 * time.Millisecond
+	lastTestGap  = 30 * time.Second
+	wrapOverhead = 8
+	// wrapCost stands for the lower rate of broadcasts, and for their waking every neighbour.
+	wrapCost = 3
+	// A new link is followed by HELLOs, so their absence shows this soon.
+	firstBroadcast = 2 * time.Second
+)
+
+// Fault is the half of a link that does not work.
+type Fault uint8
+
+// The faults. With Unanswered the link carries nothing, since the neighbour cannot wrap frames.
+const (
+	NoFault Fault = iota
+	NoUnicasts
+	Unanswered
+	NoBroadcastsIn
+	NoBroadcastsOut
+	Faults // Their number.
+)
+
+// Fault returns what has been wrong with the link for long enough to be no accident.
+func (l *Link) Fault() Fault {
+	switch {
+	case l.wrapped && l.testGap > 4*firstTestGap:
+		return NoUnicasts
+	case l.ignored && !l.positions:
+		return Unanswered
+	case l.deaf:
+		return NoBroadcastsIn
+	case l.quality.poorOut && l.quality.broadcastOut == 0:
+		return NoBroadcastsOut
+	}
+	return NoFault
+}
+
+// wrapPoll reports whether the poll being built goes by broadcast, to a link that does not answer.
+func (l *Link) wrapPoll() bool {
+	sound := l.quality.broadcastShare() > 0.7 && l.quality.broadcastOut > 0.7
+	l.wrapTurn = !l.wrapTurn && l.positions && sound && (l.health == suspect || l.trial > 0) && l.unanswered > 1
+	return l.wrapTurn
+}
+
+// wrap turns a unicast for l into a broadcast with one chunk.
+func (d *draft) wrap(l *Link) {
+	const id, flags = 4, 1
+	front := binary.AppendUvarint([]byte{chunkWrapped}, uint64(id+flags+len(d.bytes)-chunksOffset))
+	front = append(binary.BigEndian.AppendUint32(front, uint32(l.ID)), d.bytes[flagsOffset])
+	d.bytes = slices.Insert(d.bytes, chunksOffset, front...)
+	d.bytes[flagsOffset] = flagBroadcast | flagPositions
+}
+
+// unwrap follows the state of both halves, and turns a wrapped frame for this node back into a unicast.
+func (l *Link) unwrap(f *Frame) {
+	s := l.station
+	now := s.node.Now()
+	if f.flags&flagBroadcast == 0 {
+		if l.wrapped && f.flags&flagPoll != 0 {
+			l.tested = true
+		} else if l.wrapped {
+			l.wrapped, l.testAt = false, stack.Never
+			l.ackBy(now) // So that the neighbour stops too.
+		}
+		if !l.deaf && l.beaconPeriod > 0 && now > l.broadcastAt+max(2*l.beaconPeriod, keepTime) {
+			l.deaf = true
+			l.ackBy(now)
+		}
+		return
+	}
+	l.broadcastAt, l.deaf, l.ignored = now, false, l.ignored || l.health == suspect
+	r := wire.NewReader(f.chunks)
+	kind, body := nextChunk(&r)
+	if r = wire.NewReader(body); kind != chunkWrapped || stack.NodeID(r.U32()) != s.node.ID {
+		return
+	}
+	f.flags, f.chunks = r.U8()&^(flagBroadcast|flagGoodbye), r.Rest()
+	if !l.wrapped {
+		l.wrapped, l.testGap, l.testAt = true, firstTestGap, now
+		l.timer.By(now)
+	}
+}
+
+// testUnicast sends a plain poll over a wrapped link. No answer is awaited.
+func (l *Link) testUnicast() {
+	d := l.Port.newDraft(l.mtu(), flagPoll|flagIdle)
+	d.cause = cause.Poll
+	l.Port.transmit(&d, l, nil)
+	l.testAt, l.testGap = l.station.node.Now()+l.testGap, min(2*l.testGap, lastTestGap)
+}
+
+// transmit sends a draft to the neighbour, wrapped or not.
+func (l *Link) transmit(d *draft, wrap bool) {
+	wrap, l.tested = wrap && !l.tested, false
+	if wrap {
+		d.wrap(l)
+		l.Port.transmit(d, nil, nil)
+	} else {
+		l.Port.transmit(d, l, nil)
+	}
+}
