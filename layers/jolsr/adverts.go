@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/budget"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
@@ -24,7 +25,7 @@ type advertReader struct {
 	publisher *publisher
 	groups    *groupTable
 	builder   advert.Builder
-	spent     time.Duration // Until when the budget of maySpread is used up.
+	spreads   budget.Bucket // See maySpread.
 }
 
 // arrival is how messages have come.
@@ -137,20 +138,15 @@ func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arriv
 // In a crowd the others lack it too if many do not hear its supplier, and may if it is from afar.
 func (a *advertReader) maySpread(k *linkset.Link, from stack.NodeID) bool {
 	const burst = 8
+	if !a.links.Crowded() {
+		return true
+	}
 	shared := 0
 	for _, t := range k.Neighbour.TwoHop {
 		if a.links.Neighbours[t.ID] != nil {
 			shared++
 		}
 	}
-	if !a.links.Crowded() || 4*shared < 3*a.links.Len() {
-		return true
-	}
 	cost := a.links.Round()
-	spent := max(a.spent, a.Now()-burst*cost) + cost
-	if a.links.Neighbours[from] != nil || spent > a.Now() {
-		return false
-	}
-	a.spent = spent
-	return true
+	return 4*shared < 3*a.links.Len() || a.links.Neighbours[from] == nil && a.spreads.Take(a.Now(), cost, burst*cost)
 }

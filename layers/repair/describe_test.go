@@ -40,7 +40,8 @@ func describe(b []byte) string {
 	case typePosition:
 		r.Bytes(8)
 		flags, start, _, stable, last := r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
-		return fmt.Sprintf("position: %sstable %d, newest %d", when(flags == positionAdmitted, fmt.Sprint("start ", start, ", ")), stable, last)
+		return fmt.Sprintf("position: %sstable %d, newest %d%s", when(flags&positionAdmitted != 0, fmt.Sprint("start ", start, ", ")), stable, last,
+			when(flags&positionEnded != 0, ", end"))
 	case typeZeroWindow:
 		return "zero window"
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/budget"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
@@ -21,7 +22,7 @@ type rider struct {
 	relayed     []ack
 	hurried     bool          // Some of them answer a poll.
 	requestedAt time.Duration // When it last asked for copies.
-	spent       time.Duration // Until when the budget for prompt acknowledgements is used up.
+	answers     budget.Bucket // For prompt acknowledgements.
 }
 
 // few is how many neighbours a node can have before it minds that they all act alike.
@@ -45,8 +46,9 @@ func (l *layer) affordAnswer() bool {
 	const rounds, savings = 3, 2
 	cost := rounds * l.round()
 	// One that is refused is charged too, so that the budget stays spent while polls keep coming.
-	l.spent = min(max(l.spent, l.Now()-savings*cost)+cost, l.Now()+savings*cost)
-	return l.spent <= l.Now()
+	until := min(l.answers.After(l.Now(), cost, savings*cost), l.Now()+savings*cost)
+	l.answers = budget.Bucket(until)
+	return until <= l.Now()
 }
 
 // round is the router's in a crowd, and otherwise zero.

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/budget"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -22,8 +23,7 @@ type air struct {
 	busyAt time.Duration // When it was last above busyLoad.
 	nextAt time.Duration // When the next data may be broadcast, or zero if that is not drawn yet.
 
-	// Until when the budgets for optional frames, and for questions, are used up.
-	spent, asked time.Duration
+	optional, questions budget.Bucket
 }
 
 const (
@@ -125,13 +125,7 @@ func (p *Port) probeDelay() time.Duration {
 // and can save it up for a while.
 func (p *Port) Afford(airtime time.Duration) bool {
 	const share, savings = 100, 15 * time.Second
-	now := p.station.node.Now()
-	spent := max(p.spent, now-savings) + min(share*airtime*time.Duration(len(p.links)+1), savings)
-	if spent > now {
-		return false
-	}
-	p.spent = spent
-	return true
+	return p.optional.Take(p.station.node.Now(), min(share*airtime*time.Duration(len(p.links)+1), savings), savings)
 }
 
 // askAt returns when the node may send a poll or a NACK, and charges it if that is now. With
@@ -143,12 +137,10 @@ func (p *Port) askAt() time.Duration {
 		return now
 	}
 	cost := p.stretched(share * time.Duration(p.Crowd()) * p.Unicast.Of(Overhead+ackSize))
-	asked := max(p.asked, now-savings*cost) + cost
-	if asked > now {
-		return min(asked+p.station.node.Jitter(2*cost), now+lostAfter)
+	if p.questions.Take(now, cost, savings*cost) {
+		return now
 	}
-	p.asked = asked
-	return now
+	return min(p.questions.After(now, cost, savings*cost)+p.station.node.Jitter(2*cost), now+lostAfter)
 }
 
 const (

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/budget"
 	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -36,7 +37,7 @@ type Port struct {
 // NewPort returns a port on an interface. The owner keeps its Interface current.
 func (s *Station) NewPort(iface stack.Interface) *Port {
 	p := &Port{Interface: iface, station: s, base: s.node.Rand.Uint32()}
-	p.timer, p.noticeAt, p.spent = s.node.NewTimer(p.tick), stack.Never, -time.Hour
+	p.timer, p.noticeAt, p.optional = s.node.NewTimer(p.tick), stack.Never, budget.Bucket(-time.Hour)
 	return p
 }
 
