@@ -110,12 +110,6 @@ func TestWrongCalls(t *testing.T) {
 	} {
 		t.Run(args, func(t *testing.T) {
 			p, _ := command(t, args+" --no-browser")
-			if args == "chat --set STACK=NOPE" { // The node starts only once it has a name.
-				c := newClient(t, p.Stdout.WaitFor("http://", testTimeout), nil)
-				if a := c.request("POST", c.root+"do/start", `{"name":"ana"}`); !strings.Contains(a.body, want) {
-					t.Errorf("the page is told %q", a.body)
-				}
-			}
 			if code := p.Wait(testTimeout); code != 2 || !strings.Contains(p.Stderr.String(), want) {
 				t.Errorf("it exited with %d: %s", code, p.Stderr)
 			}

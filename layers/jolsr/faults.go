@@ -16,9 +16,9 @@ var faultTexts = [hop.Faults]string{
 	hop.NoUnicasts: "Unicasts between this node and %s are lost on %s, so messages go by broadcast, which is slower. " + unicastCauses,
 	hop.Unanswered: "%s is heard on %s but answers no unicast, and its release cannot fall back on broadcasts. " + unicastCauses,
 	hop.NoBroadcastsIn: "Broadcasts from %s are lost on %s, so it sends by unicast, and other nodes may not be found. " +
-		"Likely causes: a firewall on this machine, or an access point that filters broadcasts.",
+		"Likely causes: a firewall on this machine, an access point that filters broadcasts, or a weak signal.",
 	hop.NoBroadcastsOut: "Broadcasts to %s are lost on %s, so this node sends by unicast, and other nodes may not find it. " +
-		"Likely causes: a firewall on that machine, or an access point that filters broadcasts.",
+		"Likely causes: a firewall on that machine, an access point that filters broadcasts, or a weak signal.",
 }
 
 // faultOf names the half of a link that does not work, or returns "".

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/test/stacktest"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -29,17 +30,28 @@ func TestMissedAdvertIsFetchedBehindABacklog(t *testing.T) {
 	n.within(4*time.Second, "both views", func() bool { return n.viewsHave("g", 2, 1) })
 }
 
-// The first to ask gets the room's adverts by unicast, and the others by a broadcast that serves all.
-func TestAdvertsThatACrowdLacksAreBroadcast(t *testing.T) {
+func TestAdvertThatManyAskForIsBroadcast(t *testing.T) {
 	const size = 30
-	g, err := topology.Rooms(topology.RoomsConfig{Sizes: []int{size, size}})
+	g, err := topology.Rooms(topology.RoomsConfig{Sizes: []int{size}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	n := startNet(t, g, "JOLSR", radio.Config{Seed: 1, Medium: "wifi"})
-	n.joinAll("g")
-	n.within(10*time.Second, "whole views", func() bool { return n.viewsHave("g", 2*size, 2*size-1) })
-	var stats radio.Stats
-	n.Do(func() { stats = n.Medium.Stats() })
-	t.Log(stats.Causes)
+	n.Run(30 * time.Second)
+	// asking returns the bytes that it takes for so many to ask node 1 for all that it has.
+	asking := func(askers int) (bytes uint64) {
+		var before radio.Stats
+		n.Do(func() {
+			before = n.Medium.Stats()
+			for v := 2; v < 2+askers; v++ {
+				n.at(v).links.Neighbours[stacktest.ID(1)].Best().SendControl(packet.SyncRequest, make([]byte, 5))
+			}
+		})
+		n.Run(time.Second)
+		n.Do(func() { bytes = n.Medium.Stats().Bytes[stack.Control] - before.Bytes[stack.Control] })
+		return bytes
+	}
+	if one, many := asking(1), asking(20); one < size*100 || many > 4*one {
+		t.Errorf("one request took %d bytes, and twenty %d", one, many)
+	}
 }

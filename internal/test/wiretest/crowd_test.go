@@ -20,18 +20,38 @@ const (
 func TestPositionToANode(t *testing.T) {
 	n, p, _, _ := meet(t)
 	n.equal("node2's flag", p.heardFlags&takesPositions, byte(takesPositions))
-	position := func(listener uint32) {
+	position := func(listener uint32, count int) {
 		clear(p.chunks)
-		n.do(p, func() { p.frame(1, chunk(chunkPosition, u8(1), u32(70), u16(2), u8(bloomHash(listener)))) })
+		n.do(p, func() { p.frame(1, chunk(chunkPosition, u8(1), u32(70), u16(count), u8(bloomHash(listener)))) })
 	}
 	n.Run(5 * time.Second)
-	position(id(9))
+	position(id(9), 2)
 	n.equal("the answer to a position for another", p.chunks[chunkAck], reader(nil))
-	position(p.neighbour)
+	position(p.neighbour, 2)
+	n.equal("the answer when only those are missing", p.chunks[chunkAck], reader(nil))
+	position(p.neighbour, 3)
 	if nack := p.chunks[chunkAck]; len(nack) < 15 {
 		t.Errorf("the answer to a position is %x", nack)
 	} else {
 		n.equal("the NACK's broadcasts", []any{nack[0] & 4, []byte(nack[len(nack)-6:])}, []any{byte(4), cat(u32(70), u8(1, 0))})
+	}
+	n.noComplaints(2)
+}
+
+func TestWrappedPollIsAnsweredInKind(t *testing.T) {
+	const chunkWrapped, poll = 5, 2
+	n, p, _, _ := meet(t)
+	ask := func(to uint32) reader {
+		clear(p.chunks)
+		n.do(p, func() { p.frame(1, chunk(chunkWrapped, u32(to), u8(poll))) })
+		return p.chunks[chunkWrapped]
+	}
+	n.Run(5 * time.Second)
+	n.equal("the answer to a poll of another", ask(id(9)), reader(nil))
+	if answer := ask(p.neighbour); len(answer) < 6 {
+		t.Errorf("the answer to a wrapped poll is %x", answer)
+	} else {
+		n.equal("its addressee and first chunk", []any{[]byte(answer[:4]), answer[5]}, []any{u32(p.id), byte(chunkAck)})
 	}
 	n.noComplaints(2)
 }

@@ -26,7 +26,7 @@ type fallback struct {
 	wrapTurn    bool          // The last poll was wrapped for a try.
 	ignored     bool          // The neighbour has been heard while it was suspect, and has not answered since.
 	deaf        bool
-	broadcastAt time.Duration // When one was last heard.
+	broadcastAt time.Duration // When one was last heard, or else when the link was made.
 }
 
 const (
@@ -35,8 +35,6 @@ const (
 	wrapOverhead = 8
 	// wrapCost stands for the lower rate of broadcasts, and for their waking every neighbour.
 	wrapCost = 3
-	// A new link is followed by HELLOs, so their absence shows this soon.
-	firstBroadcast = 2 * time.Second
 )
 
 // Fault is the half of a link that does not work.
@@ -94,7 +92,7 @@ func (l *Link) unwrap(f *Frame) {
 			l.wrapped, l.testAt = false, stack.Never
 			l.ackBy(now) // So that the neighbour stops too.
 		}
-		if !l.deaf && l.beaconPeriod > 0 && now > l.broadcastAt+max(2*l.beaconPeriod, keepTime) {
+		if !l.deaf && l.beaconPeriod > 0 && now > l.broadcastAt+l.deafAfter() {
 			l.deaf = true
 			l.ackBy(now)
 		}
@@ -111,6 +109,14 @@ func (l *Link) unwrap(f *Frame) {
 		l.wrapped, l.testGap, l.testAt = true, firstTestGap, now
 		l.timer.By(now)
 	}
+}
+
+// deafAfter returns for how long the neighbour's broadcasts can all be missed by chance.
+func (l *Link) deafAfter() time.Duration {
+	if l.quality.broadcast.all == 0 {
+		return 3 * time.Second // A new link is followed by many HELLOs.
+	}
+	return time.Duration(triesFor(l.quality.broadcastShare()*l.quality.confidence())) * max(l.beaconPeriod, 2*time.Second)
 }
 
 // testUnicast sends a plain poll over a wrapped link. No answer is awaited.

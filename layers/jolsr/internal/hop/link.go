@@ -92,7 +92,7 @@ func (p *Port) NewLink(id stack.NodeID, addr netip.AddrPort) *Link {
 	l := &Link{ID: id, Port: p, Addr: addr, station: s, peerMTU: SafeMTU}
 	l.base, l.window = s.node.Rand.Uint32(), firstWindow
 	l.quality.out, l.quality.broadcastOut = 1, 1
-	l.watch, l.broadcastAt = newWatch(s.node.Now()), s.node.Now()+firstBroadcast-keepTime
+	l.watch, l.broadcastAt = newWatch(s.node.Now()), s.node.Now()
 	l.timer = s.node.NewTimer(l.tick)
 	p.links = append(p.links, l)
 	return l

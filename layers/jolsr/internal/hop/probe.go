@@ -114,11 +114,14 @@ func (l *Link) answered(echo int64) {
 	}
 }
 
-// pollLimit returns how many polls in a row a working link of this quality fails to
-// answer about once in a thousand times.
+// triesFor returns how many tries in a row fail about once in a thousand times.
+func triesFor(success float64) int {
+	return int(math.Ceil(math.Log(1e-3) / math.Log(1-min(max(success, 1e-3), 0.99))))
+}
+
+// pollLimit returns how many polls in a row a working link of this quality seldom fails to answer.
 func (l *Link) pollLimit() int {
-	success := min(l.In()*l.Out()*l.quality.confidence(), 0.99)
-	rounds := max(int(math.Ceil(math.Log(1e-3)/math.Log(1-success))), 6)
+	rounds := max(triesFor(l.In()*l.Out()*l.quality.confidence()), 6)
 	if l.Port.Contended() {
 		rounds = min(rounds/2, 12)
 		if l.drifted() {
