@@ -105,12 +105,13 @@ func nextChunk(r *wire.Reader) (kind uint8, body []byte) {
 
 // draft is a datagram being put together.
 type draft struct {
-	bytes []byte
-	cause cause.Cause
-	class stack.Class
-	items stack.Class // Ack if it has items of that class and no others.
-	stamp int64
-	limit int // What bytes may grow to, leaving room for padding.
+	bytes  []byte
+	cause  cause.Cause
+	class  stack.Class
+	items  stack.Class // Ack if it has items of that class and no others.
+	routed bool        // Some item is for one node, and not of a spread.
+	stamp  int64
+	limit  int // What bytes may grow to, leaving room for padding.
 }
 
 // newDraft starts a datagram in the station's one buffer.

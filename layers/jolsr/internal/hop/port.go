@@ -78,6 +78,7 @@ func (p *Port) Spread(packet *stack.Packet, links []*Link, force bool) {
 	if c == nil {
 		return
 	}
+	c.spread = true
 	if relayed(packet) {
 		p.relayedAt = s.node.Now()
 	}
@@ -110,7 +111,7 @@ func (l *Link) takesBroadcast(size int) bool {
 }
 
 // broadcastGain returns the airtime that l saves if a broadcast that is sent anyway
-// serves it: a unicast and, in a sparse flow, the answer to its poll, less the NACK and the
+// serves it: a unicast and, in a sparse flow that is not trusted, the answer to its poll, less the NACK and the
 // unicast that follow a miss.
 func (l *Link) broadcastGain(size int) time.Duration {
 	if !l.takesBroadcast(size) {
@@ -119,7 +120,7 @@ func (l *Link) broadcastGain(size int) time.Duration {
 	unicast := float64(l.Port.Unicast.Of(size)) / l.Out()
 	nack := float64(l.Port.Unicast.Of(Overhead + ackSize))
 	gain := unicast - (1-l.quality.broadcastOut)*(unicast+nack)
-	if l.positions && max(l.gap, (l.station.node.Now()-l.sentAt)/2) > steadyGap {
+	if l.positions && !l.trusted() && max(l.gap, (l.station.node.Now()-l.sentAt)/2) > steadyGap {
 		gain += nack
 	}
 	return time.Duration(gain)

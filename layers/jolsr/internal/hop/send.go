@@ -40,8 +40,9 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 	if withItems {
 		again := l.addLost(&d)
 		if flags&flagPoll == 0 && (l.addNew(&d) || again) && (again || l.needsAnswer(d.items)) {
-			poll := again || l.wantsPoll()
-			d.setFlags(flagsFor(poll, l.sentData(d.stamp, poll, true, 0)))
+			watched := repair || d.routed || l.gap <= steadyGap || !l.trusted()
+			poll := again || watched && l.wantsPoll() || 4*l.unpolled >= l.window
+			d.setFlags(flagsFor(poll, l.sentData(d.stamp, poll, watched, 0)))
 		}
 	}
 	if l.in.news && d.room() >= l.ackSize() {
@@ -140,6 +141,7 @@ func (l *Link) addNew(d *draft) (added bool) {
 		d.addItem(c.packet, l.offset, end, l.base+uint32(l.flight.Len()), l.base)
 		l.flight.Push(item{parcel: c, from: l.offset, end: end, stamp: d.stamp})
 		l.unpolled++
+		d.routed = d.routed || !c.spread
 		l.offset, added = end, true
 		if end < c.packet.Len() {
 			c.refs++

@@ -54,6 +54,12 @@ func (l *Link) watched() bool {
 	return !l.positions || p.breaking() && !p.Crowded() || l.Gateway && p.packed() && p.rivals() >= few/2
 }
 
+// trusted reports whether silence also acknowledges the unicasts that stand in for a slow flow of
+// broadcasts. A radio repeats them by itself, and an answer would take half their airtime again.
+func (l *Link) trusted() bool {
+	return l.Port.Contended() && !l.watched() && l.Out() >= 0.97 && !l.Port.busySince(l.sentAt)
+}
+
 // expectNotice is called after a frame of items for p.touched.
 func (p *Port) expectNotice(steady bool) {
 	node := p.station.node

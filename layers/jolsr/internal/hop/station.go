@@ -155,6 +155,7 @@ type parcel struct {
 	packet   *stack.Packet
 	refs     int
 	queuedAt time.Duration
+	spread   bool // It is for several neighbours, so it might have gone by broadcast.
 	sent     bool // Once already, so waiting longer is no sign of congestion.
 	// It has been broadcast again so often, last in that frame, and NACKed so often since.
 	repeats, misses int
@@ -177,7 +178,7 @@ func (s *Station) wrap(p *stack.Packet) *parcel {
 	}
 	c := s.spare[len(s.spare)-1]
 	s.spare = s.spare[:len(s.spare)-1]
-	c.packet, c.refs, c.queuedAt, c.sent = p, 1, s.node.Now(), false
+	c.packet, c.refs, c.queuedAt, c.sent, c.spread = p, 1, s.node.Now(), false, false
 	c.repeats, c.misses, c.repeatStamp = 0, 0, 0
 	return c
 }
