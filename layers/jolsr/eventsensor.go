@@ -137,7 +137,7 @@ func (s *eventSensor) Answered(h *hop.Link) {
 		s.confirm(k)
 	} else if k.Cost == routing.CostSuspect {
 		k.Cost = measuredCost(k)
-		s.publisher.changed(false)
+		s.changed(k, false)
 	}
 }
 

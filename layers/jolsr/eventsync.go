@@ -40,6 +40,10 @@ func (s *synchroniser) advertChanged(from stack.NodeID, old, a *advert.Advert) {
 	if s.links.Neighbours[from] != nil {
 		s.mprs.invalidate() // The selection heeds the costs of the neighbours' links.
 		s.pacer.reviewDetours()
+		// A neighbour that had given up a link, unknown to this node, has forgotten its HELLO too.
+		if k := s.links.Neighbours[from].Best(); k != nil && old != nil && s.Now() > k.Sensing.Since+overdue && !works(old.LinksTo(s.ID)) && works(a.LinksTo(s.ID)) && !k.Port.Crowded() {
+			s.mode.helloSoon()
+		}
 	}
 	for _, link := range a.Links {
 		if link.Cost != routing.CostSuspect || old == nil {

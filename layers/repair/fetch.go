@@ -22,6 +22,8 @@ type fetcher struct {
 	batch        int
 	tries        int          // Requests since anything arrived.
 	holder       stack.NodeID // Has answered, or has announced the stream.
+	offered      uint64       // The missing packet that a holder last announced.
+	offeredAt    time.Duration
 	answers      rtt.Estimator
 	answered     bool
 	copiesWaited bool
@@ -33,6 +35,8 @@ const (
 	maxBatch   = 2048
 	maxRanges  = 64
 	maxReask   = 4 * time.Second
+	// offerLife is about as long as a member can be out of reach and still in the view.
+	offerLife = 20 * time.Second
 )
 
 // nackDelay is how long a missing packet is waited for before it is asked for. Most
@@ -199,7 +203,10 @@ func (s *stream) hopeless() bool {
 	if s.Present() {
 		return false
 	}
-	everyoneAsked := s.tries > 2*len(g.roster.View())+2
+	// If a packet that a member has just announced does not come, the requests are not getting through.
+	_, held := s.held[s.offered]
+	unheard := s.started() && s.offered >= s.Group.Next && !held && l.Now() < s.offeredAt+offerLife && len(g.roster.View()) > 0
+	everyoneAsked := s.tries > 2*len(g.roster.View())+2 && !unheard
 	outOfHistory := l.Now()-max(s.lackingSince, s.Since) >= l.history
 	if !s.started() {
 		return everyoneAsked || outOfHistory

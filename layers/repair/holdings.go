@@ -97,7 +97,7 @@ func (g *group) handleHoldings(from stack.NodeID, r *wire.Reader) {
 			s.notFor = 0 // This holder may have the packet that admits this node.
 		}
 		if s.lacks() && !s.Present() {
-			s.holder, s.tries = from, 0
+			s.holder, s.tries, s.offered, s.offeredAt = from, 0, seq, g.layer.Now()
 			s.resume()
 		}
 		s.advance()

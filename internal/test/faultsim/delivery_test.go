@@ -18,7 +18,7 @@ const (
 	allowed  duty = iota // The member had joined, and the sender did not know yet.
 	overdue              // It had been away for the sender's history or longer.
 	owed                 // It had been away for less.
-	promised             // It was in the sender's view, or was addressed.
+	promised             // It was in the sender's view or has returned to it in time, or was addressed.
 )
 
 // item is one message for one member.

@@ -45,6 +45,11 @@ func (w *world) joined(m, other *member, returned, restarted bool) {
 	}
 	m.view[other.vertex], m.lastSeen[other.vertex] = other, other
 	f.metAt = min(f.metAt, w.Now())
+	for it := range f.all() {
+		if it.duty == owed && !w.bestEffort && !w.outOfHistory(it, w.Now()) {
+			it.duty = promised
+		}
+	}
 	if len(f.absences) > 0 {
 		f.absences[len(f.absences)-1].until = w.Now()
 	}
