@@ -9,7 +9,7 @@ import (
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 )
 
-const unicastCauses = "Likely causes: a firewall on either machine, an access point that isolates its clients, or wrong addresses."
+const unicastCauses = "Likely causes: a firewall on either machine, an access point that isolates its clients, wrong addresses, or a weak signal."
 
 // faultTexts each take the neighbour and the interface.
 var faultTexts = [hop.Faults]string{

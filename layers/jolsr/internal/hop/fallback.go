@@ -53,9 +53,9 @@ const (
 // Fault returns what has been wrong with the link for long enough to be no accident.
 func (l *Link) Fault() Fault {
 	switch {
-	case l.wrapped && l.testGap > 4*firstTestGap:
+	case l.wrapped && l.testGap > 4*firstTestGap && l.Port.calm():
 		return NoUnicasts
-	case l.ignored && !l.positions:
+	case l.ignored && !l.positions && l.Port.calm():
 		return Unanswered
 	case l.deaf:
 		return NoBroadcastsIn
@@ -92,7 +92,7 @@ func (l *Link) unwrap(f *Frame) {
 			l.wrapped, l.testAt = false, stack.Never
 			l.ackBy(now) // So that the neighbour stops too.
 		}
-		if !l.deaf && l.beaconPeriod > 0 && now > l.broadcastAt+l.deafAfter() {
+		if !l.deaf && l.beaconPeriod > 0 && l.Port.calm() && now > l.broadcastAt+l.deafAfter() {
 			l.deaf = true
 			l.ackBy(now)
 		}
@@ -110,6 +110,9 @@ func (l *Link) unwrap(f *Frame) {
 		l.timer.By(now)
 	}
 }
+
+// calm reports whether neither congestion nor movement can explain a run of losses.
+func (p *Port) calm() bool { return !p.Moving() && !p.busySince(p.station.node.Now()-keepTime) }
 
 // deafAfter returns for how long the neighbour's broadcasts can all be missed by chance.
 func (l *Link) deafAfter() time.Duration {
