@@ -19,6 +19,7 @@ var (
 
 	people    = flag.Int("room", 100, "the people in the usual room; the other emulated rooms keep their proportion to it")
 	processes = flag.Int("processes", 30, "the people in the room on real sockets")
+	release   = flag.String("release", "", "the `binary` of an earlier release, for mixed rooms on real sockets")
 	caseLimit = flag.Int("cases", 32, "how many of the cases of cases.tsv are run")
 	lines     = flag.Int("lines", 10, "how many lines are sent slowly; faster senders send more")
 

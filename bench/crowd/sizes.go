@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"image/color"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -14,7 +12,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/mchannel-go/manet/bench/internal/report"
+	"github.com/mchannel-go/manet/bench/internal/chart"
 )
 
 // curve is rooms of rising size on one medium.
@@ -57,10 +55,7 @@ func sizes(ctx context.Context) error {
 // savePlot leaves out a room whose views were never whole.
 func savePlot(name, title string, f figure, curves []curve, worst map[string]figures) error {
 	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
-	p := plot.New()
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, "People in the room", f.name
-	p.Title.Padding, p.X.Label.Padding, p.Y.Label.Padding = 8, 4, 4
-	p.Legend.Top, p.Legend.Left, p.Legend.XOffs, p.Legend.Padding = true, true, 8, 2
+	p := chart.New(title, "People in the room", f.name)
 	for _, c := range curves {
 		var points plotter.XYs
 		for _, r := range c.rooms {
@@ -77,10 +72,5 @@ func savePlot(name, title string, f figure, curves []curve, worst map[string]fig
 		p.Legend.Add(c.medium, line, marks)
 	}
 	p.X.Min, p.Y.Min, p.Y.Max = 0, 0, 1.2*p.Y.Max
-	if err := os.MkdirAll(*images, 0o755); err != nil {
-		return err
-	}
-	path := filepath.Join(*images, name)
-	report.Notef("drawing %s", path)
-	return p.Save(500, 280, path)
+	return chart.Save(p, *images, name)
 }

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
@@ -29,9 +31,54 @@ func sockets(ctx context.Context) error {
 	if *processes < speakers || *lines < 1 {
 		return errors.New("--processes must be 5 or more, and --lines 1 or more")
 	}
+	window := time.Duration(*lines)*turnLength + *tail
+	out := report.Table{
+		Title: "A line in a room, on real sockets",
+		Method: fmt.Sprintf("%d nodes that all hear each other, in network namespaces with default settings, in one run. After %v they rest for %v. In as long a time again, %d of them take turns "+
+			"to send %d lines, one every %v. The kernel counts every frame, ARP included. Every member printed every line.", *processes, *settleTime, window, speakers, *lines, turnLength),
+		Columns: []string{"Nodes", "Frames at rest", "With the lines", "For a line", "Target"},
+	}
+	rooms := []*socketRoom{{name: "This release"}}
+	if *release != "" {
+		rooms = append(rooms, &socketRoom{name: "Every other one of the earlier release", oldEvery: 2}, &socketRoom{name: "The earlier release", oldEvery: 1})
+	}
+	errs := make([]error, len(rooms))
+	var running sync.WaitGroup
+	for i, r := range rooms {
+		running.Go(func() { errs[i] = r.measure(ctx, window) })
+	}
+	running.Wait()
+	if err := errors.Join(errs...); err != nil {
+		return err
+	}
+	for _, r := range rooms {
+		target := ""
+		switch r.oldEvery {
+		case 0:
+			target = report.Target("3 frames", r.each() <= 3)
+		case 2:
+			target = report.Target("no more than the earlier release", r.busy <= rooms[2].busy)
+		}
+		out.Add(r.name, report.Count(r.quiet), report.Count(r.busy), fmt.Sprintf("%.1f", r.each()), target)
+	}
+	out.Print()
+	return nil
+}
+
+// socketRoom is a room in a lab of its own.
+type socketRoom struct {
+	name        string
+	oldEvery    int     // One node in so many runs --release; zero for none.
+	quiet, busy float64 // Frames.
+}
+
+func (r *socketRoom) each() float64 { return (r.busy - r.quiet) / float64(*lines) }
+
+func (r *socketRoom) measure(ctx context.Context, window time.Duration) error {
 	p := room(*processes, "")
-	if p.err != nil {
-		return p.err
+	own, err := netlab.Build()
+	if err := cmp.Or(p.err, err); err != nil {
+		return err
 	}
 	lab, err := netlab.New(rig.LabConfig(p.graph))
 	if err != nil {
@@ -40,7 +87,11 @@ func sockets(ctx context.Context) error {
 	defer lab.Close()
 	var pipes []*pipe
 	for _, vertex := range p.members {
-		node, err := rig.StartNode(lab, vertex, true)
+		binary := own
+		if r.oldEvery > 0 && vertex%r.oldEvery == 0 {
+			binary = *release
+		}
+		node, err := rig.StartBinary(lab, vertex, true, binary)
 		if err != nil {
 			return err
 		}
@@ -50,7 +101,6 @@ func sockets(ctx context.Context) error {
 		return err
 	}
 	// The rest comes first, so that nothing that the lines cause is taken off their cost.
-	window := time.Duration(*lines)*turnLength + *tail
 	quiet, err := rig.Sent(lab, func() error { return rig.Sleep(ctx, window) })
 	if err != nil {
 		return err
@@ -60,17 +110,9 @@ func sockets(ctx context.Context) error {
 		return err
 	}
 	if i := slices.IndexFunc(pipes, func(p *pipe) bool { return p.printed() != p.owed }); i >= 0 {
-		return fmt.Errorf("node %d printed %d of %d lines", i+1, pipes[i].printed(), pipes[i].owed)
+		return fmt.Errorf("%s: node %d printed %d of %d lines", r.name, i+1, pipes[i].printed(), pipes[i].owed)
 	}
-	each := (float64(busy.Frames) - float64(quiet.Frames)) / float64(*lines)
-	out := report.Table{
-		Title: "A line in a room, on real sockets",
-		Method: fmt.Sprintf("%d nodes that all hear each other, in network namespaces with default settings, in one run. After %v they rest for %v. In as long a time again, %d of them take turns "+
-			"to send %d lines, one every %v. The kernel counts every frame, ARP included. Every member printed every line.", *processes, *settleTime, window, speakers, *lines, turnLength),
-		Columns: []string{"Frames at rest", "With the lines", "For a line", "Target"},
-	}
-	out.Add(report.Count(quiet.Frames), report.Count(busy.Frames), fmt.Sprintf("%.1f", each), report.Target("3 frames", each <= 3))
-	out.Print()
+	r.quiet, r.busy = float64(quiet.Frames), float64(busy.Frames)
 	return nil
 }
 

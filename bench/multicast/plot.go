@@ -4,18 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"image/color"
-	"os"
-	"path/filepath"
 	"slices"
 
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
+	"github.com/mchannel-go/manet/bench/internal/chart"
+
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-
-	"github.com/mchannel-go/manet/bench/internal/report"
 )
 
 // Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -23,28 +19,6 @@ var (
 	colours = []color.Color{color.RGBA{0, 114, 178, 255}, color.RGBA{230, 159, 0, 255}, color.RGBA{0, 158, 115, 255}}
 	guide   = draw.LineStyle{Color: color.Gray{110}, Width: 1, Dashes: []vg.Length{4, 3}}
 )
-
-func newPlot(title, x, y string) *plot.Plot {
-	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
-	plotter.DefaultFont = plot.DefaultFont
-	p := plot.New()
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
-	p.Title.Padding, p.X.Label.Padding, p.Y.Label.Padding = 8, 4, 4
-	p.Legend.Top, p.Legend.Left, p.Legend.XOffs, p.Legend.Padding = true, true, 8, 2
-	return p
-}
-
-func savePlot(p *plot.Plot, name string) error {
-	if *images == "" {
-		return nil
-	}
-	if err := os.MkdirAll(*images, 0o755); err != nil {
-		return err
-	}
-	path := filepath.Join(*images, name)
-	report.Notef("drawing %s", path)
-	return p.Save(500, 280, path)
-}
 
 type series struct {
 	name   string
@@ -68,7 +42,7 @@ func (c *barChart) add(group string, values ...float64) {
 }
 
 func (c *barChart) save(name string) error {
-	p := newPlot(c.title, "", c.axis)
+	p := chart.New(c.title, "", c.axis)
 	if c.rule != 0 {
 		rule := plotter.NewFunction(func(float64) float64 { return c.rule })
 		rule.LineStyle = guide
@@ -99,11 +73,11 @@ func (c *barChart) save(name string) error {
 	}
 	p.NominalX(c.groups...)
 	p.Y.Max *= 1.08
-	return savePlot(p, name)
+	return chart.Save(p, *images, name)
 }
 
 func saveGoodput(name string, offered, carried []float64, saturation int) error {
-	p := newPlot("Forty senders on 802.11g", "Load offered to a member, kbit/s", "Goodput at a member, kbit/s")
+	p := chart.New("Forty senders on 802.11g", "Load offered to a member, kbit/s", "Goodput at a member, kbit/s")
 	var points plotter.XYs
 	for i := range offered {
 		points = append(points, plotter.XY{X: offered[i], Y: carried[i]})
@@ -124,5 +98,5 @@ func saveGoodput(name string, offered, carried []float64, saturation int) error 
 	p.Legend.Add("70% of the peak", floor)
 	p.Legend.Top, p.Legend.Left, p.Legend.XOffs = false, false, 0
 	p.X.Min = 0
-	return savePlot(p, name)
+	return chart.Save(p, *images, name)
 }

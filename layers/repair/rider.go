@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/budget"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
@@ -25,15 +26,12 @@ type rider struct {
 	answers     budget.Bucket // For prompt acknowledgements.
 }
 
-// few is how many neighbours a node can have before it minds that they all act alike.
-const few = 16
-
 // crowding returns by how many the neighbours are more than few.
 func (l *layer) crowding() int {
 	if l.beacons == nil {
 		return 0
 	}
-	return max(l.beacons.Crowd()-few, 0)
+	return max(l.beacons.Crowd()-limits.Few, 0)
 }
 
 // answerTime is what each member of a crowd is given for its answer to a poll. That is

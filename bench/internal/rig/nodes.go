@@ -24,6 +24,11 @@ func StartNode(lab *netlab.Lab, node int, member bool) (Node, error) {
 	if err != nil {
 		return Node{}, err
 	}
+	return StartBinary(lab, node, member, binary)
+}
+
+// StartBinary is StartNode for another build of the command.
+func StartBinary(lab *netlab.Lab, node int, member bool, binary string) (Node, error) {
 	argv := []string{binary, "relay"}
 	if member {
 		argv = []string{binary, "pipe", "bench"}

@@ -34,12 +34,7 @@ func Of(e *stack.Envelope) Cause {
 	if c, named := e.Options.(Cause); named {
 		return c
 	}
-	return OfClass(e.Class)
-}
-
-// OfClass returns the cause of a datagram of which only the class is known.
-func OfClass(c stack.Class) Cause {
-	switch c {
+	switch e.Class {
 	case stack.Control:
 		return Other
 	case stack.Ack:

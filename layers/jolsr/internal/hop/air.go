@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/budget"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -61,7 +62,7 @@ func (p *Port) stretched(d time.Duration) time.Duration {
 // draw a short one, as in NORM (RFC 5401), so the repair comes before most have asked.
 func (p *Port) nackDelay(listeners int) time.Duration {
 	node := p.station.node
-	if listeners <= 2*few {
+	if listeners <= limits.Few {
 		return node.Jitter(answerSpread(listeners + 1))
 	}
 	// The bits of a number are its logarithm, and are the same on every machine.
@@ -72,7 +73,7 @@ func (p *Port) nackDelay(listeners int) time.Duration {
 }
 
 // Crowded reports whether the neighbours are so many that what each does counts.
-func (p *Port) Crowded() bool { return p.Crowd() > 2*few }
+func (p *Port) Crowded() bool { return p.Crowd() > limits.Few }
 
 // packed reports whether a crowd shares a radio, where its frames collide.
 func (p *Port) packed() bool { return p.Contended() && p.Crowded() }
@@ -92,7 +93,7 @@ func (p *Port) SetNeighbourhood(busiest, usual int) { p.busiest, p.usual = busie
 // between reports whether the node stands between crowds, as in a doorway. It misses far more than
 // they do, and they depend on it, so it does not hold back as they do.
 func (p *Port) between() bool {
-	return p.relayedAt > 0 && p.station.node.Now() < p.relayedAt+keepTime || p.usual > 2*few && 4*len(p.links) > 5*p.usual
+	return p.relayedAt > 0 && p.station.node.Now() < p.relayedAt+keepTime || p.usual > limits.Few && 4*len(p.links) > 5*p.usual
 }
 
 // relayed reports whether a packet is another node's message, which has no options.
@@ -117,7 +118,7 @@ func answerSpread(n int) time.Duration {
 
 // probeDelay returns a random wait for a poll that all neighbours may have cause to send.
 func (p *Port) probeDelay() time.Duration {
-	return p.station.node.Jitter(5 * answerSpread(len(p.links)-2*few))
+	return p.station.node.Jitter(5 * answerSpread(len(p.links)-limits.Few))
 }
 
 // Afford reports whether the node may spend airtime on a frame that it can do without, and

@@ -101,7 +101,8 @@ func (l *Link) unwrap(f *Frame) {
 	l.broadcastAt, l.deaf, l.ignored = now, false, l.ignored || l.health == suspect
 	r := wire.NewReader(f.chunks)
 	kind, body := nextChunk(&r)
-	if r = wire.NewReader(body); kind != chunkWrapped || stack.NodeID(r.U32()) != s.node.ID {
+	r = wire.NewReader(body)
+	if kind != chunkWrapped || stack.NodeID(r.U32()) != s.node.ID {
 		return
 	}
 	f.flags, f.chunks = r.U8()&^(flagBroadcast|flagGoodbye), r.Rest()

@@ -3,6 +3,7 @@ package hop
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -169,7 +170,7 @@ func (l *Link) retry() time.Duration {
 	least := minRetry
 	if l.Port.Contended() {
 		// The radio tries a poll seven times with growing pauses, and sends nothing else meanwhile.
-		least = max(least, 250*l.Port.Unicast.Of(Overhead)) + answerSpread(len(l.Port.links)-2*few)
+		least = max(least, 250*l.Port.Unicast.Of(Overhead)) + answerSpread(len(l.Port.links)-limits.Few)
 	}
 	if l.health == suspect {
 		// As many polls again as made it suspect, spread over the time that is left.
