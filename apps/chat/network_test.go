@@ -8,6 +8,8 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/mchannel-go/manet/conf"
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -166,4 +168,18 @@ func TestLeipzig(t *testing.T) {
 			s.pan(1, 0); const now = await new Promise(requestAnimationFrame); gaps.push(now - last); last = now }
 		gaps.sort((a, b) => a - b);
 		return "ms between frames while panning: median " + gaps[60].toFixed(1) + ", 95% " + gaps[114].toFixed(1) })()`))
+}
+
+func TestHalfWorkingLinkIsNamed(t *testing.T) {
+	browser := newBrowser(t)
+	server, network := emulate(t, line("ana", "<b>ben</b>"))
+	friend.Of(network).Do(func(m *radio.Medium) {
+		m.SetFault(func(f radio.Frame) radio.Fate { return radio.Fate{Drop: !f.Broadcast} })
+	})
+	p := openTab(t, browser, server.URL())
+	p.sees("#heading", "2 members")
+	p.say("Can you hear me?")
+	p.sees(".receipt", "Reached")
+	p.sees("#advice", `Unicasts between this node and "<b>ben</b>" are lost`)
+	p.shoot("named")
 }
