@@ -26,6 +26,8 @@ func (s *stream) receiveBestEffort(p *stack.Packet, h *header) {
 		p.Release()
 	case s.Name == "" && !s.Met(): // Overheard before the sender knows of this node.
 		p.Release()
+	case !s.Met() && s.group.roster.InView(s.ID) != nil && l.Now() < s.introduceAt(): // An answer would go to its other run.
+		p.Release()
 	case s.group.paused:
 		l.overflow.Add(1)
 		p.Release()

@@ -95,7 +95,11 @@ func (s *stream) arrivedTwice(seq uint64, isCopy bool) {
 func (s *stream) reask() time.Duration {
 	now := s.group.layer.Now()
 	wait := max(s.group.layer.timeout(&s.answers, time.Duration(4+s.Hops)*40*time.Millisecond), s.group.layer.nackDelay.value(now))
-	return min(wait<<min(s.tries/2, 6), max(wait, maxReask))
+	perStep := 2
+	if !s.Present() { // The members are asked in turn, so each is still asked seldom.
+		perStep = max(perStep, len(s.group.roster.View())/2)
+	}
+	return min(wait<<min(s.tries/perStep, 6), max(wait, maxReask))
 }
 
 // fetchSoon keeps the timer in step with what is missing.

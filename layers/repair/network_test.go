@@ -22,11 +22,12 @@ const storyGroup stack.GroupID = 7
 // network carries packets at once between nodes whose views a story sets.
 type network struct {
 	*transcript.Story
-	loop    *loop.Loop
-	wire    *loop.Clock
-	nodes   map[stack.NodeID]*node // By their letters.
-	history string
-	quiet   bool
+	loop       *loop.Loop
+	wire       *loop.Clock
+	nodes      map[stack.NodeID]*node // By their letters.
+	history    string
+	quiet      bool
+	bestEffort bool
 }
 
 // node is one run of UNICAST and REPAIR, with the network below and a printer above.
@@ -62,7 +63,7 @@ func (n *network) start(id stack.NodeID) {
 	specs, _ := stack.Parse("NET:UNICAST:REPAIR(history=" + cmp.Or(n.history, "10m") + ")")
 	bottom := stack.Kind{Name: "NET", New: func(b *stack.Base) (stack.Layer, error) { return link{b, h}, nil }}
 	top := stack.Kind{Name: "TOP", New: func(b *stack.Base) (stack.Layer, error) { return printer{b, h}, nil }}
-	core := &stack.Node{ID: id, Name: h.member.Name, Rand: rand.New(rand.NewPCG(uint64(id), 1))}
+	core := &stack.Node{ID: id, Name: h.member.Name, BestEffort: n.bestEffort, Rand: rand.New(rand.NewPCG(uint64(id), 1))}
 	if err := friend.Of(core).Build(core, h.clock, specs, []stack.Kind{bottom, unicast.Kind(), Kind()}, top); err != nil {
 		n.Fatal(err)
 	}

@@ -18,6 +18,7 @@ import (
 // node b. Output has the time in seconds, and a receiver in brackets misses the packet.
 //
 //	history TIME          for the nodes that start from here on
+//	besteffort            the same
 //	start NODE...         starts nodes, or restarts them after a crash
 //	meet NODE...          each has the others as its view
 //	see NODE [OTHER]...   sets one node's view
@@ -56,6 +57,8 @@ func (n *network) play(command string, args []string) bool {
 	switch command {
 	case "history":
 		n.history = args[0]
+	case "besteffort":
+		n.bestEffort = true
 	case "start":
 		for _, word := range args {
 			n.start(stack.NodeID(word[0]))
