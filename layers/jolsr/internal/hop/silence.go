@@ -75,6 +75,14 @@ func (p *Port) expectNotice(steady bool) {
 	p.timer.By(p.noticeAt)
 }
 
+// tolerable returns the risk at which notices end. It is lower where they cannot collide.
+func (p *Port) tolerable() float64 {
+	if p.Contended() {
+		return tolerableRisk
+	}
+	return tolerableRisk / 10
+}
+
 // notice sends one, if it is worth a frame or a beacon can be brought forward to serve.
 func (p *Port) notice() {
 	s, needed, told := p.station, p.flowing, p.told && !p.flowing
@@ -87,12 +95,12 @@ func (p *Port) notice() {
 		risk *= p.risk
 	}
 	// Rare loss is left to the next beacon, but loss in a crowd is all its members'.
-	needed = needed || risk > tolerableRisk && (p.noticed > 0 || risk*float64(len(p.links)) > 0.1)
+	needed = needed || risk > p.tolerable() && (p.noticed > 0 || risk*float64(len(p.links)) > 0.1)
 	if !told && !s.owner.AdvanceBeacon() && needed {
 		p.Announce(cause.Notice, nil, nil)
 	}
 	p.noticed, p.told = p.noticed+1, false
-	if p.noticed < maxNotices && risk*p.risk > tolerableRisk {
+	if p.noticed < maxNotices && risk*p.risk > p.tolerable() {
 		p.noticeGap *= 2
 		p.noticeAt = s.node.Now() + p.noticeGap + 3*p.Round() + s.node.Jitter(2*p.Round())
 	}
