@@ -202,7 +202,7 @@ func (w *wiring) MetricsChanged() { w.publisher.changed(false) }
 
 func (w *wiring) Superseded(n *linkset.Neighbour) bool {
 	r := cmp.Or(w.topology.byID[n.ID], w.topology.former[n.ID])
-	return r.isOurs() && r.version.Epoch != n.Epoch
+	return r.isOurs() && r.version.Epoch != n.Epoch && r.advert != farewellAdvert() // No link leads to one that left.
 }
 
 func (w *wiring) Removed(k *linkset.Link) { w.reroute(k, k.Close()) }

@@ -236,6 +236,27 @@ func TestRestartWithAClockThatWentBack(t *testing.T) {
 	}
 }
 
+// The neighbour's adverts are paced, so its last may still list the link to the run that left.
+func TestNodeThatLeavesAndReturnsAtOnceKeepsItsView(t *testing.T) {
+	for seed := range uint64(20) {
+		n := startNet(t, stacktest.Graph(t, "*Vertices 2\n*Edges\n1 2\n"), "JOLSR", radio.Config{Seed: seed})
+		n.joinAll("g")
+		for run := range 6 {
+			n.within(3*time.Second, "node 1 sees node 2", func() bool { return len(n.viewOf(1, "g")) == 1 })
+			n.within(3*time.Second, "node 2 sees node 1", func() bool {
+				if len(n.viewOf(1, "g")) == 0 {
+					t.Fatalf("seed %d: run %d of node 1 lost node 2 from its view at %v", seed, run, n.Now())
+				}
+				return len(n.viewOf(2, "g")) == 1
+			})
+			n.Stop(1)
+			n.Run(20 * time.Millisecond)
+			n.Restart(1)
+			n.Do(func() { n.at(1).Join("g") })
+		}
+	}
+}
+
 func TestUnknownMessagesAreForwardedOnceByMPRs(t *testing.T) {
 	n := startEdges(t, 4, "1 2", "2 3", "3 4")
 	n.Run(5 * time.Second)

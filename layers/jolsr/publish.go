@@ -3,6 +3,7 @@ package jolsr
 import (
 	"encoding/binary"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/olsr"
@@ -145,11 +146,15 @@ func (p *publisher) sendDelta(old, a *advert.Advert) bool {
 	return true
 }
 
-// farewell returns the messages of a last advert, which has no links and no groups.
+// farewellAdvert returns the last advert of any run, which has no links and no groups.
+var farewellAdvert = sync.OnceValue(func() *advert.Advert {
+	return advert.Intern(advert.Encode(nil, &routing.NodeInfo{}, advert.Complete))
+})
+
+// farewell returns the messages of the last advert.
 func (p *publisher) farewell() (messages []byte) {
 	p.topology.self.version.Number++
-	empty := advert.Intern(advert.Encode(nil, &routing.NodeInfo{}, advert.Complete))
-	p.eachPart(empty, rfcTopologyHold, func(part []byte) { messages = append(messages, part...) })
+	p.eachPart(farewellAdvert(), rfcTopologyHold, func(part []byte) { messages = append(messages, part...) })
 	return messages
 }
 
