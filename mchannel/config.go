@@ -49,6 +49,9 @@ type Config struct {
 	// ParseKey or NewKey. The layer SECURE is added where Stack leaves it out. By
 	// default everything is sent in the clear.
 	Keys []secure.Key
+	// StrictKeys refuses private messages and streams, both ways, with a contact whose key
+	// has changed. By default only a verified contact is refused; see [KeyChanged].
+	StrictKeys bool
 
 	// BestEffort turns the promise off: messages may be lost or overtaken, but are
 	// never doubled. All members of a group should agree on it.

@@ -28,6 +28,8 @@ var (
 	ErrNoRoute = errors.New("no such route")
 	// ErrAmbiguous says that a name belongs to more than one node.
 	ErrAmbiguous = errors.New("the name is ambiguous")
+	// ErrKeyChanged says that a member was refused because it lacks a contact's key; see [KeyChanged].
+	ErrKeyChanged = errors.New("the key has changed")
 	// ErrUndelivered says that a member lacks a message that it was promised: it stayed out
 	// of reach for longer than the history, restarted without it, or was not waited for.
 	ErrUndelivered = errors.New("not everything was delivered")

@@ -17,8 +17,10 @@ import (
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/seal"
+	"github.com/mchannel-go/manet/mchannel/internal/state"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -39,7 +41,11 @@ type Node struct {
 	channels map[stack.GroupID]*Channel
 	observer host.Observer
 	commLog  *zerolog.Logger
-	salts    io.Reader   // Nil on a real network, for crypto/rand.
+	salts    io.Reader // Nil on a real network, for crypto/rand.
+	secrets  io.Reader // For the node's keys and handshakes.
+	own      *identity.Self
+	contacts *state.Contacts
+	strict   bool
 	changed  loop.Signal // Raised whenever a blocked call may be able to go on.
 	closing  bool
 	closed   bool

@@ -2,6 +2,7 @@ package mchannel
 
 import (
 	"cmp"
+	cryptorand "crypto/rand"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -15,7 +16,8 @@ import (
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
-	"github.com/mchannel-go/manet/mchannel/internal/identity"
+	"github.com/mchannel-go/manet/internal/proto/identity"
+	"github.com/mchannel-go/manet/mchannel/internal/state"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -31,7 +33,7 @@ func Start(config Config) (*Node, error) {
 	l := loop.New()
 	clock := l.NewClock()
 	l.WatchSleep(clock)
-	n, err := start(config, host.Options{Clock: clock, Seed: rand.Uint64(), Transport: realTransport()}, nil)
+	n, err := start(config, host.Options{Clock: clock, Seed: rand.Uint64(), Transport: realTransport()}, nil, cryptorand.Reader)
 	if err != nil {
 		l.Close()
 		return nil, err
@@ -40,17 +42,19 @@ func Start(config Config) (*Node, error) {
 	return n, nil
 }
 
-// startEmulated takes the node's salts from the seed, so that runs are repeatable.
+// startEmulated takes the node's salts and keys from the seed, so that runs are repeatable.
 func startEmulated(config Config, options host.Options) (*Node, error) {
 	if specs, _ := config.writtenSpecs(); config.hasLayer("WAN") || indexOf(specs, "WAN") >= 0 {
 		return nil, fmt.Errorf("%w: layer WAN: it needs real sockets; in the emulator, give the graph's links a net of their own", ErrConfig)
 	}
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[:], options.Seed)
-	return start(config, options, rand.NewChaCha8(seed))
+	salts := rand.NewChaCha8(seed)
+	seed[len(seed)-1] = 1
+	return start(config, options, salts, rand.NewChaCha8(seed))
 }
 
-func start(config Config, options host.Options, salts io.Reader) (*Node, error) {
+func start(config Config, options host.Options, salts, secrets io.Reader) (*Node, error) {
 	random := rand.New(rand.NewPCG(options.Seed, options.Seed^0x9e3779b97f4a7c15))
 	core := &stack.Node{
 		ID: stack.NodeID(1 + random.Uint32N(1<<32-1)), Epoch: random.Uint32(),
@@ -58,7 +62,7 @@ func start(config Config, options host.Options, salts io.Reader) (*Node, error) 
 	}
 	n := &Node{
 		loop: options.Clock.Loop(), core: core, awake: options.Clock.Awake(), channels: map[stack.GroupID]*Channel{},
-		observer: options.Observer, commLog: config.CommLog, salts: salts,
+		observer: options.Observer, commLog: config.CommLog, salts: salts, secrets: secrets, strict: config.StrictKeys,
 	}
 	friend.Of(&n.nodeAccess).node = n
 	if config.Log != nil {
@@ -86,7 +90,7 @@ func (n *Node) identify(config *Config) (err error) {
 		}
 	} else if config.StateDir != "" {
 		var release func()
-		n.core.ID, release, err = identity.Claim(config.StateDir, config.Name, n.core.ID)
+		n.core.ID, release, err = state.Claim(config.StateDir, config.Name, n.core.ID)
 		if err != nil {
 			return fmt.Errorf("keeping the node's id: %w", err)
 		}
@@ -94,6 +98,9 @@ func (n *Node) identify(config *Config) (err error) {
 	}
 	config.Name = cmp.Or(config.Name, n.core.ID.String())
 	n.core.Name = config.Name
+	var seed identity.Seed
+	_, _ = io.ReadFull(n.secrets, seed[:]) // Neither source can fail.
+	n.own, n.contacts = &identity.Self{Secret: identity.NewSecret(seed), Name: config.Name}, &state.Contacts{}
 	return nil
 }
 

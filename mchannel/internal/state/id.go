@@ -1,5 +1,6 @@
-// Package identity keeps a node's id between runs, in a folder.
-package identity
+// Package state keeps what a node remembers between runs, in a folder: its id, its key
+// and its contacts.
+package state
 
 import (
 	"crypto/sha256"
