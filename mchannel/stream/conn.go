@@ -26,6 +26,7 @@ type Conn struct {
 	quic          *quic.Conn
 	stream        *quic.Stream
 	local, remote Addr
+	peerKey       mchannel.PublicKey
 
 	reading        deadline
 	arrived, taken signal
@@ -277,6 +278,10 @@ func (c *Conn) LocalAddr() net.Addr { return c.local }
 
 // RemoteAddr returns the peer's [Addr], which is what the peer claims to be.
 func (c *Conn) RemoteAddr() net.Addr { return c.remote }
+
+// PeerKey returns the key that the peer has proved. It is zero for a peer that has none,
+// such as a node of the first release.
+func (c *Conn) PeerKey() mchannel.PublicKey { return c.peerKey }
 
 // SetDeadline sets the deadline of both reading and writing.
 func (c *Conn) SetDeadline(t time.Time) error {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/routing"
@@ -27,7 +28,11 @@ func Via(route mchannel.Route) DialOption {
 // the node with [mchannel.Topology.Lookup] or in a channel's view. ctx bounds only the
 // dialling, which gives up by itself after 30 seconds. It fails at once with
 // [ErrUnreachable] if there is no route, and as soon as the node answers with
-// [ErrNotOffered] or [ErrBusy].
+// [ErrNotOffered], [ErrNotAllowed] or [ErrBusy].
+//
+// The key that the node proves is compared with the contacts that have member's id or
+// name. If this node refuses it, the error is [mchannel.ErrKeyChanged], and not even the
+// service's name has been sent.
 func (e *Endpoint) Dial(ctx context.Context, member mchannel.Member, service string, options ...DialOption) (net.Conn, error) {
 	r := request{Service: []byte(service)}
 	for _, option := range options {
@@ -56,6 +61,9 @@ func (e *Endpoint) dial(ctx context.Context, member mchannel.Member, r request) 
 	} else if err != nil {
 		return nil, ErrUnreachable
 	}
+	if member.Name() == member.ID() { // It has no name, but routing may know one.
+		member = friend.Of(e.node).Member(id)
+	}
 	options, err := e.route(member, r)
 	if err != nil {
 		return nil, err
@@ -64,7 +72,7 @@ func (e *Endpoint) dial(ctx context.Context, member mchannel.Member, r request) 
 	f := e.carrier.open(id)
 	f.setRoute(options)
 	stop := context.AfterFunc(ctx, func() { e.carrier.end(f, ctx.Err()) })
-	c, err := e.ask(f, r)
+	c, err := e.ask(f, member, r)
 	if !stop() && err == nil {
 		c.Abort()
 		err = ctx.Err()
@@ -95,12 +103,16 @@ func (e *Endpoint) enter() bool {
 	return !e.closing
 }
 
-func (e *Endpoint) ask(f *flow, r request) (*Conn, error) {
+func (e *Endpoint) ask(f *flow, member mchannel.Member, r request) (*Conn, error) {
 	qc, err := e.transport.Dial(f.ctx, f, e.tls, f.config())
 	if err != nil {
 		return nil, f.explain(err)
 	}
 	e.workers.Go(func() { e.tie(f, qc) })
+	p, err := e.admit(member, qc)
+	if err != nil {
+		return nil, err
+	}
 	var answer [1]byte
 	s, err := qc.OpenStream()
 	if err == nil {
@@ -115,5 +127,5 @@ func (e *Endpoint) ask(f *flow, r request) (*Conn, error) {
 	if err := refusal(answer[0]); err != nil {
 		return nil, err
 	}
-	return e.adopt(f, qc, s, string(r.Service))
+	return e.adopt(f, qc, s, p, string(r.Service))
 }

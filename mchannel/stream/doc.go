@@ -8,9 +8,14 @@
 // Each stream is a QUIC connection. It outlives changes of route and partitions of
 // up to two minutes, and shares the air with group messages.
 //
-// Streams are encrypted, but nodes do not prove who they are: whoever can send on
-// the mesh can dial any service, or answer in another node's place. Give the network
-// a key, or run a protocol that authenticates, such as SSH or TLS, on the stream.
+// Streams are encrypted from end to end, and both ends prove their node's key. Each
+// node compares that key with its contacts. If it has changed, the node warns and
+// goes on, or refuses the stream if the contact is verified or
+// [mchannel.Config.StrictKeys] is set. Any node may dial a service, so a program
+// that serves only some checks [Conn.PeerKey].
+//
+// Datagrams are not sealed: relays can read and forge them, and their source is only
+// what the sender claims.
 //
 // In the emulator, streams need a paced network, which may run under
 // testing/synctest.

@@ -21,8 +21,8 @@ import (
 // Endpoint is a node's end of all its streams and datagrams. Its methods are safe
 // from any goroutine.
 type Endpoint struct {
+	endpointAccess
 	node      *mchannel.Node
-	self      mchannel.Member
 	packets   host.Socket
 	carrier   *carrier
 	transport *quic.Transport
@@ -40,6 +40,15 @@ type Endpoint struct {
 	closedLost, allLost losses
 }
 
+// The commands reach this with friend.Of.
+type endpointAccess = friend.Access[policy]
+
+type policy struct {
+	// Allows, if it is set before Listen, says who may open a stream to a service that is
+	// offered. The others get ErrNotAllowed. It is called from many goroutines.
+	Allows func(mchannel.Member, mchannel.PublicKey) bool
+}
+
 // New gives a node its endpoint, which offers nothing yet. A node has one at a time,
 // and closes it when it closes itself.
 func New(node *mchannel.Node) (*Endpoint, error) {
@@ -47,7 +56,7 @@ func New(node *mchannel.Node) (*Endpoint, error) {
 		return nil, errors.New("starting streams: the node is nil")
 	}
 	e := &Endpoint{
-		node: node, self: node.Self(), carrier: newCarrier(), started: make(chan struct{}),
+		node: node, tls: newTLS(node), carrier: newCarrier(), started: make(chan struct{}),
 		listeners: map[string]*listener{}, ports: map[uint16]*packetConn{}, conns: map[*Conn]bool{},
 	}
 	e.transport = &quic.Transport{Conn: e.carrier, DisableVersionNegotiationPackets: true}
@@ -64,10 +73,6 @@ func New(node *mchannel.Node) (*Endpoint, error) {
 }
 
 func (e *Endpoint) start(node *mchannel.Node) (err error) {
-	e.tls, err = newTLS()
-	if err != nil {
-		return err
-	}
 	withNode := func() {
 		<-e.started
 		e.stop.Do(e.shutDown)
@@ -109,11 +114,11 @@ func (e *Endpoint) tie(f *flow, qc *quic.Conn) {
 }
 
 // adopt makes a stream of a connection whose request was granted. It is called by a worker.
-func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, service string) (*Conn, error) {
+func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, p peer, service string) (*Conn, error) {
 	f.opening.Stop()
 	f.acks.setRoundTrip(qc.ConnectionStats().MinRTT)
 	c := &Conn{
-		flow: f, quic: qc, stream: s, local: Addr{e.self, service}, remote: Addr{friend.Of(e.node).Member(f.peer), service},
+		flow: f, quic: qc, stream: s, local: Addr{e.node.Self(), service}, remote: Addr{p.member, service}, peerKey: p.key,
 		arrived: newSignal(), taken: newSignal(), turn: make(chan struct{}, 1), released: make(chan ending, 1),
 	}
 	*friend.Of(&c.access) = internals{qc.Context().Done(), c.failure}

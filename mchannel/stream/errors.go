@@ -13,6 +13,9 @@ import (
 var (
 	// ErrNotOffered says that nothing on the peer listens for the service.
 	ErrNotOffered = errors.New("the node does not offer that service")
+	// ErrNotAllowed says that the peer refuses this node: it offers the service only to
+	// other keys, or knows this node's name or id under another key.
+	ErrNotAllowed = errors.New("the node does not allow this one")
 	// ErrBusy says that the peer has as many streams, or as many that wait to be
 	// accepted, as it takes.
 	ErrBusy = errors.New("the node has too many streams")

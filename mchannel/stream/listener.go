@@ -8,6 +8,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/data/values"
+	"github.com/mchannel-go/manet/mchannel"
 )
 
 // backlog is how many streams of one service wait for Accept.
@@ -18,18 +19,19 @@ const backlog = 128
 // leaves the streams that it has accepted open.
 func (e *Endpoint) Listen(service string) (net.Listener, error) {
 	l := &listener{
-		endpoint: e, addr: Addr{e.self, service},
+		endpoint: e, service: service,
 		places: make(chan struct{}, backlog), ready: make(chan *Conn), closed: make(chan struct{}),
 	}
+	addr := l.Addr()
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	switch err := checkService(service); {
 	case err != nil:
 		return nil, fault("listen", nil, err)
 	case e.closing:
-		return nil, fault("listen", l.addr, net.ErrClosed)
+		return nil, fault("listen", addr, net.ErrClosed)
 	case e.listeners[service] != nil:
-		return nil, fault("listen", l.addr, errors.New("the node already offers that service"))
+		return nil, fault("listen", addr, errors.New("the node already offers that service"))
 	}
 	e.listeners[service] = l
 	return l, nil
@@ -37,31 +39,31 @@ func (e *Endpoint) Listen(service string) (net.Listener, error) {
 
 type listener struct {
 	endpoint *Endpoint
-	addr     Addr
+	service  string
 	places   chan struct{} // One is held for each stream that waits.
 	ready    chan *Conn
 	closed   chan struct{}
 }
 
-func (l *listener) Addr() net.Addr { return l.addr }
+func (l *listener) Addr() net.Addr { return Addr{l.endpoint.node.Self(), l.service} }
 
 func (l *listener) Accept() (net.Conn, error) {
 	select {
 	case c := <-l.ready:
 		return c, nil
 	case <-l.closed:
-		return nil, fault("accept", l.addr, net.ErrClosed)
+		return nil, fault("accept", l.Addr(), net.ErrClosed)
 	}
 }
 
 func (l *listener) Close() error {
-	e := l.endpoint
+	e, addr := l.endpoint, l.Addr()
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.listeners[l.addr.Service] != l {
-		return fault("close", l.addr, net.ErrClosed)
+	if e.listeners[l.service] != l {
+		return fault("close", addr, net.ErrClosed)
 	}
-	delete(e.listeners, l.addr.Service)
+	delete(e.listeners, l.service)
 	close(l.closed)
 	return nil
 }
@@ -78,14 +80,23 @@ func (e *Endpoint) answer(f *flow, qc *quic.Conn) {
 		e.carrier.end(f, err)
 		return
 	}
-	l, answer := e.reserve(f, r)
+	p, err := e.admit(friend.Of(e.node).Member(f.peer), qc)
+	if err != nil {
+		answer := byte(refusedNotAllowed)
+		if errors.Is(err, mchannel.ErrKeyChanged) {
+			answer = refusedKeyChanged
+		}
+		_, _ = s.Write([]byte{answer}) // It fails only if the dialler has gone.
+		return
+	}
+	l, answer := e.reserve(f, p, r)
 	if l != nil {
 		defer func() { <-l.places }()
 	}
 	if _, err = s.Write([]byte{answer}); err != nil || l == nil {
 		return
 	}
-	c, err := e.adopt(f, qc, s, l.addr.Service)
+	c, err := e.adopt(f, qc, s, p, l.service)
 	if err != nil {
 		e.carrier.end(f, err)
 		return
@@ -98,14 +109,17 @@ func (e *Endpoint) answer(f *flow, qc *quic.Conn) {
 }
 
 // reserve takes a place with the listener that r asks for, if it grants r.
-func (e *Endpoint) reserve(f *flow, r request) (*listener, byte) {
+func (e *Endpoint) reserve(f *flow, p peer, r request) (*listener, byte) {
 	e.mu.Lock()
 	l := e.listeners[string(r.Service)]
 	e.mu.Unlock()
 	if l == nil {
 		return nil, refusedNotOffered
 	}
-	options, err := e.route(friend.Of(e.node).Member(f.peer), r)
+	if allows := friend.Of(&e.endpointAccess).Allows; allows != nil && !allows(p.member, p.key) {
+		return nil, refusedNotAllowed
+	}
+	options, err := e.route(p.member, r)
 	if err != nil {
 		return nil, refusedNoRoute
 	}

@@ -29,25 +29,26 @@ const (
 
 // ListenPacket opens a port for datagrams, or a free one if port is 0. Its addresses
 // are of type [PacketAddr]. As with UDP, datagrams may be lost, doubled or overtaken,
-// and are not encrypted unless the network has a key; but every hop repairs its own
-// losses, and WriteTo waits while the first hop's queue is long.
+// and prove nothing about their source; only a network key encrypts them. But every hop
+// repairs its own losses, and WriteTo waits while the first hop's queue is long.
 func (e *Endpoint) ListenPacket(port uint16) (net.PacketConn, error) {
-	c := &packetConn{endpoint: e, addr: PacketAddr{e.self, port}, arrived: newSignal()}
+	c := &packetConn{endpoint: e, port: port, arrived: newSignal()}
+	self := e.node.Self()
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for i, start := 0, rand.N(firstFreePort); port == 0 && i < firstFreePort; i++ {
-		c.addr.Port = uint16(firstFreePort + (start+i)%firstFreePort)
-		if e.ports[c.addr.Port] == nil {
+		c.port = uint16(firstFreePort + (start+i)%firstFreePort)
+		if e.ports[c.port] == nil {
 			break
 		}
 	}
 	switch {
 	case e.closing:
-		return nil, fault("listen", c.addr, net.ErrClosed)
-	case e.ports[c.addr.Port] != nil:
-		return nil, fault("listen", c.addr, errors.New("the port is in use"))
+		return nil, fault("listen", PacketAddr{self, c.port}, net.ErrClosed)
+	case e.ports[c.port] != nil:
+		return nil, fault("listen", PacketAddr{self, c.port}, errors.New("the port is in use"))
 	}
-	e.ports[c.addr.Port] = c
+	e.ports[c.port] = c
 	return c, nil
 }
 
@@ -86,7 +87,7 @@ func (d datagram) weight() int { return cap(d.data) + packetOverhead }
 type packetConn struct {
 	fixedBuffers
 	endpoint         *Endpoint
-	addr             PacketAddr
+	port             uint16
 	reading, writing deadline
 	arrived          signal
 
@@ -107,7 +108,7 @@ func (c *packetConn) ReadFrom(b []byte) (int, net.Addr, error) {
 		case <-ctx.Done():
 		}
 	}
-	return 0, nil, fault("read", c.addr, context.Cause(ctx))
+	return 0, nil, fault("read", c.LocalAddr(), context.Cause(ctx))
 }
 
 func (c *packetConn) pop() (d datagram, ok bool) {
@@ -151,7 +152,7 @@ func (c *packetConn) send(b []byte, addr net.Addr) error {
 	}
 	var ports [portsSize]byte
 	binary.BigEndian.PutUint16(ports[:], to.Port)
-	binary.BigEndian.PutUint16(ports[2:], c.addr.Port)
+	binary.BigEndian.PutUint16(ports[2:], c.port)
 	if _, err := socket.Send(id, nil, ports[:], b); err != nil {
 		return net.ErrClosed
 	}
@@ -160,16 +161,16 @@ func (c *packetConn) send(b []byte, addr net.Addr) error {
 
 func (c *packetConn) Close() error {
 	if err := c.reading.close(); err != nil {
-		return fault("close", c.addr, net.ErrClosed)
+		return fault("close", c.LocalAddr(), net.ErrClosed)
 	}
 	_ = c.writing.close() // It is the first time.
 	c.endpoint.mu.Lock()
 	defer c.endpoint.mu.Unlock()
-	delete(c.endpoint.ports, c.addr.Port)
+	delete(c.endpoint.ports, c.port)
 	return nil
 }
 
-func (c *packetConn) LocalAddr() net.Addr { return c.addr }
+func (c *packetConn) LocalAddr() net.Addr { return PacketAddr{c.endpoint.node.Self(), c.port} }
 
 func (c *packetConn) SetDeadline(t time.Time) error {
 	return errors.Join(c.reading.set(t), c.writing.set(t))

@@ -2,10 +2,6 @@ package stream
 
 import (
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -55,29 +51,6 @@ func serverConfig() *quic.Config {
 			return nil, errors.New("the flow has a connection")
 		},
 	}
-}
-
-// newTLS returns the settings of both roles, with a certificate that nobody checks.
-func newTLS() (*tls.Config, error) {
-	public, private, err := ed25519.GenerateKey(nil)
-	if err != nil {
-		return nil, err
-	}
-	template := &x509.Certificate{}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	if err != nil {
-		return nil, err
-	}
-	return &tls.Config{
-		Certificates:       []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}},
-		InsecureSkipVerify: true, //nolint:gosec // Nodes have no keys to check against; see the package comment.
-		ServerName:         network,
-		NextProtos:         []string{"mchannel/1"},
-		MinVersion:         tls.VersionTLS13,
-		// With this curve alone, each side's hello is one datagram.
-		CurvePreferences:       []tls.CurveID{tls.X25519},
-		SessionTicketsDisabled: true,
-	}, nil
 }
 
 // explain turns an error of QUIC on f into one of this package.

@@ -51,6 +51,25 @@ func TestShortExchangesAreNotDelayed(t *testing.T) {
 	})
 }
 
+func TestDialTakesTwoRoundTrips(t *testing.T) {
+	const delay = 40 * time.Millisecond
+	for _, length := range []int{3, 255} {
+		config := emulator.Config{Configure: func(vertex int, c *mchannel.Config) { c.Name = fmt.Sprintf("%0*d", length, vertex) }}
+		emulate(t, line(2, topology.Settings{Delay: delay}), config, func(t *testing.T, m *mesh) {
+			before, start := m.Stats(), time.Now()
+			m.pair(1, 2)
+			took := time.Since(start)
+			m.Run(time.Second)
+			after := m.Stats()
+			frames := after.Frames.Data - before.Frames.Data
+			t.Logf("with names of %d bytes: %v, %d frames, %d bytes", length, took, frames, after.Bytes.Data-before.Bytes.Data)
+			if took > 5*delay || frames > 10 {
+				t.Error("want two round trips, and at most 10 frames")
+			}
+		})
+	}
+}
+
 // saturate sends messages as fast as they are taken, and counts the bytes that arrive.
 func (m *mesh) saturate(from, to int, private bool) *atomic.Int64 {
 	var arrived atomic.Int64

@@ -23,6 +23,8 @@ const (
 	refusedNotOffered
 	refusedBusy
 	refusedNoRoute
+	refusedNotAllowed
+	refusedKeyChanged
 )
 
 func refusal(answer byte) error {
@@ -35,6 +37,10 @@ func refusal(answer byte) error {
 		return ErrBusy
 	case refusedNoRoute:
 		return fmt.Errorf("%w: the node knows none back to this one", mchannel.ErrNoRoute)
+	case refusedNotAllowed:
+		return ErrNotAllowed
+	case refusedKeyChanged: // Not ErrKeyChanged, since no contact of this node's is at fault.
+		return fmt.Errorf("%w: it has a contact with this node's name or id, and another key", ErrNotAllowed)
 	}
 	return fmt.Errorf("the node refused, for a reason that this version does not know (%d)", answer)
 }
