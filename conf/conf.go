@@ -72,6 +72,8 @@ type Properties struct {
 	// KeyFile (KEY_FILE) is where the file was found, or the path as written if
 	// it was not.
 	KeyFile string
+	// StrictKeys (STRICT_KEYS) refuses every contact whose key has changed.
+	StrictKeys bool
 
 	// Notes are warnings and notes for standard error, one line each.
 	Notes []string

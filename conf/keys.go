@@ -22,6 +22,7 @@ var setters = map[string]func(p *Properties, value string) error{
 	"EMULATED":           func(p *Properties, v string) error { return setBool(&p.Emulated, v) },
 	"COMM_LOG":           func(p *Properties, v string) error { return setBool(&p.CommLog, v) },
 	"RELIABILITY":        func(p *Properties, v string) error { return setBool(&p.Reliability, v) },
+	"STRICT_KEYS":        func(p *Properties, v string) error { return setBool(&p.StrictKeys, v) },
 	"UNICAST_PORT":       func(p *Properties, v string) error { return setPort(&p.UnicastPort, v) },
 	"NODE_NAME":          func(p *Properties, v string) error { return setName(&p.NodeName, v) },
 	"GRAPH_FILE":         func(p *Properties, v string) error { p.GraphFile = v; return nil },

@@ -32,8 +32,8 @@ type Config struct {
 	// ID is the node's id, written like an IPv4 address. The default is the one
 	// kept in StateDir, or else a random one.
 	ID string
-	// StateDir is a folder in which the id is kept between runs, per Name. By
-	// default nothing is written.
+	// StateDir is a folder in which the id, the key and the contacts are kept between
+	// runs, per Name. By default nothing is written, and each run has a new key.
 	StateDir string
 	// Tags, up to 16, let others pick this node with [NearestWith].
 	Tags []string

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/mchannel/internal/state"
 )
 
 // Errors to test for with [errors.Is].
@@ -22,12 +23,12 @@ var (
 	// ErrTooLarge refuses a message of more than MaxMessageSize bytes.
 	ErrTooLarge = errors.New("the message is too large")
 	// ErrNoMember says that no member or node fits what was asked for.
-	ErrNoMember = errors.New("no such member")
+	ErrNoMember = state.ErrNoMember
 	// ErrNoRoute says that a node is out of reach, or that no path meets a [Route].
 	// The error that wraps it says what is available.
 	ErrNoRoute = errors.New("no such route")
 	// ErrAmbiguous says that a name belongs to more than one node.
-	ErrAmbiguous = errors.New("the name is ambiguous")
+	ErrAmbiguous = state.ErrAmbiguous
 	// ErrKeyChanged says that a member was refused because it lacks a contact's key; see [KeyChanged].
 	ErrKeyChanged = errors.New("the key has changed")
 	// ErrUndelivered says that a member lacks a message that it was promised: it stayed out

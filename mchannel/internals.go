@@ -3,14 +3,16 @@ package mchannel
 import (
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/mchannel/internal/state"
 	"github.com/mchannel-go/manet/stack"
 )
 
 // The emulator, package stream and the command reach these with friend.Of, which keeps
 // emulation and datagrams out of the API that applications see.
 type (
-	configAccess = friend.Access[host.Options] // With a Clock, Start makes an emulated node.
-	nodeAccess   = friend.Access[internals]
+	configAccess   = friend.Access[host.Options] // With a Clock, Start makes an emulated node.
+	nodeAccess     = friend.Access[internals]
+	identityAccess = friend.Access[*state.Contacts]
 )
 
 type internals struct{ node *Node }

@@ -32,6 +32,8 @@ type Node struct {
 	loop     *loop.Loop
 	cleanups []func()
 	cleaned  sync.Once
+	claim    *state.Claim // Nil unless the id comes from the state folder.
+	folder   state.Folder // Where the key is kept, if it is.
 
 	// The rest is used inside the loop.
 	core     *stack.Node

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"os"
 	"slices"
 
 	"github.com/rs/zerolog"
@@ -16,8 +15,6 @@ import (
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
-	"github.com/mchannel-go/manet/internal/proto/identity"
-	"github.com/mchannel-go/manet/mchannel/internal/state"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -27,9 +24,7 @@ func Start(config Config) (*Node, error) {
 	if options := friend.Of(&config.configAccess); options.Clock != nil {
 		return startEmulated(config, *options)
 	}
-	if config.Name == "" {
-		config.Name, _ = os.Hostname() // Without one, the id serves.
-	}
+	config.Name = nameOrHost(config.Name)
 	l := loop.New()
 	clock := l.NewClock()
 	l.WatchSleep(clock)
@@ -79,29 +74,6 @@ func start(config Config, options host.Options, salts, secrets io.Reader) (*Node
 		return nil, err
 	}
 	return n, nil
-}
-
-// identify settles the node's id and name.
-func (n *Node) identify(config *Config) (err error) {
-	if config.ID != "" {
-		n.core.ID, err = stack.ParseNodeID(config.ID)
-		if err != nil {
-			return fmt.Errorf("%w: %w", ErrConfig, err)
-		}
-	} else if config.StateDir != "" {
-		var release func()
-		n.core.ID, release, err = state.Claim(config.StateDir, config.Name, n.core.ID)
-		if err != nil {
-			return fmt.Errorf("keeping the node's id: %w", err)
-		}
-		n.cleanups = append(n.cleanups, release)
-	}
-	config.Name = cmp.Or(config.Name, n.core.ID.String())
-	n.core.Name = config.Name
-	var seed identity.Seed
-	_, _ = io.ReadFull(n.secrets, seed[:]) // Neither source can fail.
-	n.own, n.contacts = &identity.Self{Secret: identity.NewSecret(seed), Name: config.Name}, &state.Contacts{}
-	return nil
 }
 
 func (n *Node) build(config *Config, options host.Options) error {

@@ -25,6 +25,7 @@ func settingsFlags(cmd *cobra.Command, flags *cli.Flags) {
 func realNodeFlags(cmd *cobra.Command, flags *cli.Flags) {
 	propertyFlag(cmd, flags, "name", "NODE_NAME", "the `NAME` that others see (default: from the host's name)")
 	propertyFlag(cmd, flags, "key-file", "KEY_FILE", "encrypt everything with the key or passphrase in `FILE`")
+	cmd.Flags().BoolFunc("strict-keys", "refuse any contact whose key has changed, and not only a verified one", override(flags, "strict-keys", "STRICT_KEYS"))
 	listFlag(cmd, flags, "peer", "PEERS", "join, across a routed network, the node that listens for peers at `HOST[:PORT]`; can be repeated")
 	propertyFlag(cmd, flags, "peer-listen", "PEER_LISTEN", "listen for peers on `[ADDRESS:]PORT`, usually 5035")
 	cmd.Flags().StringVar(&flags.Metrics, "metrics", "", "serve the counters for Prometheus at `ADDR`: HOST:PORT, or a PORT on loopback")
@@ -33,10 +34,14 @@ func realNodeFlags(cmd *cobra.Command, flags *cli.Flags) {
 
 // propertyFlag adds a flag that stands for a property.
 func propertyFlag(cmd *cobra.Command, flags *cli.Flags, name, key, usage string) {
-	cmd.Flags().Func(name, usage, func(value string) error {
+	cmd.Flags().Func(name, usage, override(flags, name, key))
+}
+
+func override(flags *cli.Flags, name, key string) func(value string) error {
+	return func(value string) error {
 		flags.Overrides = append(flags.Overrides, cli.Override{Flag: "--" + name, Key: key, Value: value})
 		return nil
-	})
+	}
 }
 
 // listFlag is propertyFlag for a property that is a list, to which each use adds.

@@ -7,7 +7,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// Options put a node on a loop that it shares with others.
+// Options put a node on a loop that it shares with others, or lend it a key.
 type Options struct {
 	Clock *loop.Clock
 	// Seed decides all of the node's randomness; each run of a node needs its own.
@@ -16,6 +16,10 @@ type Options struct {
 	Transport stack.Kind
 	// Observer may be nil.
 	Observer Observer
+
+	// KeyDir and KeyName are the StateDir and Name whose key and contacts the node uses,
+	// whatever its own id and name. They need no Clock.
+	KeyDir, KeyName string
 }
 
 // Observer sees what a node's application does. It is called inside the loop, so

@@ -11,11 +11,11 @@ import (
 
 func claim(t *testing.T, dir, name string, fresh, want stack.NodeID) func() {
 	t.Helper()
-	id, release, err := Claim(dir, name, fresh)
+	id, c, err := Folder{dir, name}.ClaimID(fresh)
 	if err != nil || id != want {
 		t.Fatalf("Claim(%q) = %v, %v; want %v", name, id, err, want)
 	}
-	return release
+	return c.Release
 }
 
 func TestIDIsKeptPerNameAndNotSharedByTwins(t *testing.T) {
@@ -39,7 +39,7 @@ func TestEditedFile(t *testing.T) {
 	write("\xef\xbb\xbf 0.0.0.9 \r\n")
 	claim(t, dir, "ana", 2, 9)()
 	write("nine")
-	if _, _, err := Claim(dir, "ana", 2); err == nil || !strings.Contains(err.Error(), files[0]) {
+	if _, _, err := (Folder{dir, "ana"}).ClaimID(2); err == nil || !strings.Contains(err.Error(), files[0]) {
 		t.Errorf("a damaged file gave %v, want an error that names it", err)
 	}
 }

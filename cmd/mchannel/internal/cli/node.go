@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -23,11 +24,21 @@ type Node struct {
 // StartNode loads the settings and starts a real node, whatever EMULATED says. See
 // [Settings.StartNode] for probe.
 func (e *Env) StartNode(ctx context.Context, flags Flags, probe string) (*Node, error) {
+	return e.startNode(ctx, flags, probe, false)
+}
+
+// StartKeyedNode is StartNode for a command that says who it is. Even as a probe, its node
+// has the key and the contacts of the node that the settings describe.
+func (e *Env) StartKeyedNode(ctx context.Context, flags Flags, probe string) (*Node, error) {
+	return e.startNode(ctx, flags, probe, true)
+}
+
+func (e *Env) startNode(ctx context.Context, flags Flags, probe string, keyed bool) (*Node, error) {
 	s, err := e.Load(ctx, flags)
 	if err != nil {
 		return nil, err
 	}
-	node, err := s.StartNode(probe)
+	node, err := s.startNode(probe, keyed)
 	if err != nil {
 		s.Close()
 		return nil, err
@@ -39,10 +50,15 @@ func (e *Env) StartNode(ctx context.Context, flags Flags, probe string) (*Node, 
 // StartNode starts a real node. A command that only looks at the network gives its
 // own name as probe: its node then gets a throw-away id and a name of its own, so
 // that it is not taken for the node that the same settings describe.
-func (s *Settings) StartNode(probe string) (*Node, error) {
+func (s *Settings) StartNode(probe string) (*Node, error) { return s.startNode(probe, false) }
+
+func (s *Settings) startNode(probe string, keyed bool) (*Node, error) {
 	config, err := s.realConfig()
 	if err != nil {
 		return nil, err
+	}
+	if keyed {
+		keepKey(&config)
 	}
 	if probe != "" {
 		config.ID, config.StateDir = "", ""
@@ -91,16 +107,24 @@ func (s *Settings) realConfig() (mchannel.Config, error) {
 	config, err := s.NodeConfig()
 	config.Name, config.ID, config.StateDir = s.NodeName, s.NodeID, s.env.stateDir()
 	config.Port, config.Interfaces = s.UnicastPort, s.Interfaces
-	config.Layers = s.peerLayers()
+	config.Layers, config.StrictKeys = s.peerLayers(), s.StrictKeys
 	return config, err
 }
 
-// start falls back on a random id where the kept one cannot be had.
+// keepKey ties a node to its key and contacts, whatever then becomes of its StateDir and Name.
+func keepKey(config *mchannel.Config) {
+	options := friend.Of(config)
+	options.KeyDir, options.KeyName = config.StateDir, config.Name
+}
+
+// start falls back on a random id where the kept one cannot be had. A damaged key fails
+// both times.
 func (s *Settings) start(config mchannel.Config) (*mchannel.Node, error) {
 	node, cause := mchannel.Start(config)
 	if cause == nil || config.StateDir == "" || errors.Is(cause, mchannel.ErrConfig) {
 		return node, cause
 	}
+	keepKey(&config)
 	config.StateDir = ""
 	node, err := mchannel.Start(config)
 	// A folder that cannot be written is normal for a service; a damaged file is not.

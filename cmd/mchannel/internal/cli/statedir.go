@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// stateDir returns the folder in which ids are kept, or "" if the user has none.
+// stateDir returns the folder in which ids, keys and contacts are kept, or "" if the user has none.
 func (e *Env) stateDir() string { return stateDirOn(runtime.GOOS, e.getenv) }
 
 func stateDirOn(system string, getenv func(string) string) string {

@@ -28,7 +28,7 @@ type node struct {
 // start starts a node; see [cli.Settings.StartNode] for probe. The commands that only
 // dial are probes, so that they never share a name with one that listens.
 func start(ctx context.Context, env *cli.Env, flags cli.Flags, probe string) (*node, error) {
-	n, err := env.StartNode(ctx, flags, probe)
+	n, err := env.StartKeyedNode(ctx, flags, probe)
 	if err != nil {
 		return nil, err
 	}

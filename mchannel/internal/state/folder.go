@@ -1,0 +1,100 @@
+// Package state keeps what a node remembers between runs, in a folder: its id, its key
+// and its contacts.
+package state
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/mchannel-go/manet/internal/data/textfile"
+)
+
+// Folder is the part of a state folder that belongs to one name.
+type Folder struct{ Dir, Name string }
+
+// path uses a hash, since a name may hold anything, and file systems may ignore case.
+func (f Folder) path(suffix string) string {
+	sum := sha256.Sum256([]byte(f.Name))
+	return filepath.Join(f.Dir, fmt.Sprintf("%x%s", sum[:8], suffix))
+}
+
+// lockWait keeps a suspended process that holds the lock from hanging the others.
+const lockWait = 10 * time.Second
+
+// locked runs work while nobody else writes the name's key or contacts. Readers need no
+// lock, since a file is only ever replaced whole.
+func (f Folder) locked(work func() error) error {
+	if err := os.MkdirAll(f.Dir, 0o700); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), lockWait)
+	defer cancel()
+	lock := flock.New(f.path(".lock"))
+	if _, err := lock.TryLockContext(ctx, 5*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("another process has held %s for %v", lock.Path(), lockWait)
+	} else if err != nil {
+		return err
+	}
+	defer lock.Close()
+	return work()
+}
+
+// maxFileSize is several times what a full list of contacts with the longest names takes.
+const maxFileSize = 16 << 20
+
+// readText reads a file however an editor saved it. Its errors name the file.
+func readText(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxFileSize))
+	if err != nil {
+		return "", err
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// replace writes a file that only its owner can read, so that a crash or a loss of power
+// leaves either the old content or the new. The caller holds the file's lock.
+func replace(path string, data []byte) error {
+	temp := path + ".new"
+	if err := os.Remove(temp); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	file, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	if err = cmp.Or(err, file.Sync(), file.Close()); err == nil {
+		err = os.Rename(temp, path)
+	}
+	if err != nil {
+		_ = os.Remove(temp) // The next write tries again.
+		return err
+	}
+	if dir, err := os.Open(filepath.Dir(path)); err == nil {
+		_, _ = dir.Sync(), dir.Close() // Not every system can sync a folder.
+	}
+	return nil
+}
+
+func laterVersion(path string, version int) error {
+	return fmt.Errorf("%s has format %d, which only a later release of MChannel reads", path, version)
+}
