@@ -70,11 +70,11 @@ type Identity struct {
 
 func newIdentity(contacts *state.Contacts, key func() identity.Key) *Identity {
 	id := &Identity{key: key}
-	*friend.Of(id) = contacts
+	*friend.Of(&id.identityAccess) = contacts
 	return id
 }
 
-func (id *Identity) contacts() *state.Contacts { return *friend.Of(id) }
+func (id *Identity) contacts() *state.Contacts { return *friend.Of(&id.identityAccess) }
 
 // OpenIdentity returns the identity that a node with that StateDir and Name has, and makes
 // its key if there is none yet. It starts no node, and needs no closing.
@@ -118,14 +118,21 @@ func (id *Identity) Contacts() ([]Contact, error) {
 // Verify marks a contact as verified, if its key has the fingerprint that its owner gave. If
 // the key that was offered in its place has it, that key is accepted and verified.
 func (id *Identity) Verify(who, fingerprint string) error {
-	return id.contacts().Verify(who, fingerprint)
+	_, err := id.contacts().Verify(who, fingerprint)
+	return err
 }
 
 // Accept takes the key that was last offered in place of a contact's, as not verified. Under
 // the contact's id it replaces the contact, and under another it is a second contact of that
 // name. If no key was offered, or one that is made for each run, the contacts of that id and
 // name are forgotten. To be sure of which key is accepted, give its fingerprint as who.
-func (id *Identity) Accept(who string) error { return id.contacts().Accept(who, "") }
+func (id *Identity) Accept(who string) error {
+	_, err := id.contacts().Accept(who, "")
+	return err
+}
 
 // Forget removes a contact. The next key with its id or name is then remembered as new.
-func (id *Identity) Forget(who string) error { return id.contacts().Forget(who) }
+func (id *Identity) Forget(who string) error {
+	_, err := id.contacts().Forget(who)
+	return err
+}

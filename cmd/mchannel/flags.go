@@ -95,6 +95,13 @@ func takes(names ...string) cobra.PositionalArgs {
 	}
 }
 
+// takesAtLeast is takes for a command whose last argument can be several.
+func takesAtLeast(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		return takes(names...)(cmd, args[:min(len(args), len(names))])
+	}
+}
+
 // completeGraph offers the samples that fit, and else leaves the shell to offer files.
 func completeGraph(_ *cobra.Command, args []string, typed string) (names []string, _ cobra.ShellCompDirective) {
 	for _, sample := range conf.Samples() {

@@ -25,6 +25,8 @@ var commands = []func(*cli.Env) *cobra.Command{
 	forwardCommand,
 	sendFileCommand,
 	receiveFilesCommand,
+	idCommand,
+	contactsCommand,
 	emulateCommand,
 	routesCommand,
 	graphCommand,

@@ -18,9 +18,7 @@ transfer that broke off goes on from where it was, by itself or when the command
 is repeated.`,
 		Example: `  mchannel send-file map.pdf ana
   mchannel send-file photos/ *.jpg 10.0.0.7 --wait 10m`,
-		Args: func(cmd *cobra.Command, args []string) error {
-			return takes("a FILE", "the NODE to send it to")(cmd, args[:min(len(args), 2)])
-		},
+		Args: takesAtLeast("a FILE", "the NODE to send it to"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			last := len(args) - 1
 			return streams.SendFiles(cmd.Context(), env, o, args[:last], args[last])

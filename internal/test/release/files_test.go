@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"github.com/mchannel-go/manet/conf"
 	"github.com/mchannel-go/manet/internal/test/netlab"
 	"github.com/mchannel-go/manet/layers/secure"
+	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -151,6 +153,29 @@ func TestStateFolderGivesTheSameIDs(t *testing.T) {
 				t.Errorf("the note is %q, want %s", note, want)
 			}
 		}
+	})
+}
+
+func TestStateFolderGainsAKeyAndKeepsItsID(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		dir := t.TempDir()
+		must(t, os.CopyFS(dir, os.DirFS(r.file("state/mchannel"))))
+		conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		must(t, err)
+		config := mchannel.Config{Name: "ana", StateDir: dir, Interfaces: []string{"127.0.0.1"}, Port: conn.LocalAddr().(*net.UDPAddr).Port}
+		must(t, conn.Close())
+		var keys []mchannel.PublicKey
+		for _, path := range glob(t, r.file("state/mchannel/*.id"), 2) {
+			node, err := mchannel.Start(config)
+			must(t, err)
+			defer node.Close()
+			equal(t, "the id", node.Self().ID()+"\n", string(read(t, path)))
+			equal(t, "the id's file", read(t, dir, filepath.Base(path)), read(t, path))
+			keys = append(keys, node.Identity().Key())
+		}
+		kept, err := mchannel.OpenIdentity(dir, "ana")
+		must(t, err)
+		equal(t, "the keys", keys, []mchannel.PublicKey{kept.Key(), kept.Key()})
 	})
 }
 

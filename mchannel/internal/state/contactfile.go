@@ -63,6 +63,14 @@ func (id *storedID) UnmarshalText(text []byte) (err error) {
 }
 
 func writeTable(path string, t table) error {
+	data, err := formatTable(t)
+	if err != nil {
+		return err
+	}
+	return replace(path, append(data, '\n'))
+}
+
+func formatTable(t table) ([]byte, error) {
 	file := contactFile{contactsVersion, make([]storedContact, len(t))}
 	for i, c := range t {
 		file.Contacts[i] = storedContact{storedNode{storedName{c.Name}, storedID{c.ID}, c.Key}, c.Verified, c.Since, nil}
@@ -70,30 +78,25 @@ func writeTable(path string, t table) error {
 			file.Contacts[i].Offer = &storedOffer{storedNode{storedName{o.Name}, storedID{o.ID}, o.Key}, o.KeptKey, o.KeptID}
 		}
 	}
-	data, err := json.MarshalIndent(file, "", "\t")
-	if err != nil {
-		return err
-	}
-	return replace(path, append(data, '\n'))
+	return json.MarshalIndent(file, "", "\t")
 }
 
 // readTable returns an empty table where there is no file.
 func readTable(path string) (table, error) {
-	text, err := readText(path)
+	t, err := read(path, "forget all contacts", parseTable)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
-	} else if err != nil {
-		return nil, err
 	}
-	return parseTable(path, []byte(text))
+	return t, err
 }
 
-func parseTable(path string, data []byte) (t table, err error) {
+func parseTable(text string) (t table, err error) {
+	data := []byte(text)
 	// The version is read alone, since the rest of a later one may not fit.
 	var head struct{ Version int }
 	err = json.Unmarshal(data, &head)
 	if head.Version > contactsVersion {
-		return nil, laterVersion(path, head.Version)
+		return nil, errLater
 	}
 	var file contactFile
 	err = cmp.Or(err, json.Unmarshal(data, &file))
@@ -101,7 +104,7 @@ func parseTable(path string, data []byte) (t table, err error) {
 		err = cmp.Or(err, errors.New("it lacks the version or the contacts"))
 	}
 	for i, s := range file.Contacts {
-		c := Contact{Key: s.Key, ID: s.ID.NodeID, Name: s.Name.string, Verified: s.Verified, Since: s.Since, alias: aliasOf(s.Name.string)}
+		c := Contact{Key: s.Key, ID: s.ID.NodeID, Name: s.Name.string, Verified: s.Verified, Since: s.Since.UTC(), alias: aliasOf(s.Name.string)}
 		if o := s.Offer; o != nil {
 			c.Offer = &Offer{o.ID.NodeID, identity.Credential{Key: o.Key, Name: o.Name.string, KeptKey: o.KeptKey, KeptID: o.KeptID}}
 		}
@@ -110,8 +113,5 @@ func parseTable(path string, data []byte) (t table, err error) {
 		}
 		t = append(t, c)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("%s is damaged (%w); restore it from a backup, or delete it to forget all contacts", path, err)
-	}
-	return t, nil
+	return t, err
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/textfile"
 	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -22,7 +23,7 @@ type Contacts struct {
 	met    chan struct{} // Tells Watch that there is something to save.
 
 	disk sync.Mutex  // Held while the file is read or written, and never by Meet.
-	read fs.FileInfo // The file as it was before the last read, or nil for none.
+	seen fs.FileInfo // The file as it was before the last read, or nil for none.
 
 	mu      sync.Mutex
 	table   table
@@ -90,27 +91,27 @@ func (cs *Contacts) Lookup(who string) (Contact, error) {
 
 // Verify marks who's key as verified, or accepts the offered one as verified, whichever has
 // the fingerprint.
-func (cs *Contacts) Verify(who, fingerprint string) error {
+func (cs *Contacts) Verify(who, fingerprint string) (Outcome, error) {
 	fingerprint, err := identity.ParseFingerprint(fingerprint)
 	if err != nil {
-		return err
+		return Outcome{}, err
 	}
-	return cs.edit(func(t *table) error { return t.verify(who, fingerprint, cs.time()) })
+	return cs.edit(func(t *table) (Outcome, error) { return t.verify(who, fingerprint, cs.time()) })
 }
 
 // Accept ends the change of who's key. If fingerprint is not empty, it is one as
 // [identity.Key.Fingerprint] writes it, and the offered key must have it.
-func (cs *Contacts) Accept(who, fingerprint string) error {
-	return cs.edit(func(t *table) error { return t.accept(who, fingerprint, cs.time()) })
+func (cs *Contacts) Accept(who, fingerprint string) (Outcome, error) {
+	return cs.edit(func(t *table) (Outcome, error) { return t.accept(who, fingerprint, cs.time()) })
 }
 
 // Forget removes a contact.
-func (cs *Contacts) Forget(who string) error {
-	return cs.edit(func(t *table) error { return t.forget(who) })
+func (cs *Contacts) Forget(who string) (Outcome, error) {
+	return cs.edit(func(t *table) (Outcome, error) { return t.forget(who) })
 }
 
 // edit saves the meetings, and with them a change, which leaves the table alone if it fails.
-func (cs *Contacts) edit(change func(*table) error) error {
+func (cs *Contacts) edit(change func(*table) (Outcome, error)) (outcome Outcome, err error) {
 	if cs.folder == nil {
 		cs.mu.Lock()
 		defer cs.mu.Unlock()
@@ -118,14 +119,15 @@ func (cs *Contacts) edit(change func(*table) error) error {
 	}
 	cs.disk.Lock()
 	defer cs.disk.Unlock()
-	return cs.folder.locked(func() error {
+	err = cs.folder.locked(func() error {
 		t, err := readTable(cs.path())
 		if err != nil {
 			return err
 		}
 		meetings := cs.meetings()
 		t.replay(meetings)
-		if err := change(&t); err != nil {
+		outcome, err = change(&t)
+		if err != nil {
 			return err
 		}
 		if err := writeTable(cs.path(), t); err != nil {
@@ -134,6 +136,7 @@ func (cs *Contacts) edit(change func(*table) error) error {
 		cs.install(t, cs.stat(), len(meetings))
 		return nil
 	})
+	return outcome, err
 }
 
 // refresh reads the file if another process has changed it.
@@ -144,7 +147,7 @@ func (cs *Contacts) refresh() error {
 	cs.disk.Lock()
 	defer cs.disk.Unlock()
 	info := cs.stat()
-	if sameVersion(info, cs.read) {
+	if textfile.Unchanged(info, cs.seen) {
 		return nil
 	}
 	t, err := readTable(cs.path())
@@ -156,7 +159,7 @@ func (cs *Contacts) refresh() error {
 
 // install takes t, from a file that holds the first saved meetings, as the table.
 func (cs *Contacts) install(t table, file fs.FileInfo, saved int) {
-	cs.read = file
+	cs.seen = file
 	played := cs.meetings()
 	t.replay(played[saved:]) // Most of them outside the lock, for which Meet would wait.
 	cs.mu.Lock()
@@ -183,11 +186,4 @@ func (cs *Contacts) path() string { return cs.folder.path(contactsSuffix) }
 func (cs *Contacts) stat() fs.FileInfo {
 	info, _ := os.Stat(cs.path()) // An error is no file.
 	return info
-}
-
-func sameVersion(a, b fs.FileInfo) bool {
-	if a == nil || b == nil {
-		return a == b
-	}
-	return os.SameFile(a, b) && a.ModTime().Equal(b.ModTime()) && a.Size() == b.Size()
 }

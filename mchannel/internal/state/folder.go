@@ -52,23 +52,31 @@ func (f Folder) locked(work func() error) error {
 // maxFileSize is several times what a full list of contacts with the longest names takes.
 const maxFileSize = 16 << 20
 
-// readText reads a file however an editor saved it. Its errors name the file.
-func readText(path string) (string, error) {
+// read parses a file, however an editor saved it. Its errors name the file, and that for
+// damage says what deleting it would do.
+func read[T any](path, deleting string, parse func(text string) (T, error)) (value T, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return value, err
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxFileSize))
 	if err != nil {
-		return "", err
+		return value, err
 	}
 	text, err := textfile.Decode(data)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
+	if err == nil {
+		value, err = parse(text)
 	}
-	return text, nil
+	if errors.Is(err, errLater) {
+		err = fmt.Errorf("%s: %w", path, err)
+	} else if err != nil {
+		err = fmt.Errorf("%s is damaged: %w; restore it from a backup, or delete it to %s", path, err, deleting)
+	}
+	return value, err
 }
+
+var errLater = errors.New("a later release of MChannel wrote it, in a format that this one cannot read")
 
 // replace writes a file that only its owner can read, so that a crash or a loss of power
 // leaves either the old content or the new. The caller holds the file's lock.
@@ -93,8 +101,4 @@ func replace(path string, data []byte) error {
 		_, _ = dir.Sync(), dir.Close() // Not every system can sync a folder.
 	}
 	return nil
-}
-
-func laterVersion(path string, version int) error {
-	return fmt.Errorf("%s has format %d, which only a later release of MChannel reads", path, version)
 }

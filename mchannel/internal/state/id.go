@@ -45,17 +45,16 @@ func (f Folder) ClaimID(fresh stack.NodeID) (stack.NodeID, *Claim, error) {
 }
 
 func (c *Claim) load(fresh stack.NodeID) (stack.NodeID, error) {
-	text, err := readText(c.path)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && text == "" {
+	id, err := read(c.path, "get a new id", func(text string) (stack.NodeID, error) {
+		if text == "" { // The first release could leave that behind.
+			return 0, nil
+		}
+		return stack.ParseNodeID(text)
+	})
+	if errors.Is(err, fs.ErrNotExist) || err == nil && id == 0 {
 		return fresh, c.Replace(fresh)
-	} else if err != nil {
-		return 0, err
 	}
-	id, err := stack.ParseNodeID(text)
-	if err != nil {
-		return 0, fmt.Errorf("%s: %w; delete the file to get a new id", c.path, err)
-	}
-	return id, nil
+	return id, err
 }
 
 // Replace keeps another id in place of the claimed one.

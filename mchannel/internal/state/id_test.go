@@ -27,6 +27,15 @@ func TestIDIsKeptPerNameAndNotSharedByTwins(t *testing.T) {
 	claim(t, dir, "../ana", 4, 1)()
 }
 
+func TestReplacedIDIsKept(t *testing.T) {
+	dir := t.TempDir()
+	_, c, err := Folder{dir, "ana"}.ClaimID(1)
+	must(t, err)
+	must(t, c.Replace(2))
+	c.Release()
+	claim(t, dir, "ana", 3, 2)()
+}
+
 func TestEditedFile(t *testing.T) {
 	dir := t.TempDir()
 	claim(t, dir, "ana", 1, 1)()
@@ -38,6 +47,8 @@ func TestEditedFile(t *testing.T) {
 	}
 	write("\xef\xbb\xbf 0.0.0.9 \r\n")
 	claim(t, dir, "ana", 2, 9)()
+	write("")
+	claim(t, dir, "ana", 3, 3)()
 	write("nine")
 	if _, _, err := (Folder{dir, "ana"}).ClaimID(2); err == nil || !strings.Contains(err.Error(), files[0]) {
 		t.Errorf("a damaged file gave %v, want an error that names it", err)

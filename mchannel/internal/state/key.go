@@ -17,7 +17,7 @@ var ErrUnkept = errors.New("cannot keep a key")
 // A key file is one line: a label, the version, the seed and the seed's CRC-32.
 const (
 	keySuffix  = ".key"
-	keyFormat  = "mchannel-identity %d %x %x\n"
+	keyFormat  = "mchannel-identity %d %x %08x\n"
 	keyVersion = 1
 )
 
@@ -61,26 +61,24 @@ func writeKey(path string, seed identity.Seed) error {
 }
 
 func readKey(path string) (*identity.Secret, error) {
-	text, err := readText(path)
-	if err != nil {
-		return nil, err
-	}
-	return parseKey(path, text)
+	return read(path, "get a new key, which your contacts must then accept", parseKey)
 }
 
 // parseKey quotes nothing in its errors, since a damaged file still holds most of a secret.
-func parseKey(path, text string) (*identity.Secret, error) {
+func parseKey(text string) (*identity.Secret, error) {
 	var (
 		version int
 		seed    []byte
 		sum     uint32
 	)
 	_, err := fmt.Sscanf(strings.ToLower(strings.Join(strings.Fields(text), " ")), keyFormat, &version, &seed, &sum)
-	if version > keyVersion {
-		return nil, laterVersion(path, version)
-	}
-	if err != nil || version != keyVersion || len(seed) != len(identity.Seed{}) || crc32.ChecksumIEEE(seed) != sum {
-		return nil, fmt.Errorf("%s is damaged; restore it from a backup, or delete it to get a new key, which your contacts must then accept", path)
+	switch {
+	case version > keyVersion:
+		return nil, errLater
+	case err != nil || version != keyVersion || len(seed) != len(identity.Seed{}):
+		return nil, errors.New("it does not hold one whole key")
+	case crc32.ChecksumIEEE(seed) != sum:
+		return nil, errors.New("its checksum is wrong")
 	}
 	return identity.NewSecret(identity.Seed(seed)), nil
 }

@@ -83,6 +83,12 @@ func (t table) index(key identity.Key, name alias) int {
 	return -1
 }
 
+// rivals returns the contacts, if any, whose id and whose name an offer has without their key.
+func (t table) rivals(o Offer, name alias) (byID, byName *Contact) {
+	return t.rival(o.Key, func(c *Contact) bool { return c.hasID(o.ID) }),
+		t.rival(o.Key, func(c *Contact) bool { return c.hasName(name) })
+}
+
 // rival returns a contact that fits, a verified one by preference. It returns nil if one
 // of those that fit has the key.
 func (t table) rival(key identity.Key, fits func(*Contact) bool) (rival *Contact) {
@@ -109,10 +115,7 @@ func preferred(first, second *Contact) *Contact {
 // meet is [Contacts.Meet], and also reports whether it wrote to the table.
 func (t *table) meet(o Offer, now time.Time) (known Contact, changed, wrote bool) {
 	shown := o.contact(now)
-	if c := preferred(
-		t.rival(o.Key, func(c *Contact) bool { return c.hasID(o.ID) }),
-		t.rival(o.Key, func(c *Contact) bool { return c.hasName(shown.alias) }),
-	); c != nil {
+	if c := preferred(t.rivals(o, shown.alias)); c != nil {
 		wrote = c.Offer == nil || *c.Offer != o
 		if wrote {
 			c.Offer = new(o)

@@ -47,5 +47,6 @@ func (cs *Contacts) sync() error {
 	if err := cs.refresh(); err != nil || len(cs.meetings()) == 0 {
 		return err
 	}
-	return cs.edit(func(*table) error { return nil })
+	_, err := cs.edit(func(*table) (Outcome, error) { return Outcome{}, nil })
+	return err
 }

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/textfile"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -85,9 +86,9 @@ func (s *Settings) followKeys(node *mchannel.Node) (stop func()) {
 		for last := used; Sleep(ctx, keyPoll); {
 			now, _ := os.Stat(s.KeyFile) // Nil stands for a file that is gone.
 			// A file that is still changing may be half written.
-			settled := sameContent(now, last) && (now == nil || now.Mode().IsRegular())
+			settled := textfile.Unchanged(now, last) && (now == nil || now.Mode().IsRegular())
 			last = now
-			if settled && !sameContent(now, used) {
+			if settled && !textfile.Unchanged(now, used) {
 				used, failure = now, s.reloadKeys(node, keyFailure{})
 			} else if settled && failure.cause != "" && time.Since(failure.at) >= failure.pause {
 				failure = s.reloadKeys(node, failure)
@@ -95,13 +96,6 @@ func (s *Settings) followKeys(node *mchannel.Node) (stop func()) {
 		}
 	})
 	return func() { cancel(); running.Wait() }
-}
-
-func sameContent(a, b fs.FileInfo) bool {
-	if a == nil || b == nil {
-		return a == b
-	}
-	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
 }
 
 // keyFailure is the last reading of the key file, or zero if that succeeded.

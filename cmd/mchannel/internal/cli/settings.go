@@ -42,7 +42,13 @@ type Settings struct {
 // Load reads the settings and the key file, and prints their notes. The caller closes
 // them after its nodes.
 func (e *Env) Load(ctx context.Context, flags Flags) (*Settings, error) {
-	return Interruptible(ctx, "reading the settings", func() (*Settings, error) { return e.load(flags) })
+	return Interruptible(ctx, "reading the settings", func() (*Settings, error) {
+		s, err := e.load(flags)
+		if err == nil {
+			err = s.readKeyFile()
+		}
+		return s, err
+	})
 }
 
 func (e *Env) load(flags Flags) (*Settings, error) {
@@ -64,11 +70,7 @@ func (e *Env) load(flags Flags) (*Settings, error) {
 	for _, note := range p.Notes {
 		e.Notef("%s", note)
 	}
-	s := &Settings{Properties: p, env: e, flags: flags}
-	if err := s.readKeyFile(); err != nil {
-		return nil, err
-	}
-	return s, nil
+	return &Settings{Properties: p, env: e, flags: flags}, nil
 }
 
 // LoadEmulation is Load for a command that emulates a graph. It reads the graph too,
