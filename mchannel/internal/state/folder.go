@@ -71,7 +71,7 @@ func read[T any](path, deleting string, parse func(text string) (T, error)) (val
 	if errors.Is(err, errLater) {
 		err = fmt.Errorf("%s: %w", path, err)
 	} else if err != nil {
-		err = fmt.Errorf("%s is damaged: %w; restore it from a backup, or delete it to %s", path, err, deleting)
+		err = fmt.Errorf("%s is damaged: %w; restore it from a backup, or delete the file to %s", path, err, deleting)
 	}
 	return value, err
 }
