@@ -12,13 +12,14 @@ func receiveFilesCommand(env *cli.Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "receive-files FOLDER",
 		Short: "Save the files that other nodes send",
-		Long: `Saves in FOLDER what any node of the real network sends with send-file, until
-it is interrupted, and prints the SHA-256 and path of each file. FOLDER is
-created if it is missing, and what would not fit on its disk is refused.
+		Long: `Saves in FOLDER what nodes of the real network send with send-file, until it
+is interrupted, and prints the SHA-256 and path of each file. FOLDER is created
+if it is missing, and what would not fit on its disk is refused. Without
+--allow, any node can send.
 
 No file is replaced: a name that is taken gets a number. Until its checksum
 matches, a file or folder is hidden as .mchannel-*.part.`,
-		Example: `  mchannel receive-files ~/inbox --name ana
+		Example: `  mchannel receive-files ~/inbox --name ana --allow ben
   mchannel receive-files . --count 1 --max-mib 100`,
 		Args: takes("the FOLDER to save in"),
 		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
@@ -32,6 +33,6 @@ matches, a file or folder is hidden as .mchannel-*.part.`,
 	f := cmd.Flags()
 	f.Var(cli.Whole(&o.Count, 1), "count", "exit after N files or folders")
 	f.Var(cli.Whole(&o.MaxMiB, 1), "max-mib", "refuse files and folders of more than N MiB")
-	realNodeFlags(cmd, &o.Flags)
+	listenFlags(cmd, &o.ListenOptions)
 	return cmd
 }

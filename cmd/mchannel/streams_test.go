@@ -27,19 +27,22 @@ func TestWrongStreamCalls(t *testing.T) {
 		"not a regular file":      {"send-file", os.DevNull, "ana"},
 		"missing.txt":             {"send-file", "main.go", "missing.txt", "ana"},
 		"cannot save files in":    {"receive-files", filepath.Join("main.go", "inbox")},
+		"fingerprint is missing":  {"expose", "web", "127.0.0.1:1", "--allow", ""},
+		`"ana,,ben"`:              {"expose", "web", "127.0.0.1:1", "--allow", "ana,,ben"},
+		`--allow: no such member`: {"expose", "web", "127.0.0.1:1", "--allow", "nobody"},
+		`fingerprint "7d2c-09be"`: {"receive-files", t.TempDir(), "--allow", "7d2c-09be"},
 	} {
 		m.run(2, args...).notes(want)
 	}
 }
 
-func TestForwardAndExpose(t *testing.T) {
-	t.Parallel()
-	m := newMachine(t)
+// pongServer returns the address of a server that answers one connection.
+func pongServer(t *testing.T) string {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer l.Close()
+	t.Cleanup(func() { _ = l.Close() })
 	go func() {
 		if c, err := l.Accept(); err == nil {
 			question, _ := io.ReadAll(c)
@@ -47,24 +50,32 @@ func TestForwardAndExpose(t *testing.T) {
 			_ = c.Close()
 		}
 	}()
-	ask := func(target string) (forward *call, answer []byte, err error) {
-		forward = m.start(nil, "forward", ":0", target).notes("until interrupted")
-		c, err := net.Dial("tcp", regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(forward.stderr.String()))
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer c.Close()
-		_ = c.SetDeadline(time.Now().Add(testTimeout))
-		_, _ = io.WriteString(c, "ping")
-		_ = c.(*net.TCPConn).CloseWrite()
-		answer, err = io.ReadAll(c)
-		return forward, answer, err
+	return l.Addr().String()
+}
+
+// ask sends "ping" through a new forward with those arguments.
+func (m *machine) ask(args ...string) (forward *call, answer []byte, err error) {
+	forward = m.start(nil, append([]string{"forward", ":0"}, args...)...).notes("until interrupted")
+	c, err := net.Dial("tcp", regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(forward.stderr.String()))
+	if err != nil {
+		m.t.Fatal(err)
 	}
-	m.start(nil, "expose", "echo", l.Addr().String(), "--name", "ana/1")
-	if forward, answer, err := ask("ana/1/echo"); string(answer) != "ping pong" || err != nil {
+	defer c.Close()
+	_ = c.SetDeadline(time.Now().Add(testTimeout))
+	_, _ = io.WriteString(c, "ping")
+	_ = c.(*net.TCPConn).CloseWrite()
+	answer, err = io.ReadAll(c)
+	return forward, answer, err
+}
+
+func TestForwardAndExpose(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	m.start(nil, "expose", "echo", pongServer(t), "--name", "ana/1")
+	if forward, answer, err := m.ask("ana/1/echo"); string(answer) != "ping pong" || err != nil {
 		forward.fatalf("carried %q, %v", answer, err)
 	}
-	forward, _, err := ask("ana/1/ssh")
+	forward, _, err := m.ask("ana/1/ssh")
 	forward.notes("does not offer that service")
 	if err == nil {
 		t.Error("a connection that was not carried ended cleanly")

@@ -37,6 +37,9 @@ func TestHalfClose(t *testing.T) {
 			if want := (stream.Addr{Member: m.member(1), Service: "test"}); b.RemoteAddr() != want || a.LocalAddr() != want {
 				t.Errorf("the dialler is %v and %v, want %v", b.RemoteAddr(), a.LocalAddr(), want)
 			}
+			if a.PeerKey() != m.Node(server).Identity().Key() || b.PeerKey() != m.Node(1).Identity().Key() {
+				t.Errorf("the keys %v and %v are not the nodes' own", a.PeerKey(), b.PeerKey())
+			}
 			go func() {
 				must(b.Write(must(io.ReadAll(b))))
 				_ = b.Close()

@@ -34,7 +34,7 @@ const (
 func (n *node) dial(ctx context.Context, name, service string, o DialOptions) (net.Conn, error) {
 	start, noted := time.Now(), false
 	for {
-		c, err := n.dialNamed(ctx, name, service, o.Route)
+		c, err := n.dialNamed(ctx, name, service, o)
 		absent := errors.Is(err, mchannel.ErrNoMember) || errors.Is(err, stream.ErrUnreachable)
 		early := errors.Is(err, mchannel.ErrNoRoute) && time.Since(n.started) < settling
 		// Another node of that name may be yet to be heard of, or to return.
@@ -59,7 +59,7 @@ func (n *node) dial(ctx context.Context, name, service string, o DialOptions) (n
 
 // dialNamed asks every other node of that name at once, since each command that runs on a
 // machine is a node. The name is ambiguous only among those that offer the service.
-func (n *node) dialNamed(ctx context.Context, name, service string, route mchannel.Route) (net.Conn, error) {
+func (n *node) dialNamed(ctx context.Context, name, service string, o DialOptions) (net.Conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
@@ -74,15 +74,23 @@ func (n *node) dialNamed(ctx context.Context, name, service string, route mchann
 			continue
 		}
 		dials.Go(func() {
-			c, err := n.endpoint.Dial(ctx, peer.Member, service, stream.Via(route))
+			c, err := n.endpoint.Dial(ctx, peer.Member, service, stream.Via(o.Route))
 			mu.Lock()
 			defer mu.Unlock()
-			if err == nil {
+			switch {
+			case err == nil:
 				offering, conns[peer.Member] = append(offering, peer), c
-				time.AfterFunc(namesakeWait, cancel) // One that has just died must not hold it up.
-			} else if failure == nil || errors.Is(failure, stream.ErrNotOffered) {
-				failure = err
+			case errors.Is(err, mchannel.ErrKeyChanged):
+				failure = fmt.Errorf("%w: %s", err, acceptCommand(peer.Member, o.Flags))
+			case errors.Is(err, stream.ErrNotAllowed):
+				failure = fmt.Errorf("%w; this node's fingerprint is %s", err, n.Identity().Key().Fingerprint())
+			default:
+				if failure == nil || errors.Is(failure, stream.ErrNotOffered) {
+					failure = err
+				}
+				return
 			}
+			time.AfterFunc(namesakeWait, cancel) // One that has just died must not hold the answer up.
 		})
 	}
 	dials.Wait()
@@ -96,6 +104,18 @@ func (n *node) dialNamed(ctx context.Context, name, service string, route mchann
 		}
 	}
 	return conns[chosen], err
+}
+
+// acceptCommand returns the command that accepts the key which m has offered. It has m's id,
+// which unlike a name from the network is safe to paste into a shell.
+func acceptCommand(m mchannel.Member, flags cli.Flags) string {
+	name := ""
+	for _, o := range flags.Overrides {
+		if o.Key == "NODE_NAME" {
+			name = fmt.Sprintf(" --name %q", o.Value)
+		}
+	}
+	return "mchannel contacts accept " + m.ID() + name
 }
 
 func lookUp(name string, among ...mchannel.Peer) (mchannel.Member, error) {

@@ -143,7 +143,7 @@ func printSums(env *cli.Env, r transfer.Result, top string) error {
 
 // ReceiveOptions are the argument and flags of receive-files.
 type ReceiveOptions struct {
-	cli.Flags
+	ListenOptions
 	Folder string
 	// Count is how many files or folders to take, and MaxMiB how large each may be; zero is no limit.
 	Count, MaxMiB int
@@ -162,11 +162,11 @@ func ReceiveFiles(ctx context.Context, env *cli.Env, o ReceiveOptions) error {
 		return err
 	}
 	defer n.close()
-	l, err := n.endpoint.Listen(transfer.Service)
+	l, whom, err := n.listen(transfer.Service, o.Allow)
 	if err != nil {
 		return err
 	}
-	env.Notef("saving files from any node in %s, as %s (%s)", o.Folder, n.Self(), n.Self().ID())
+	env.Notef("saving files from %s in %s, as %s (%s)", cmp.Or(whom, "any node"), o.Folder, n.Self(), n.Self().ID())
 
 	defer env.Progressf("")
 	ctx, end := context.WithCancelCause(ctx)

@@ -15,7 +15,7 @@ import (
 const connectTimeout = 30 * time.Second
 
 // Expose offers the TCP service at address to the mesh, until ctx ends.
-func Expose(ctx context.Context, env *cli.Env, flags cli.Flags, service, address string) error {
+func Expose(ctx context.Context, env *cli.Env, o ListenOptions, service, address string) error {
 	if isAddress(service) && !isAddress(address) {
 		return cli.BadInputf("the NAME comes first: mchannel expose %s %s", address, service)
 	}
@@ -26,18 +26,18 @@ func Expose(ctx context.Context, env *cli.Env, flags cli.Flags, service, address
 	if strings.Contains(service, "/") {
 		return cli.BadInputf("the service's NAME %q cannot hold a slash, which forward reads as the end of the node's", service)
 	}
-	n, err := start(ctx, env, flags, "")
+	n, err := start(ctx, env, o.Flags, "")
 	if err != nil {
 		return err
 	}
 	defer n.close()
-	l, err := n.endpoint.Listen(service)
+	l, whom, err := n.listen(service, o.Allow)
 	if err != nil {
 		return err
 	}
-	env.Notef("offering %s to every node as %s (%s) until interrupted", address, l.Addr(), n.Self().ID())
+	env.Notef("offering %s to %s as %s (%s) until interrupted", address, cmp.Or(whom, "every node"), l.Addr(), n.Self().ID())
 	dialer := net.Dialer{Timeout: connectTimeout}
-	n.carry(ctx, l, flags.Verbose, func(ctx context.Context) (net.Conn, error) { return dialer.DialContext(ctx, "tcp", address) })
+	n.carry(ctx, l, o.Verbose, func(ctx context.Context) (net.Conn, error) { return dialer.DialContext(ctx, "tcp", address) })
 	return nil
 }
 

@@ -1,0 +1,28 @@
+package release
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// newFileMesh has today's command on node 1 and the release's on node 2, each with a file.
+func newFileMesh(t *testing.T, r release) *mesh {
+	m := newMesh(t, r, "NO")
+	for node := 1; node <= 2; node++ {
+		must(t, os.WriteFile(filepath.Join(m.Home(node), "map"), []byte("north"), 0o644))
+	}
+	return m
+}
+
+func TestAllowRefusesANodeWithoutAKey(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		m := newFileMesh(t, r)
+		receiver := m.command(1, "receive-files inbox --allow 7d2c-09be-41f5-a6e3-58d0-c71b-93fa")
+		sender := m.command(2, fmt.Sprint("send-file map n1 --wait ", waitLimit))
+		equal(t, "the exit code", sender.Wait(waitLimit), 1)
+		sender.Stderr.WaitFor("the node refused", waitLimit)
+		receiver.Stderr.WaitFor("it has no key", waitLimit)
+	})
+}
