@@ -101,14 +101,17 @@ func (p *pipe) work(ctx context.Context) error {
 		}
 	}()
 
-	counted := p.counted
+	counted, printed := p.counted, p.out.done
 	for {
 		select {
 		case <-ctx.Done():
 			p.flushBriefly(context.Background(), time.Second)
 			return nil
-		case <-p.out.done:
-			return nil
+		case <-printed:
+			if p.out.err != nil {
+				return nil
+			}
+			printed = nil // The sender has left the channel, and is about to say why.
 		case err := <-sender:
 			sender = nil
 			if err != nil || p.Quit && (p.Count == 0 || counted == nil) {
