@@ -150,6 +150,16 @@ func (s *sender) schedule() {
 	s.timer.By(s.remindAt)
 }
 
+// positionClass returns the class of a position for a silent member. No hop watches over
+// acknowledgements, so on a path that has stopped passing unicasts they alone would be lost
+// for good. A control packet is watched, and makes each hop find a way.
+func (s *sender) positionClass() stack.Class {
+	if s.tries >= 2 && s.group.layer.crowding() == 0 {
+		return stack.Control
+	}
+	return stack.Ack
+}
+
 func (s *sender) tick() {
 	s.tellStragglers()
 	l := s.group.layer
@@ -161,7 +171,7 @@ func (s *sender) tick() {
 			h.flags |= dataDirect // A member on the way may be what loses the answers,
 			// or the multicast may be what fails.
 			for _, id := range silent[:min(len(silent), maxTold/(1+l.crowding()))] {
-				s.sendPosition(id, s.group.roster.Current(id).Incarnation)
+				s.sendPosition(id, s.group.roster.Current(id).Incarnation, s.positionClass())
 			}
 		}
 		if s.polled < s.last && s.timed == 0 {

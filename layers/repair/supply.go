@@ -91,7 +91,7 @@ func (g *group) handleRequest(from stack.NodeID, r *wire.Reader) {
 		ranges[n-1].Last++ // Holdings leave the end mark out.
 	}
 	if own && (len(ranges) == 0 || ranges[0].First <= g.out.stable()) {
-		g.out.sendPosition(from, incarnation)
+		g.out.sendPosition(from, incarnation, stack.Ack)
 	}
 	key := supplyKey{from, wanted}
 	if g.supplies[key] == nil && len(g.supplies) < maxSupplies {
@@ -144,7 +144,7 @@ func (g *group) sendCopy(to stack.NodeID, of source, a archive, seq uint64) bool
 	return true
 }
 
-func (s *sender) sendPosition(to stack.NodeID, incarnation uint32) {
+func (s *sender) sendPosition(to stack.NodeID, incarnation uint32, class stack.Class) {
 	var flags uint8
 	var start uint64
 	if m := s.byPeer[s.group.roster.Find(to, incarnation)]; m != nil && m.start != 0 {
@@ -158,5 +158,5 @@ func (s *sender) sendPosition(to stack.NodeID, incarnation uint32) {
 	for _, seq := range []uint64{start, 0, s.stable(), s.last} {
 		b = binary.BigEndian.AppendUint32(b, uint32(seq))
 	}
-	s.group.transmit(to, stack.Ack, b)
+	s.group.transmit(to, class, b)
 }

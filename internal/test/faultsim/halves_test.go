@@ -20,6 +20,17 @@ func (s *scene) faultsAt(vertex int) (faults []string) {
 	return faults
 }
 
+// A group's data goes by broadcast, so its acknowledgements are all that show the fault.
+func TestUnicastsStopUnderAGroupFlow(t *testing.T) {
+	for _, medium := range []string{"", "wifi"} {
+		s := settled(t, setup{graph: line(5), medium: medium}, 1, 5)
+		s.drop(func(f radio.Frame) bool { return !f.Broadcast })
+		s.send(s.at(1), many(20, 3000, 0))
+		t.Logf("%q: %v", medium, s.waitFor(time.Minute, s.at(5), s.at(1), 20))
+		s.drop(nothing)
+	}
+}
+
 func TestHalfWorkingLinks(t *testing.T) {
 	for _, c := range []struct {
 		name, named string
