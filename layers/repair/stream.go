@@ -312,8 +312,9 @@ func (s *stream) passUp(p *stack.Packet, flags uint8, whole bool) {
 		s.ended = true
 		if unfinished {
 			g.layer.private.End(g.id, s.Peer, private)
+		} else {
+			g.roster.Goodbye(s.Peer, whole, g.layer.Now())
 		}
-		g.roster.Goodbye(s.Peer, whole && !unfinished, g.layer.Now())
 		return
 	}
 	if !s.Present() {

@@ -8,7 +8,6 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
-	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -104,28 +103,6 @@ func (l *layer) AddBacklog(group stack.GroupID, f *delivery.Flush) {
 			}
 		}
 	}
-}
-
-func (l *layer) Unfinished(group stack.GroupID) (ends []delivery.StreamEnd) {
-	if g := l.groups[group]; g != nil {
-		for _, p := range g.sortedPeers() {
-			if !p.Gone() && (p.shorted || p.out != nil && p.out.queue.Len() > 0) {
-				ends = append(ends, delivery.StreamEnd{Incarnation: p.Incarnation, Next: uint32(p.next), Known: true})
-			}
-		}
-	}
-	return ends
-}
-
-func (l *layer) End(group stack.GroupID, from *delivery.Peer, end delivery.StreamEnd) {
-	g := l.groups[group]
-	if g == nil || !end.Known {
-		return
-	}
-	if from.Private.Next == 0 { // Nothing has come, so there is at least one packet to miss.
-		from.Private.Next = firstReceiveBase + uint64(end.Next-1)
-	}
-	g.peer(from).receiver().flush(serial.Widen(end.Next, from.Private.Next))
 }
 
 func (l *layer) Tables() []host.Table {

@@ -31,8 +31,9 @@ type receiver struct {
 
 	held      ring.Queue[*stack.Packet] // From the number Private.Next; nil for a hole.
 	heldBytes int
-	skipTo    uint64 // The sender no longer has what is before this number.
-	flushTo   uint64 // Holes before this number are not waited for.
+	skipTo    uint64  // The sender no longer has what is before this number.
+	flushTo   uint64  // Holes before this number are not waited for.
+	ending    *ending // Set while the peer is leaving.
 	draining  bool
 	stalled   bool // Listed in group.stalled.
 	throttled bool // This stream alone is paused.
@@ -248,7 +249,10 @@ func (l *layer) SetStreamPaused(group stack.GroupID, from *delivery.Peer, paused
 // the history's time since the peer was last heard, in case it returns, and then follows a gap.
 func (r *receiver) retire() {
 	switch until := max(r.Since, r.echoAt) + r.l.historyAge; {
-	case r.closed || r.Present() || r.draining || r.unacked > 0 || r.stalled || r.throttled:
+	case r.closed:
+	case r.ending != nil:
+		r.timer.By(r.endsAt())
+	case r.Present() || r.draining || r.unacked > 0 || r.stalled || r.throttled:
 	case r.held.Len() == 0:
 		r.close()
 	case r.l.Now() < until:
@@ -260,6 +264,9 @@ func (r *receiver) retire() {
 
 func (r *receiver) tick() {
 	r.sendAck()
+	if r.ending != nil && r.l.Now() >= r.endsAt() {
+		r.finish()
+	}
 	r.retire()
 }
 

@@ -73,7 +73,8 @@ type Private interface {
 	TakeShared(p *stack.Packet)
 	// Unfinished returns the streams of which the receiver may lack something.
 	Unfinished(stack.GroupID) []StreamEnd
-	// End takes a leaving member's word on its unfinished stream to this node.
+	// End takes a leaving member's word on its unfinished stream to this node. The layer
+	// has the roster take the member's goodbye once no more of that stream can come.
 	End(group stack.GroupID, from *Peer, end StreamEnd)
 }
 

@@ -262,3 +262,18 @@ func TestCatchUpAtNearlyTheSpeedOfTheLink(t *testing.T) {
 		})
 	}
 }
+
+func TestLeaverStillServesAMemberThatReturns(t *testing.T) {
+	s := settled(t, setup{graph: clique(3)})
+	leaver, sleeper := s.at(1), s.at(2)
+	s.freeze(2)
+	s.send(leaver, many(100, 3000, 0, s.to(2)))
+	s.Run(30 * time.Second)
+	s.stopReading(s.at(3), true) // It holds the leaver up.
+	s.leave(leaver, time.Minute)
+	s.Run(5 * time.Second)
+	s.thaw(2, true)
+	s.waitFor(10*time.Second, sleeper, leaver, 100)
+	s.wantGaps(0)
+	s.startReading(s.at(3))
+}
