@@ -5,6 +5,7 @@ go 1.26.0
 require github.com/mchannel-go/manet v0.0.0
 
 require (
+	github.com/flynn/noise v1.1.0 // indirect
 	github.com/gofrs/flock v0.13.0 // indirect
 	github.com/google/go-cmp v0.7.0 // indirect
 	github.com/mattn/go-colorable v0.1.14 // indirect

@@ -121,7 +121,7 @@ func TestGroupsDoNotShareTraffic(t *testing.T) {
 			break
 		}
 	}
-	if got := fmt.Sprint(events); got != "[{1 false false} {1 [120] false false} {1 true}]" {
+	if got := fmt.Sprint(events); got != "[{1 false false} {1 [120] false false no key} {1 true}]" {
 		t.Errorf("the other group's events are %s", got)
 	}
 	p.expect(t, "", "", "", "")

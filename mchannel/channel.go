@@ -83,10 +83,18 @@ func (c *Channel) undelivered(failed []mesh.Member) error {
 		return nil
 	}
 	var members []Member
+	var refusal error
 	for _, m := range failed {
 		members = append(members, memberOf(m))
+		if p := c.roster.Find(m.ID, m.Incarnation); p != nil && p.Refused && refusal == nil && c.state != left {
+			refusal = c.refusal(p)
+		}
 	}
-	return fmt.Errorf("%w: %s did not acknowledge every message", ErrUndelivered, describe(members))
+	err := fmt.Errorf("%w: %s did not acknowledge every message", ErrUndelivered, describe(members))
+	if refusal != nil {
+		return fmt.Errorf("%w; %w", err, refusal)
+	}
+	return err
 }
 
 func (c *Channel) distinct(peers []*delivery.Peer) (members []Member) {

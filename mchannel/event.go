@@ -2,7 +2,7 @@ package mchannel
 
 import "github.com/mchannel-go/manet/internal/data/values"
 
-// Event is a [Message], [Joined], [Left] or [Gap]. Later releases may add kinds, so
+// Event is a [Message], [Joined], [Left], [Gap] or [KeyChanged]. Later releases may add kinds, so
 // a type switch should pass over those that it does not know.
 type Event interface{ event() }
 
@@ -17,6 +17,10 @@ type Message struct {
 	Private bool
 	// Scoped is set if it was for the members within some hops of the sender.
 	Scoped bool
+	// SealedBy is the key with which the sender sealed a private message. It is zero for a
+	// message that was not sealed: a group or scoped one, or one from a node of the first
+	// release. Nothing proves who sent those.
+	SealedBy PublicKey
 }
 
 // Decode fills in the value that v points to from a message sent with

@@ -36,21 +36,22 @@ type Node struct {
 	folder   state.Folder // Where the key is kept, if it is.
 
 	// The rest is used inside the loop.
-	core     *stack.Node
-	awake    *loop.Clock // For the program's timers, which stand still while the machine sleeps.
-	top      *top
-	buffers  []delivery.Buffer
-	channels map[stack.GroupID]*Channel
-	observer host.Observer
-	commLog  *zerolog.Logger
-	salts    io.Reader // Nil on a real network, for crypto/rand.
-	secrets  io.Reader // For the node's keys and handshakes.
-	own      *identity.Self
-	contacts *state.Contacts
-	strict   bool
-	changed  loop.Signal // Raised whenever a blocked call may be able to go on.
-	closing  bool
-	closed   bool
+	core       *stack.Node
+	awake      *loop.Clock // For the program's timers, which stand still while the machine sleeps.
+	top        *top
+	buffers    []delivery.Buffer
+	channels   map[stack.GroupID]*Channel
+	observer   host.Observer
+	commLog    *zerolog.Logger
+	salts      io.Reader // Nil on a real network, for crypto/rand.
+	secrets    io.Reader // For the node's keys and handshakes.
+	own        *identity.Self
+	contacts   *state.Contacts
+	lastChange KeyChanged // The last that a stream has caused.
+	strict     bool
+	changed    loop.Signal // Raised whenever a blocked call may be able to go on.
+	closing    bool
+	closed     bool
 }
 
 // Self returns the node as other members see it.

@@ -47,6 +47,10 @@ var noOptions sendOptions
 
 // SendTo sends a private message to one member, which is in the view, or within the
 // history was in it or sent a message. Otherwise the error is [ErrNoMember].
+//
+// The message is sealed from end to end, once the member has proved its key. If the member is
+// refused for that key (see [KeyChanged]), the error is [ErrKeyChanged]. Messages that were
+// accepted before the proof are then never sent, and [Channel.Flush] reports them.
 func (c *Channel) SendTo(ctx context.Context, member Member, data []byte, options ...SendOption) error {
 	return c.Send(ctx, data, append([]SendOption{To(member)}, options...)...)
 }
@@ -97,7 +101,11 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	n.top.sentBytes.Add(len(data))
 	c.recordSend(&p.Envelope, data)
 	if echo {
-		c.post(Message{From: n.self(), Data: slices.Clone(data), Private: p.To != 0, Scoped: o.audience == nearby})
+		m := Message{From: n.self(), Data: slices.Clone(data), Private: p.To != 0, Scoped: o.audience == nearby}
+		if toSelf || m.Private && !options.Receiver(p.To).Keyless {
+			m.SealedBy.key = n.own.Public()
+		}
+		c.post(m)
 	}
 	if o.track != nil {
 		options.Receipt = &delivery.Receipt{Done: true}
@@ -121,8 +129,12 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 	case everyone:
 	case oneMember:
 		e.To = o.to.id
-		if e.To != c.node.core.ID && c.roster.Addressee(e.To, c.node.core.Now()) == nil {
-			return fmt.Errorf("%w: %q is not in the group %q", ErrNoMember, o.to.Name(), c.name)
+		if e.To != c.node.core.ID {
+			p, err := c.addressee(o.to)
+			if err != nil {
+				return err
+			}
+			return c.refusal(p)
 		}
 	case nearby:
 		e.Flags |= stack.Scoped
@@ -134,7 +146,7 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 		for _, m := range c.within(math.MaxInt) {
 			if o.audience == nearest || slices.Contains(m.Tags, o.tag) {
 				e.To = m.ID
-				return nil
+				return c.refusal(m)
 			}
 		}
 		if o.audience == nearest {
@@ -143,6 +155,13 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 		return fmt.Errorf("%w: nobody else in the view of %q has the tag %q", ErrNoMember, c.name, o.tag)
 	}
 	return nil
+}
+
+func (c *Channel) addressee(m Member) (*delivery.Peer, error) {
+	if p := c.roster.Addressee(m.id, c.node.core.Now()); p != nil {
+		return p, nil
+	}
+	return nil, fmt.Errorf("%w: %q is not in the group %q", ErrNoMember, m.Name(), c.name)
 }
 
 // report has f called with a receipt, now and whenever it changes. Changes that happen

@@ -39,6 +39,7 @@ func (n *Node) newTop(base *stack.Base) (stack.Layer, error) {
 	t.private, _ = stack.Find[delivery.Private](base)
 	t.sequencer, _ = stack.Find[delivery.Sequencer](base)
 	t.router, _ = stack.Find[routing.LinkState](base)
+	t.private.SetIdentity(n.own, n.secrets)
 	n.top = t
 	return t, nil
 }
@@ -75,7 +76,10 @@ func (t *top) Up(p *stack.Packet) {
 		from = &delivery.Peer{Member: mesh.Member{ID: p.From}}
 	}
 	m.From = c.member(from)
-	if sealer := t.sealers[p.Group]; sealer != nil && !sealer.Open(p) {
+	if m.Private && p.Flags&delivery.Sealed != 0 {
+		m.SealedBy.key = from.Credential.Key
+	}
+	if sealer := t.sealers[p.Group]; m.Private && c.refusal(from) != nil || sealer != nil && !sealer.Open(p) {
 		// It has taken a place in its sender's stream, perhaps that of a real message.
 		from.Stream(p.To != 0).Reject()
 		from.Gapped = true
@@ -100,6 +104,7 @@ func (t *top) Notify(event stack.Event) {
 		c := channels[e.Group]
 		c.roster = t.private.Roster(e.Group)
 		c.roster.OnProgress = t.node.wake
+		c.roster.Refuses = func(p *delivery.Peer) bool { return c.refusal(p) != nil }
 	case delivery.Joined:
 		if c := channels[e.Group]; c != nil {
 			c.post(Joined{Member: c.member(e.Peer), Returned: e.Returned, Restarted: e.Restarted})

@@ -94,6 +94,8 @@ func (l *layer) Up(p *stack.Packet) {
 	}
 	l.out.heard++
 	switch {
+	case l.in.lacksSeal(p):
+		l.in.unreadable(p, bestEffort)
 	case kind == kindPiece:
 		l.in.takePiece(p, bestEffort)
 	case kind == kindBundle && !validBundle(p.Bytes()):

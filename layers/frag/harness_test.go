@@ -2,6 +2,7 @@ package frag
 
 import (
 	"bytes"
+	"io"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
@@ -19,9 +21,10 @@ const testGroup stack.GroupID = 7
 // host is a FRAG layer between two recorders. Tests carry its packets by hand.
 type host struct {
 	*layer
-	t      testing.TB
-	loop   *loop.Loop
-	roster *delivery.Roster // Nodes 2 and 3 are in its view.
+	t          testing.TB
+	loop       *loop.Loop
+	inTheClear bool             // Private packets arrive without a seal.
+	roster     *delivery.Roster // Nodes 2 and 3 are in its view.
 
 	full    func(*stack.Envelope) bool
 	sent    []*stack.Packet
@@ -43,6 +46,8 @@ func (below) Finish(stack.GroupID)                                  {}
 func (below) TakeShared(*stack.Packet)                              {}
 func (below) SetHistory(time.Duration, int)                         {}
 func (below) Unfinished(stack.GroupID) []delivery.StreamEnd         { return nil }
+func (below) SetIdentity(*identity.Self, io.Reader)                 {}
+func (below) Identify(stack.GroupID, *delivery.Peer)                {}
 func (below) End(stack.GroupID, *delivery.Peer, delivery.StreamEnd) {}
 func (b below) Roster(stack.GroupID) *delivery.Roster               { return b.h.roster }
 func (b below) Full(e *stack.Envelope) bool                         { return b.h.full != nil && b.h.full(e) }
@@ -149,6 +154,9 @@ func (h *host) receiveFrom(from stack.NodeID, packets ...*stack.Packet) {
 		c.From, c.Token, c.Group = from, 5, testGroup
 		if p.To != 0 || p.Flags&stack.Scoped != 0 {
 			c.To = h.ID
+		}
+		if p.To != 0 && p.Flags&stack.Datagram == 0 && !h.inTheClear {
+			c.Flags = delivery.Sealed
 		}
 		if peer := h.peer(from); peer != nil {
 			peer.Stream(c.To != 0).Next++

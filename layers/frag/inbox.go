@@ -39,6 +39,7 @@ type partial struct {
 	passed        uint64            // In an ordered stream: its pieces that have arrived or were skipped.
 	pieces        map[uint32][]byte // By offset.
 	presumed      bool              // The packets last skipped are taken to be its own, which its next piece will show.
+	unsealed      bool              // Some piece was not sealed, so the message is not.
 	cost          int
 	lastAt        time.Duration
 	element       *list.Element
@@ -104,6 +105,7 @@ func (in *inbox) takePiece(p *stack.Packet, bestEffort bool) {
 	default:
 		m.pieces[h.offset], m.lastAt = slices.Clone(p.Bytes()), in.l.Now()
 		m.passed++
+		m.unsealed = m.unsealed || p.Flags&delivery.Sealed == 0
 		p.Release()
 		in.charge(m, pieceCost)
 		in.enforce(m)
@@ -153,7 +155,14 @@ func (in *inbox) complete(m *partial, h piece, p *stack.Packet) {
 	for offset, data := range m.pieces {
 		copy(whole[offset:], data)
 	}
+	if m.unsealed {
+		p.Flags &^= delivery.Sealed
+	}
 	in.remove(m)
+	if in.lacksSeal(p) {
+		in.unreadable(p, m.key.bestEffort)
+		return
+	}
 	in.l.Above.Up(p)
 }
 
@@ -206,7 +215,17 @@ func (in *inbox) reject(key streamKey) {
 	}
 }
 
-// unreadable drops a packet that is malformed, or of a later version. In an ordered
+// lacksSeal reports whether p is private and in the clear, though its sender offers a key. It
+// is then forged, or its sender has been told that this node has no key.
+func (in *inbox) lacksSeal(p *stack.Packet) bool {
+	if p.To == 0 || p.Flags&(stack.Scoped|delivery.Sealed) != 0 {
+		return false
+	}
+	from := in.peer(laneOf(&p.Envelope).streamKey)
+	return from != nil && !from.Keyless
+}
+
+// unreadable drops a packet that is malformed, forged or of a later version. In an ordered
 // stream it has taken the place of a message, so the application is owed a gap.
 func (in *inbox) unreadable(p *stack.Packet, bestEffort bool) {
 	key := laneOf(&p.Envelope).streamKey

@@ -221,3 +221,23 @@ func FuzzUp(f *testing.F) {
 		b.expectEmpty()
 	})
 }
+
+func TestPrivatePacketInTheClearIsAGap(t *testing.T) {
+	b := newHost(t)
+	b.inTheClear = true
+	b.receive(slices.Concat(packets(t, toOne, 10), packets(t, toSome, 11), packets(t, toGroup, 12))...)
+	b.expect(gap, 11, 12)
+	if losses := b.peer(9).Private.Losses(); len(losses) != 1 {
+		t.Errorf("its sender is told of the losses %v", losses)
+	}
+}
+
+// A relay could otherwise supply the first pieces, before the sender has proved its key.
+func TestMessageIsSealedOnlyIfAllItsPiecesAre(t *testing.T) {
+	b, sent := newHost(t), packets(t, toOne, 4000)
+	b.peer(9).Keyless, b.inTheClear = true, true
+	b.receive(sent[0])
+	b.peer(9).Keyless, b.inTheClear = false, false
+	b.receive(slices.Concat(sent[1:], sent)...)
+	b.expect(gap, 4000)
+}

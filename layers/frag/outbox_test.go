@@ -50,7 +50,7 @@ func TestRandomTrafficKeepsEachOrder(t *testing.T) {
 			if p == nil || p.From != 9 || p.Token != 5 || !slices.Equal(p.Bytes(), message(p.Len())) {
 				t.Fatalf("seed %d: a gap or a wrong message", seed)
 			}
-			lane := min(int(p.To), 1) + int(p.Flags/stack.Scoped)
+			lane := min(int(p.To), 1) + int(p.Flags&stack.Scoped/stack.Scoped)
 			got[lane] = append(got[lane], p.Len())
 		}
 		for lane := range want {

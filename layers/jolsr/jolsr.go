@@ -181,6 +181,12 @@ func (l *layer) Members(id stack.GroupID) []mesh.Member {
 	return l.Graph().Members(id)
 }
 
+// OffersKey implements delivery.KeyOffers.
+func (l *layer) OffersKey(_ stack.GroupID, id stack.NodeID) bool {
+	r := l.topology.byID[id]
+	return !r.isOurs() || r.advert.Flags&advert.Keyed != 0
+}
+
 func (l *layer) Links(of stack.NodeID) (ids []stack.NodeID) {
 	g := l.Graph()
 	if n, known := g.Index(of); known {

@@ -94,7 +94,7 @@ func (p *publisher) repeat() {
 // next returns what the node would advertise now, or nil if that is malformed.
 func (p *publisher) next() *advert.Advert {
 	links, flags := p.relays.Advertised()
-	return advert.Intern(advert.Encode(nil, p.groups.ownInfo(links), flags))
+	return advert.Intern(advert.Encode(nil, p.groups.ownInfo(links), flags|advert.Keyed))
 }
 
 func (p *publisher) publishInTurn() {

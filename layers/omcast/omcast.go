@@ -150,6 +150,12 @@ func (l *layer) Members(id stack.GroupID) []mesh.Member {
 	return nil
 }
 
+// OffersKey implements delivery.KeyOffers.
+func (l *layer) OffersKey(group stack.GroupID, id stack.NodeID) bool {
+	e := l.groups[group].byID[id]
+	return e == nil || !e.keyless
+}
+
 func (l *layer) Down(p *stack.Packet) {
 	switch g := l.groups[p.Group]; {
 	case p.Len() > mesh.MaxPacket:

@@ -126,14 +126,20 @@ func readHelloHeader(r *wire.Reader) helloHeader {
 // record is what a member says of itself: the paper's link state entry.
 type record struct {
 	key
-	seq   uint32
-	left  bool
-	name  string
-	tags  []string
-	addrs []netip.AddrPort
-	links []link // Sorted.
-	raw   []byte // All of it as it is sent.
+	seq     uint32
+	left    bool
+	keyless bool // It is of the first release.
+	name    string
+	tags    []string
+	addrs   []netip.AddrPort
+	links   []link // Sorted.
+	raw     []byte // All of it as it is sent.
 }
+
+const (
+	recordLeft = 1 << iota
+	recordKeyed
+)
 
 type link struct {
 	key
@@ -159,7 +165,10 @@ func (rec *record) linkTo(k key) (length, bool) {
 func (rec *record) encode() {
 	var flags byte
 	if rec.left {
-		flags = 1
+		flags = recordLeft
+	}
+	if !rec.keyless {
+		flags |= recordKeyed
 	}
 	b := wire.AppendString(append(be.AppendUint32(rec.append(nil), rec.seq), flags), rec.name)
 	b = append(b, byte(len(rec.tags)))
@@ -181,7 +190,8 @@ func (rec *record) encode() {
 func readRecords(r *wire.Reader) (records []record) {
 	for r.Len() > 0 {
 		start := r.Rest()
-		rec := record{key: readKey(r), seq: r.U32(), left: r.U8()&1 != 0, name: r.String()}
+		k, seq, flags := readKey(r), r.U32(), r.U8()
+		rec := record{key: k, seq: seq, left: flags&recordLeft != 0, keyless: flags&recordKeyed == 0, name: r.String()}
 		for range upTo(r, int(r.U8()), limits.Tags) {
 			rec.tags = append(rec.tags, r.String())
 		}

@@ -1,6 +1,10 @@
 package unicast
 
 import (
+	"cmp"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -10,6 +14,37 @@ import (
 func (p *peer) bestEffortHeader() header {
 	p.group.l.count.sent.Add(1)
 	return header{flags: kindData | flagBestEffort, from: p.group.incarnation, to: p.Incarnation, seq: uint32(p.takeNumber())}
+}
+
+// sessionWait is for how long best-effort packets wait for a peer's first session.
+const sessionWait = 10 * time.Second
+
+// awaitsSession reports whether a private packet should stay above until it can be sealed.
+// Nothing waits for a peer that has left the view.
+func (g *group) awaitsSession(e *stack.Envelope) bool {
+	to := g.roster.OptionsOf(e).Receiver(e.To)
+	if to == nil || to.State > delivery.Present {
+		return false
+	}
+	p, now := g.peer(to), g.l.Now()
+	if p.clearance() != pending {
+		return false
+	}
+	p.waitUntil = cmp.Or(p.waitUntil, now+sessionWait)
+	if now < p.waitUntil {
+		g.l.keyWait.By(p.waitUntil)
+	}
+	return now < p.waitUntil
+}
+
+func (p *peer) sendBestEffort(packet *stack.Packet, o *delivery.SendOptions) {
+	o.Unwatched()
+	if !o.Scoped && p.clearance() != cleared {
+		drop(packet, p.group.l.count.refused)
+		return
+	}
+	p.seal(p.bestEffortHeader(), packet, o).push(packet)
+	p.group.l.Below.Down(packet)
 }
 
 func (r *receiver) takeBestEffort(h header, p *stack.Packet) {

@@ -1,6 +1,7 @@
 package unicast
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"testing"
@@ -14,7 +15,7 @@ import (
 // TestRandomFaults checks the promise: nothing twice or out of order, nothing
 // missing without a gap, and no gap unless something could be lost.
 func TestRandomFaults(t *testing.T) {
-	for seed := range uint64(200) {
+	for seed := range uint64(400) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if frames := runFaults(t, seed); seed%20 == 0 && frames != runFaults(t, seed) {
 				t.Error("one seed gave two runs")
@@ -26,6 +27,7 @@ func TestRandomFaults(t *testing.T) {
 func runFaults(t *testing.T, seed uint64) (frames int) {
 	n := newNetwork(t, seed)
 	r, harsh := n.rand, seed%2 == 1
+	n.keyed = seed >= 200
 	n.loss, n.double, n.jitter = r.Float64()*0.3, r.Float64()*0.2, time.Duration(r.IntN(200))*ms
 	start := func(id stack.NodeID) *station {
 		h := n.start(id)
@@ -170,9 +172,17 @@ func FuzzUp(f *testing.F) {
 	f.Add([]byte{22, kindAck, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 6, 0xff, 0xff, 0xff, 0xf0, 0x80, 0x80, 0x80, 0x80, 4})
 	f.Add([]byte{14, kindProbe | flagLost, 0, 0, 0, 0, 0, 0, 0, 0, 0x7f, 0, 0, 3, 0, 1, 0x0f, 0})
 	f.Add([]byte{15, kindShared | flagBestEffort, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0})
+	for kind := byte(kindSealed); kind <= kindUnopened; kind++ {
+		f.Add(append([]byte{120, kind}, append(make([]byte, 13), bytes.Repeat([]byte{9}, 106)...)...))
+	}
 	f.Fuzz(func(t *testing.T, input []byte) {
 		n := newNetwork(t, 1)
+		n.keyed = len(input)%4 > 0
 		a, b := n.pair()
+		if len(input)%4 > 1 { // With a session.
+			b.send(a, 0, 1)
+			n.run(time.Second)
+		}
 		n.filter = dropAll
 		b.send(a, 0, 20)
 		for len(input) > 0 {

@@ -55,10 +55,14 @@ func (l *layer) leave(g *group) {
 func (g *group) rosterChanged(event stack.Event) {
 	switch e := event.(type) {
 	case delivery.Joined:
+		l := g.l
+		e.Keyless = e.Credential.Key == "" && (l.self == nil || l.offers != nil && !l.offers.OffersKey(g.id, e.ID))
 		if p := g.peers[e.Peer]; p != nil && (p.out != nil || p.lost) {
 			p.sender().restart()
 		}
+		g.reconsider(e.Peer)
 	case delivery.Left:
+		g.reconsider(e.Peer)
 		g.peers[e.Peer].suspend()
 	case delivery.Gone:
 		p := g.peers[e.Peer]
@@ -71,6 +75,13 @@ func (g *group) rosterChanged(event stack.Event) {
 		g.peers[e.Peer].forget()
 	}
 	g.l.Above.Notify(event)
+}
+
+// reconsider has the best-effort packets that wait for a peer's session ask again.
+func (g *group) reconsider(of *delivery.Peer) {
+	if p := g.peers[of]; p != nil && p.waitUntil != 0 {
+		g.l.announceRoom()
+	}
 }
 
 func (l *layer) Roster(group stack.GroupID) *delivery.Roster {
@@ -181,12 +192,15 @@ type earlyPacket struct {
 	at     time.Duration
 }
 
-// arrive takes a data packet or a probe whose header has been pulled.
+// arrive takes any packet but an ack, whose header has been pulled.
 func (l *layer) arrive(e earlyPacket) {
 	g := e.group
 	switch from := g.roster.Find(e.packet.From, e.header.from); {
 	case g.left || l.Now()-e.at > maxEarlyAge:
 		drop(e.packet, l.count.unknown)
+	case from != nil && from.Met() && e.header.kind() >= kindInitiation:
+		g.peer(from).takeHandshake(e.header.kind(), e.packet.Bytes())
+		e.packet.Release()
 	case from != nil && from.Met():
 		g.peer(from).receiver().take(e.header, e.packet)
 	default:

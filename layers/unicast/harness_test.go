@@ -11,6 +11,7 @@ import (
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -29,6 +30,7 @@ type network struct {
 	rand       *rand.Rand
 	hosts      map[stack.NodeID]*station
 	bestEffort bool
+	keyed      bool // Stations have keys. Without, they are like those of the first release.
 
 	loss, double  float64
 	delay, jitter time.Duration
@@ -141,6 +143,9 @@ func (n *network) start(id stack.NodeID) *station {
 			n.t.Fatal(err)
 		}
 		h.layer, _ = friend.Of(node).Layers()[1].(*layer)
+		if n.keyed {
+			h.SetIdentity(n.newSelf(id), rand.NewChaCha8(n.newSeed()))
+		}
 		h.Notify(mesh.GroupJoined{Group: testGroup, Incarnation: h.incarnation})
 		if old := n.hosts[id]; old != nil {
 			filter := n.filter
@@ -151,6 +156,15 @@ func (n *network) start(id stack.NodeID) *station {
 	})
 	n.hosts[id] = h
 	return h
+}
+
+func (n *network) newSeed() (seed [32]byte) {
+	binary.BigEndian.PutUint64(seed[:], n.rand.Uint64())
+	return seed
+}
+
+func (n *network) newSelf(id stack.NodeID) *identity.Self {
+	return &identity.Self{Secret: identity.NewSecret(n.newSeed()), Name: "n" + id.String()}
 }
 
 func (h *station) do(f func())          { h.net.loop.Do(f) }

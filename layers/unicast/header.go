@@ -17,6 +17,10 @@ const (
 	kindProbe
 	kindAck
 	kindShared
+	kindSealed
+	kindInitiation
+	kindResponse
+	kindUnopened
 	kindMask = 0x0f
 
 	flagAsk        = 0x10 // Acknowledge at once.
@@ -38,9 +42,11 @@ const (
 	maxAckDelay = time.Hour
 	// maxLosses is the most lost packets that an ack names. It is more than a sender holds.
 	maxLosses = maxBehind
+	// maxHandshake bounds what is kept of a handshake, and leaves room for later versions.
+	maxHandshake = 1024
 )
 
-// header is that of a data packet, a probe or an ack.
+// header is that of any packet but a datagram or a shared one.
 type header struct {
 	flags    byte
 	from, to uint32 // Incarnations.
@@ -83,10 +89,10 @@ func parseHeader(b []byte) (h header, size int, ok bool) {
 	r := wire.NewReader(b)
 	h.flags, h.from, h.to, h.seq = r.U8(), r.U32(), r.U32(), r.U32()
 	switch h.kind() {
-	case kindData, kindProbe:
+	case kindData, kindSealed, kindProbe, kindInitiation, kindResponse, kindUnopened:
 		behind := r.Uvarint()
 		h.behind = uint32(behind)
-		ok = behind < maxBehind && (h.kind() == kindData || r.Len() == 0 && !h.has(flagBestEffort))
+		ok = behind < maxBehind && (h.kind() != kindProbe || r.Len() == 0 && !h.has(flagBestEffort)) && (h.kind() < kindInitiation || r.Len() <= maxHandshake)
 	case kindAck:
 		h.echo = r.U32()
 		delay := r.Uvarint()

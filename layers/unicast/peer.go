@@ -2,6 +2,7 @@ package unicast
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
@@ -22,6 +23,10 @@ type peer struct {
 
 	abandoned *delivery.SendOptions // Those of a large message that has been given up.
 
+	keyring
+	offset    *uint64       // From the numbers in its seals to those of Private, once one has opened.
+	waitUntil time.Duration // When best-effort packets stop waiting for a session.
+
 	out *sender
 	in  *receiver
 }
@@ -40,6 +45,9 @@ func (p *peer) send(h header, class stack.Class, content []byte, options *delive
 	packet := stack.NewPacket(content)
 	packet.To, packet.Group, packet.Class, packet.Options = p.ID, p.group.id, class, options
 	h.from, h.to = p.group.incarnation, p.Incarnation
+	if h.kind() == kindData && options != nil {
+		h = p.seal(h, packet, options)
+	}
 	h.push(packet)
 	p.group.l.Below.Down(packet)
 }
@@ -55,10 +63,15 @@ func (p *peer) full(shared bool) bool {
 }
 
 func (p *peer) suspend() {
-	if p != nil && p.out != nil {
+	if p == nil {
+		return
+	}
+	p.endHandshake()
+	p.waitUntil = 0
+	if p.out != nil {
 		p.out.suspend()
 	}
-	if p != nil && p.in != nil {
+	if p.in != nil {
 		p.in.retire()
 	}
 }
@@ -75,6 +88,9 @@ func (p *peer) end() {
 	if p != nil && p.in != nil {
 		p.in.flush(0)
 	}
+	if p != nil && !p.group.l.BestEffort { // A best-effort sender does not wait, so its goodbye may overtake.
+		p.keyring = keyring{}
+	}
 }
 
 // forget drops all that is known of the peer.
@@ -82,6 +98,7 @@ func (p *peer) forget() {
 	if p == nil {
 		return
 	}
+	p.endHandshake()
 	if s := p.out; s != nil {
 		for s.queue.Len() > 0 {
 			s.giveUp()

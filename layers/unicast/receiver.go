@@ -67,16 +67,27 @@ func (r *receiver) bestEffort() bool { return r.seen != nil }
 
 func (r *receiver) paused() bool { return r.group.paused || r.throttled }
 
-// take takes a data packet or a probe.
-func (r *receiver) take(h header, p *stack.Packet) {
+// begin starts the stream, if h is its first header. All before the sender's lowest number
+// was acknowledged, or never used, unless it says otherwise.
+func (r *receiver) begin(h header) {
 	if r.Private.Next == 0 {
-		// All before the sender's lowest number was acknowledged, or never used,
-		// unless it says otherwise.
 		r.Private.Next = firstReceiveBase + uint64(h.seq-h.behind) - uint64(flagIf(h.has(flagLost), 1))
 		if h.has(flagBestEffort) {
 			r.seen = new(serial.Window)
 		}
 	}
+}
+
+// take takes a data packet or a probe.
+func (r *receiver) take(h header, p *stack.Packet) {
+	if h.kind() == kindSealed && !r.open(h, p) {
+		// If the packet is the peer's own, this node has lost its session.
+		r.send(header{flags: kindUnopened}, stack.Ack, nil, nil)
+		drop(p, r.l.count.forged)
+		r.retire()
+		return
+	}
+	r.begin(h)
 	if h.has(flagBestEffort) != r.bestEffort() {
 		drop(p, r.l.count.malformed)
 		r.retire()
@@ -156,7 +167,7 @@ func (r *receiver) pop() *stack.Packet {
 
 func (r *receiver) deliver(p *stack.Packet) {
 	p.To, p.Group, p.Token, p.Targets = r.l.ID, r.group.id, r.Incarnation, p.Targets[:0]
-	p.Flags &= stack.Congested
+	p.Flags &= stack.Congested | delivery.Sealed
 	r.l.count.delivered.Add(1)
 	if !r.Present() {
 		r.group.roster.Introduce(r.Peer, true, r.l.Now())

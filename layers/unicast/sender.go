@@ -192,8 +192,16 @@ func (s *sender) SendNext() delivery.Outcome {
 	}
 	s.cursor = s.low() + uint64(i)
 	e := s.queue.At(i)
+	may := cleared
+	if !e.options.Scoped {
+		may = s.clearance()
+	}
 	switch {
-	case i >= span:
+	case may == refused && i == 0:
+		s.l.count.refused.Add(1)
+		s.giveUp()
+		return delivery.Sent
+	case may != cleared || i >= span:
 		return delivery.Idle
 	case s.l.belowFull(s.ID, e.class, e.options):
 		return delivery.Blocked

@@ -1,7 +1,8 @@
 // Package unicast is the UNICAST layer, which delivers packets from one member of
 // a group to another exactly once and in order, through loss, partitions and
 // restarts, at a speed that the path can carry. What it can no longer deliver it
-// reports to both ends. With reliability off it only removes duplicates.
+// reports to both ends. With reliability off it only removes duplicates. It seals
+// private packets from end to end, with keys that the two members agree on.
 //
 // It is selective-repeat ARQ, with SACKs, time-based loss detection and an AIMD window.
 // It stands above a layer that knows the groups' members, and has no parameters:
@@ -10,12 +11,14 @@
 package unicast
 
 import (
+	"io"
 	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
@@ -40,6 +43,12 @@ type layer struct {
 	keptBytes    int // In all senders.
 	heldBytes    int // In all receivers.
 
+	self    *identity.Self
+	random  io.Reader
+	offers  delivery.KeyOffers // Nil if the routing layer meets no nodes without keys.
+	scratch []byte             // For opening packets.
+	keyWait *stack.Timer       // Ends a best-effort packet's wait for a session.
+
 	congestedAt time.Duration // When a packet last came with an ECN mark.
 	turns       delivery.RoundRobin
 	early       ring.Queue[earlyPacket]
@@ -57,6 +66,7 @@ type layer struct {
 	count struct {
 		sent, resent, timeouts, acks, delivered, duplicates, gaps *stack.Counter
 		expired, malformed, unknown, noMember, overflow           *stack.Counter
+		handshakes, forged, refused                               *stack.Counter
 	}
 }
 
@@ -77,7 +87,8 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		groups: map[stack.GroupID]*group{}, incarnations: map[uint32]*group{},
 		historyAge: delivery.DefaultHistory, historyBytes: delivery.DefaultHistoryBytes,
 	}
-	l.onTurnEnd = l.endTurn
+	l.onTurnEnd, l.keyWait = l.endTurn, l.NewTimer(l.announceRoom)
+	l.offers, _ = stack.Find[delivery.KeyOffers](base)
 	c := &l.count
 	c.sent, c.resent = l.Counter("unicast.sent"), l.Counter("unicast.retransmitted")
 	c.timeouts, c.acks = l.Counter("unicast.timeouts"), l.Counter("unicast.acks_sent")
@@ -85,6 +96,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	c.gaps, c.expired = l.Counter("unicast.gaps"), l.Counter("unicast.expired")
 	c.malformed, c.unknown = l.Counter("unicast.malformed"), l.Counter("unicast.unknown_token")
 	c.noMember, c.overflow = l.Counter("unicast.no_member"), l.Counter("unicast.overflow")
+	c.handshakes, c.forged, c.refused = l.Counter("unicast.handshakes"), l.Counter("unicast.forged"), l.Counter("unicast.refused")
 	return l, nil
 }
 
@@ -110,9 +122,7 @@ func (l *layer) Down(p *stack.Packet) {
 	case to == nil:
 		p.Release()
 	case l.BestEffort:
-		o.Unwatched()
-		to.bestEffortHeader().push(p)
-		l.Below.Down(p)
+		to.sendBestEffort(p, o)
 	default:
 		s := to.sender()
 		s.add(entry{data: slices.Clone(p.Bytes()), class: p.Class, options: o})
@@ -122,10 +132,13 @@ func (l *layer) Down(p *stack.Packet) {
 }
 
 func (l *layer) Full(e *stack.Envelope) bool {
-	if e.Flags&stack.Datagram != 0 || l.BestEffort && e.To != 0 || e.To == 0 && e.Flags&stack.Scoped == 0 {
+	if e.Flags&stack.Datagram != 0 || e.To == 0 && e.Flags&stack.Scoped == 0 {
 		return l.Below.Full(e)
 	}
 	g := l.groups[e.Group]
+	if l.BestEffort && e.To != 0 {
+		return g != nil && g.awaitsSession(e) || l.Below.Full(e)
+	}
 	return g != nil && g.full(e)
 }
 

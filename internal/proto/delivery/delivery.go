@@ -14,8 +14,10 @@
 package delivery
 
 import (
+	"io"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -30,6 +32,16 @@ var (
 	PrivateService   = stack.NewService[Private]("a layer that orders private messages")
 	SequencerService = stack.NewService[Sequencer]("a layer that orders a group's messages")
 )
+
+// Sealed is the flag of a packet on its way up that its sender has sealed, with a session that
+// proves its Credential. It is no exported flag, since nothing but UNICAST may set it.
+const Sealed stack.Flags = 1 << 7
+
+// KeyOffers is a routing layer that may meet nodes of the first release, which have no keys.
+type KeyOffers interface {
+	// OffersKey reports whether a member in the view says that it has a key.
+	OffersKey(stack.GroupID, stack.NodeID) bool
+}
 
 // Buffer is a layer that holds messages. The channel API calls every Buffer in the stack.
 type Buffer interface {
@@ -55,7 +67,7 @@ type Sharer interface {
 	Share(p *stack.Packet) bool
 }
 
-// Private is the layer that orders and repairs packets between two members. It is the
+// Private is the layer that orders, repairs and seals packets between two members. It is the
 // lowest that needs the rosters, so it keeps them and sends their events up.
 //
 // Its Down takes such a packet with To and Group set, and its Up delivers it with From,
@@ -68,6 +80,11 @@ type Private interface {
 	Roster(stack.GroupID) *Roster
 	// SetHistory bounds for how long and how much is kept unacknowledged.
 	SetHistory(age time.Duration, bytes int)
+	// SetIdentity gives the layer the node's key, and the secret randomness of its handshakes.
+	// Without one it sends all in the clear, as the first release does.
+	SetIdentity(self *identity.Self, random io.Reader)
+	// Identify has a peer prove its key, if it is present and has not. Room comes up when it has.
+	Identify(stack.GroupID, *Peer)
 	// TakeShared takes a packet that a [Sharer] made, with From and Group set. If it is
 	// for this node it comes Up in its turn, like any private packet.
 	TakeShared(p *stack.Packet)

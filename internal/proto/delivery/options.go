@@ -19,7 +19,9 @@ type Epoch uint64
 type SendOptions struct {
 	Epoch Epoch
 	// To are the receivers of a private or scoped message, sorted by ID.
-	To      []*Peer
+	To []*Peer
+	// Scoped says that the message is not private, and so is not sealed.
+	Scoped  bool
 	Route   routing.Route
 	Receipt *Receipt
 	// More says that the message has further packets.
@@ -42,7 +44,7 @@ func (r *Roster) Options(e *stack.Envelope) *SendOptions {
 		shared = new(*SendOptions)
 	}
 	if *shared == nil || (*shared).Epoch != r.epoch {
-		*shared = &SendOptions{Epoch: r.epoch, roster: r}
+		*shared = &SendOptions{Epoch: r.epoch, Scoped: e.To == 0 && len(to) > 0, roster: r}
 		for _, id := range to {
 			if p := r.current[id]; p != nil {
 				(*shared).To = append((*shared).To, p)

@@ -3,6 +3,7 @@ package delivery
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
 
@@ -42,6 +43,12 @@ type Peer struct {
 	// Gapped says that the application has lost some of its messages.
 	Gapped bool
 
+	// Credential is what it has proved, if anything. Keyless says that it offered no key when it
+	// last entered the view, and has never proved one. Only then do private messages go in the clear.
+	Credential identity.Credential
+	Keyless    bool
+	Verdict
+
 	// Group messages are for it from the epoch joined, which is zero if it was never in the
 	// view, and promised to it before left unless it is present. None is for it from ended.
 	joined, left, ended Epoch
@@ -53,6 +60,23 @@ type Peer struct {
 	heardAt    time.Duration // When it last had one.
 	options    *SendOptions  // Shared by this epoch's plain private messages to it.
 }
+
+// Verdict is what the channel API has last made of a peer's key.
+type Verdict struct {
+	// TrustedUntil is when to look again at one with which nothing was amiss.
+	TrustedUntil    time.Duration
+	Warned, Refused bool
+}
+
+// Prove records that the peer has proved a credential.
+func (p *Peer) Prove(c identity.Credential) {
+	if p.Credential.Key == "" {
+		p.Credential, p.Keyless, p.Verdict = c, false, Verdict{}
+	}
+}
+
+// Identified reports whether the peer's key is known, or that it has none.
+func (p *Peer) Identified() bool { return p.Keyless || p.Credential.Key != "" }
 
 // Present reports whether the peer is in the view.
 func (p *Peer) Present() bool { return p.State == Present }

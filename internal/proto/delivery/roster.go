@@ -31,6 +31,8 @@ type Roster struct {
 	History time.Duration
 	// OnProgress, if set, is called when a Flush may have less to wait for.
 	OnProgress func()
+	// Refuses, if set, reports whether private messages must not go to a peer that is Identified.
+	Refuses func(*Peer) bool
 
 	group      stack.GroupID
 	bestEffort bool

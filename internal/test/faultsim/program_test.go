@@ -15,6 +15,7 @@ import (
 
 // member is one joining of a group by one run of a node, and the program that uses it.
 type member struct {
+	key                 mchannel.PublicKey
 	vertex, run, number int
 	group               string
 	history             time.Duration
@@ -66,7 +67,7 @@ func (w *world) join(vertex int, group string) *member {
 	}
 	w.tell("%v joins", m)
 	d.joined[id], w.members = m, append(w.members, m)
-	m.channel = must(w.Node(vertex).Join(group, options...))
+	m.channel, m.key = must(w.Node(vertex).Join(group, options...)), w.Node(vertex).Identity().Key()
 	w.startReading(m)
 	return m
 }

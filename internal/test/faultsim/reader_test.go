@@ -98,6 +98,8 @@ func (w *world) read(m *member, event mchannel.Event) {
 		w.readChange(m, e, w.Vertex(e.Member))
 	case mchannel.Left:
 		w.readChange(m, e, w.Vertex(e.Member))
+	default:
+		w.breach("%v read %+v", m, e)
 	}
 }
 
@@ -109,6 +111,8 @@ func (w *world) readMessage(m *member, e mchannel.Message) {
 		w.breach("%v read %d bytes from %v in place of %v", m, len(e.Data), e.From, msg)
 	case e.From != w.devices[msg.from.vertex].self:
 		w.breach("%v read %v without its sender's name, from %q", m, msg, e.From)
+	case e.Private != !e.SealedBy.IsZero() || e.Private && e.SealedBy != msg.from.key:
+		w.breach("%v read %v as sealed by %v, and its sender has %v", m, msg, e.SealedBy, msg.from.key)
 	case msg.answer > 0 && !w.devices[m.vertex].frozen:
 		w.answer(m, msg, e.From)
 	}

@@ -37,6 +37,8 @@ const (
 	// Selected says that Links has only some, but still every one that the other
 	// end may claim.
 	Selected
+	// Keyed says that the node has a key to prove. Those of the first release have none.
+	Keyed
 	// Firsthand is never sent. It marks links that this node has sensed, or that
 	// a neighbour has told it, which count even where they are not advertised.
 	Firsthand = 0x40
