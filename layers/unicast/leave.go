@@ -10,7 +10,8 @@ import (
 
 // A member that leaves goes on sending to those in its view until they have all. Its end mark
 // can overtake those packets, above all on the way to a member that has just returned. So
-// the rest of an unfinished stream is given up only when the leaver is gone or out of reach.
+// the rest of an unfinished stream is given up only when the leaver leaves the view, or fails
+// to enter it.
 
 // returnTime is how long a leaver may take to enter the view after its end mark has come.
 const returnTime = 2 * time.Second
@@ -54,7 +55,7 @@ func (r *receiver) endsAt() time.Duration {
 	case r.Present():
 		return stack.Never
 	}
-	return max(r.Since, r.ending.heardAt) + returnTime
+	return r.ending.heardAt + returnTime
 }
 
 func (r *receiver) finish() {

@@ -71,6 +71,9 @@ func (p *peer) suspend() {
 	if p.out != nil {
 		p.out.suspend()
 	}
+	if p.in != nil && p.in.ending != nil {
+		p.in.flush(p.in.ending.next)
+	}
 	if p.in != nil {
 		p.in.retire()
 	}

@@ -264,11 +264,16 @@ func TestCatchUpAtNearlyTheSpeedOfTheLink(t *testing.T) {
 }
 
 func TestLeaverStillServesAMemberThatReturns(t *testing.T) {
-	s := settled(t, setup{graph: clique(3)})
+	g := clique(3)
+	for i := range g.Links {
+		g.Links[i].Settings.Bandwidth = 1_000_000 // So that the end mark is first.
+	}
+	s := settled(t, setup{graph: g})
 	leaver, sleeper := s.at(1), s.at(2)
 	s.freeze(2)
-	s.send(leaver, many(100, 3000, 0, s.to(2)))
 	s.Run(30 * time.Second)
+	s.send(leaver, many(100, 3000, 0, mchannel.To(s.devices[2].self)))
+	s.Run(time.Second)
 	s.stopReading(s.at(3), true) // It holds the leaver up.
 	s.leave(leaver, time.Minute)
 	s.Run(5 * time.Second)

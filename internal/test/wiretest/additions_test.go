@@ -117,6 +117,7 @@ func TestStreamEndsToAMember(t *testing.T) {
 		n, p, m, _ := meet(t)
 		n.do(p, func() { p.sendTo(id(2), whole("1")) })
 		n.do(p, func() { p.send(1, 2, cat(varint(2), u32(7), u32(p.incarnationOf(id(2))), c.ends)) })
+		n.do(p, func() { p.advertise(true) })
 		n.equal(name, m.events, map[string][]string{"view": c.want, "private": {"1"}})
 		n.noComplaints(2)
 	}

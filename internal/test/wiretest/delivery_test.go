@@ -25,7 +25,8 @@ type streams struct {
 
 	// The member's last UNICAST ack, REPAIR acks and group content, for tests of their bytes.
 	lastAck, lastAcks, lastContent []byte
-	mute                           bool // The peer sends it no acknowledgement.
+	keyed                          [][]byte // The kind, number and rest of its handshake and sealed packets.
+	mute                           bool     // The peer sends it no acknowledgement.
 }
 
 func (p *peer) with(member uint32) *streams {
@@ -107,6 +108,10 @@ func (p *peer) onUnicast(from uint32, r reader) {
 		return
 	}
 	r.varint()
+	if first&15 > 4 {
+		s.keyed = append(s.keyed, cat(u8(first&15), u32(number), r))
+		return
+	}
 	if first&15 == 1 && number == s.got+1 {
 		s.got++
 		p.onMulticast(from, r, "private")

@@ -20,6 +20,7 @@ type peer struct {
 	radio  stack.Interface
 	timer  *stack.Timer
 	sealer *sealer // Nil without a network key.
+	offer  byte    // The advert's flag for a key, if the peer has one.
 	later  []byte  // What a later release adds wherever it may.
 
 	neighbour   uint32

@@ -52,7 +52,7 @@ func (p *peer) hello() {
 // advertise floods the one link and the group, or neither as a goodbye.
 func (p *peer) advertise(goodbye bool) {
 	number, ids := p.adverts[p.id].number+1, u32(p.neighbour)
-	details := cat(u8(1), str(p.name), u8(1), str(p.tag))
+	details := cat(u8(1|p.offer), str(p.name), u8(1), str(p.tag))
 	if goodbye {
 		ids, details = nil, cat(details, varint(0), varint(0))
 	} else {
