@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -52,4 +53,28 @@ func TestExposeAllowsOnlySome(t *testing.T) {
 	if forward, answer, err := m.ask("ana/echo", "--name", "ben"); string(answer) != "ping pong" || err != nil {
 		forward.fatalf("carried %q, %v", answer, err)
 	}
+}
+
+func TestSendFileToAnImpostor(t *testing.T) {
+	t.Parallel()
+	m, inbox := newMachine(t), t.TempDir()
+	impostor := &machine{t, m.port, append(slices.Clone(m.environ), "XDG_STATE_HOME="+t.TempDir())}
+	const id = "10.0.0.7"
+	ana := m.start(nil, "receive-files", t.TempDir(), "--name", "ana", "--set", "NODE_ID="+id)
+	send := func(code int, file string, flags ...string) *call {
+		t.Helper()
+		return m.run(code, append([]string{"send-file", file, "ana", "--name", "ben"}, flags...)...)
+	}
+	send(0, "main.go").noted(0, "key")
+	ana.stop()
+
+	impostor.start(nil, "receive-files", inbox, "--name", "ana", "--set", "NODE_ID="+id)
+	const advice = `mchannel contacts accept ` + id + ` --name "ben"`
+	send(1, "main.go", "--strict-keys").notes("key has changed", advice)
+	wantEmpty(t, inbox)
+	send(0, "main.go").notes("warning: the key has changed", impostor.fingerprint("ana"))
+	m.run(0, "contacts", "verify", "ana", m.fingerprint("ana"), "--name", "ben")
+	send(1, "help.go").notes(advice)
+	m.run(0, "contacts", "accept", id, "--name", "ben")
+	send(0, "help.go", "--strict-keys").noted(0, "key")
 }

@@ -1,6 +1,7 @@
 package stream_test
 
 import (
+	"context"
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
@@ -63,19 +64,40 @@ func inBothRoles(t *testing.T, config mchannel.Config, test func(t *testing.T, m
 	}
 }
 
+func keyChange(t *testing.T, channel *mchannel.Channel) mchannel.KeyChanged {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+	defer cancel()
+	for event := range channel.Events(ctx) {
+		if e, ok := event.(mchannel.KeyChanged); ok {
+			return e
+		}
+	}
+	return mchannel.KeyChanged{}
+}
+
 func TestImpostor(t *testing.T) {
-	for name, shown := range map[string]*tls.Certificate{
-		"another key":                    honest(otherSecret, "n2"),
-		"another key under another name": honest(otherSecret, "eve"),
-		"no key":                         certificate(otherSecret, otherSecret, nil),
+	// The suspect's Member is called n2.
+	withoutID := identity.Credential{Key: anasSecret.Public(), Name: "n2", KeptKey: true}
+	for name, c := range map[string]struct{ first, then *tls.Certificate }{
+		"another key":            {honest(anasSecret, "n2"), honest(otherSecret, "n2")},
+		"no key":                 {honest(anasSecret, "n2"), certificate(otherSecret, otherSecret, nil)},
+		"only the id":            {honest(anasSecret, "ana"), honest(otherSecret, "eve")},
+		"only the member's name": {certificate(anasSecret, anasSecret, withoutID.Append(nil)), honest(otherSecret, "eve")},
 	} {
-		for _, trust := range []string{"default", "strict"} {
+		for _, trust := range []string{"default", "verified", "strict"} {
 			t.Run(name+"/"+trust, func(t *testing.T) {
 				inBothRoles(t, mchannel.Config{StrictKeys: trust == "strict"}, func(t *testing.T, m *mesh, from, to int) {
-					m.at(suspect).Show(honest(anasSecret, m.member(suspect).Name()))
+					m.at(suspect).Show(c.first)
 					known := must(m.try(from, to))[checker].PeerKey()
-					m.at(suspect).Show(shown)
+					if trust == "verified" {
+						wantError(t, "Verify", m.Node(checker).Identity().Verify(known.Fingerprint(), known.Fingerprint()), nil)
+					}
+					m.at(suspect).Show(c.then)
+					channel := must(m.Node(checker).Join("any"))
 					ends, err := m.try(from, to)
+					if e := keyChange(t, channel); e.Known.Key != known || e.Refused != (trust != "default") {
+						t.Errorf("the event is %+v", e)
+					}
 					switch {
 					case trust == "default":
 						if key := must(ends, err)[checker].PeerKey(); key == known || key.IsZero() != (name == "no key") {
@@ -109,15 +131,14 @@ func TestForgedCertificatesAreRefused(t *testing.T) {
 		"a short credential":   certificate(anasSecret, anasSecret, anas[:len(anas)-1]),
 	} {
 		t.Run(name, func(t *testing.T) {
-			inBothRoles(t, mchannel.Config{StrictKeys: true}, func(t *testing.T, m *mesh, from, to int) {
+			inBothRoles(t, mchannel.Config{}, func(t *testing.T, m *mesh, from, to int) {
 				m.at(suspect).Show(forged)
 				if _, err := m.try(from, to); err == nil {
 					t.Error("the stream was opened")
 				}
-				// This key would be a change if the forged one had become a contact.
-				m.at(suspect).Show(honest(otherSecret, "ana"))
-				_, err := m.try(from, to)
-				wantError(t, "afterwards", err, nil)
+				if contacts := must(m.Node(checker).Identity().Contacts()); len(contacts) > 0 {
+					t.Errorf("the contacts are %v", contacts)
+				}
 			})
 		})
 	}
@@ -139,8 +160,7 @@ func TestRefusedDialsLeaveNothingBehind(t *testing.T) {
 
 func TestOnlyAllowedKeysAreAccepted(t *testing.T) {
 	onLine(t, 3, func(t *testing.T, m *mesh) {
-		_, first := m.pair(1, 2)
-		friend.Of(m.at(2)).Allows = func(_ mchannel.Member, key mchannel.PublicKey) bool { return key == first.PeerKey() }
+		friend.Of(m.at(2)).Allows = func(_ mchannel.Member, key mchannel.PublicKey) bool { return key == m.Node(1).Identity().Key() }
 		_, err := m.try(1, 2)
 		wantError(t, "the allowed key", err, nil)
 		_, err = m.try(3, 2)

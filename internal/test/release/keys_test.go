@@ -26,3 +26,19 @@ func TestAllowRefusesANodeWithoutAKey(t *testing.T) {
 		receiver.Stderr.WaitFor("it has no key", waitLimit)
 	})
 }
+
+func TestContactThatLosesItsKeyIsNoticed(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		m := newFileMesh(t, r)
+		send := fmt.Sprint("send-file map n2 --wait ", waitLimit)
+		receiver := m.spawn(2, m.new.command, "receive-files inbox --count 1")
+		exitsWell(t, m.command(1, send))
+		exitsWell(t, receiver)
+
+		m.command(2, "receive-files .")
+		equal(t, "the exit code when strict", m.command(1, send+" --strict-keys").Wait(waitLimit), 1)
+		sender := m.command(1, send)
+		exitsWell(t, sender)
+		sender.Stderr.WaitFor("offers no key", waitLimit)
+	})
+}
