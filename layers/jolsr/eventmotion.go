@@ -71,12 +71,12 @@ func (m *motion) helloCanWait() bool {
 }
 
 // advertCanWait reports whether only links with a detour have changed. If so, it sets the timer.
-func (m *motion) advertCanWait() bool {
+func (m *motion) advertCanWait(encode func() *advert.Advert) bool {
 	sentAt, _ := m.publisher.state()
 	if !m.moving() || m.Now() >= sentAt+lazyGap || m.detours >= maxDetours {
 		return false
 	}
-	old, next := m.topology.self.advert, m.publisher.next()
+	old, next := m.topology.self.advert, encode()
 	if old == nil || next == nil || next.Flags&advert.Complete == 0 || !slices.Equal(old.Groups, next.Groups) {
 		return false
 	}

@@ -37,26 +37,29 @@ func (s *synchroniser) versionsChanged() { s.offerTimer.By(s.Now() + s.scaled(2*
 // advertChanged also probes a neighbour that another node has lost touch with. If it has
 // died, all its links are then given up together and not one after another.
 func (s *synchroniser) advertChanged(from stack.NodeID, old, a *advert.Advert) {
-	if s.links.Neighbours[from] != nil {
+	sender := s.links.Neighbours[from]
+	if sender != nil {
 		s.mprs.invalidate() // The selection heeds the costs of the neighbours' links.
 		s.pacer.reviewDetours()
-		// A neighbour that had given up a link, unknown to this node, has forgotten its HELLO too.
-		if k := s.links.Neighbours[from].Best(); k != nil && old != nil && s.Now() > k.Sensing.Since+overdue && !works(old.LinksTo(s.ID)) && works(a.LinksTo(s.ID)) && !k.Port.Crowded() {
-			s.mode.helloSoon()
-		}
+	}
+	if old == nil {
+		return
+	}
+	if sender != nil && !works(old.LinksTo(s.ID)) && works(a.LinksTo(s.ID)) {
+		s.greetAgain(sender.Best())
 	}
 	for _, link := range a.Links {
-		if link.Cost != routing.CostSuspect || old == nil {
+		if link.Cost != routing.CostSuspect {
 			continue
 		}
 		suspect, test := s.links.Neighbours[link.To], (*linkset.Link).Doubt
 		if link.To == s.ID {
-			suspect, test = s.links.Neighbours[from], (*linkset.Link).Check
+			suspect, test = sender, (*linkset.Link).Check
 		}
 		if was := old.LinksTo(link.To); len(was) > 0 && was[len(was)-1].Cost == routing.CostSuspect {
 			continue
 		}
-		if s.links.Neighbours[from] != nil && link.To != s.ID {
+		if sender != nil && link.To != s.ID {
 			s.station.NoteBreak(link.To)
 		}
 		if suspect == nil {
@@ -67,6 +70,14 @@ func (s *synchroniser) advertChanged(from stack.NodeID, old, a *advert.Advert) {
 				test(k)
 			}
 		}
+	}
+}
+
+// greetAgain takes the link, or nil, to a neighbour that advertises it anew. If the link is old,
+// the neighbour had given it up unknown to this node, and has forgotten its HELLO too.
+func (s *synchroniser) greetAgain(k *linkset.Link) {
+	if k != nil && s.Now() > k.Sensing.Since+overdue && !k.Port.Crowded() {
+		s.mode.helloSoon()
 	}
 }
 

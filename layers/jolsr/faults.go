@@ -3,6 +3,7 @@ package jolsr
 import (
 	"cmp"
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
@@ -26,7 +27,7 @@ func (t *topologySet) faultOf(k *linkset.Link) string {
 	if k.Fault() == hop.NoFault {
 		return ""
 	}
-	return fmt.Sprintf(faultTexts[k.Fault()], fmt.Sprintf("%q", cmp.Or(nameOf(t.advertOf(k.ID).Info()), k.Addr.Addr().String())), k.Port.Name)
+	return fmt.Sprintf(faultTexts[k.Fault()], strconv.Quote(cmp.Or(nameOf(t.advertOf(k.ID).Info()), k.Addr.Addr().String())), k.Port.Name)
 }
 
 // warnOf logs a link's fault, unless one of that kind has lately been logged.

@@ -64,8 +64,9 @@ type pacer interface {
 	beaconSoon()
 	restPeriod() time.Duration
 	// advertCanWait reports whether the advert's changes matter too little to be sent yet. If so,
-	// the mode has them reviewed later. detoured says that a packet could not go where adverts led it.
-	advertCanWait() bool
+	// the mode has them reviewed later. It calls next, which is costly, only if it has to.
+	advertCanWait(next func() *advert.Advert) bool
+	// detoured says that a packet could not go where adverts led it.
 	detoured()
 	// advertDue returns by when a changed advert goes out, or stack.Never to leave that
 	// as it is. advertSent takes the pause between the last two.

@@ -47,11 +47,11 @@ const (
 // because packets are being lost.
 func (p *publisher) changed(urgent bool) {
 	p.routes.invalidate(urgent)
-	p.schedule(urgent)
+	p.schedule(urgent, p.next)
 }
 
-func (p *publisher) schedule(urgent bool) {
-	if !p.mode.advertCanWait() {
+func (p *publisher) schedule(urgent bool, next func() *advert.Advert) {
+	if !p.mode.advertCanWait(next) {
 		p.timer.By(p.mode.advertDue(urgent))
 	}
 }
@@ -61,8 +61,8 @@ func (p *publisher) restart() { p.deltas = p.mode.fullEvery }
 
 // review has an advert sent if it would differ from the last.
 func (p *publisher) review() {
-	if p.next() != p.topology.self.advert {
-		p.schedule(false)
+	if next := p.next(); next != p.topology.self.advert {
+		p.schedule(false, func() *advert.Advert { return next })
 	}
 }
 
@@ -73,7 +73,7 @@ func (p *publisher) state() (sentAt time.Duration, pending bool) {
 
 // mention publishes at once if the last advert lacks a neighbour, and was not just sent.
 func (p *publisher) mention(id stack.NodeID) {
-	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap+3*p.flooder.links.Round() && !p.mode.advertCanWait() {
+	if last := p.topology.self.advert; last != nil && len(last.LinksTo(id)) == 0 && p.Now() > p.sentAt+minAdvertGap+3*p.flooder.links.Round() && !p.mode.advertCanWait(p.next) {
 		due, pending := p.timer.Deadline(), p.timer.Deadline() < p.refreshAt
 		p.publish()
 		if pending {

@@ -58,7 +58,7 @@ func (*rfcMode) confirm(*linkset.Link)                             {}
 func (*rfcMode) linkUp(*linkset.Link)                              {}
 func (*rfcMode) woke()                                             {}
 func (*rfcMode) advanceBeacon() bool                               { return false }
-func (*rfcMode) advertCanWait() bool                               { return false }
+func (*rfcMode) advertCanWait(func() *advert.Advert) bool          { return false }
 func (*rfcMode) detoured()                                         {}
 func (*rfcMode) beaconSoon()                                       {}
 func (*rfcMode) mprsSoon()                                         {}
