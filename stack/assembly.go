@@ -18,9 +18,20 @@ var _ = friend.Of(&new(Node).access) // Only other packages use it.
 // assembly is a node's layers, built and connected. Building is not part of the API for
 // layers, so the channel API and the tests reach it with friend.Of. Its methods are
 // called inside the loop.
-type assembly struct {
-	clock   *loop.Clock
+//
+// The layers from the first that offers a service upwards speak under the node's id, and
+// Renew replaces them. They share a copy of the Node, whose timers end with them.
+type assembly struct{ *parts }
+
+// parts is the same for a Node and its copy.
+type parts struct {
+	node    *Node
+	specs   []Spec
+	choices []Kind
+	top     Kind
+
 	kinds   []Kind
+	bases   []*Base
 	layers  []Layer
 	started int
 }
@@ -28,30 +39,15 @@ type assembly struct {
 // Build makes the layers that specs name, bottom first, out of kinds, and puts top, the
 // application's end, above them. Where two kinds have one name the first counts.
 func (s *assembly) Build(node *Node, clock *loop.Clock, specs []Spec, kinds []Kind, top Kind) error {
-	s.clock, node.clock, node.counters = clock, clock, map[string]*Counter{}
-	var below *Base
+	node.clock, node.counters = clock, map[string]*Counter{}
+	s.parts = &parts{node: node, specs: specs, choices: kinds, top: top}
+	if err := s.complete(); err != nil {
+		return err
+	}
 	var notes []string
-	for i := range len(specs) + 1 {
-		kind, base := top, &Base{Node: node, Params: &Params{}, lower: s.layers[:i:i]}
-		if i < len(specs) {
-			var err error
-			if kind, err = findKind(kinds, specs[i].Name); err != nil {
-				return err
-			}
-			base.Params.given = specs[i].Params
-		}
-		if below != nil {
-			base.Below = s.layers[i-1]
-		}
-		if err := s.add(kind, base, kinds); err != nil {
-			return fmt.Errorf("layer %s: %w", kind.Name, err)
-		}
-		if below != nil {
-			below.Above = s.layers[i]
-		}
-		below = base
+	for i, base := range s.bases {
 		if ignored := base.Params.ignored; len(ignored) > 0 {
-			notes = append(notes, kind.Name+"("+strings.Join(ignored, ", ")+")")
+			notes = append(notes, s.kinds[i].Name+"("+strings.Join(ignored, ", ")+")")
 		}
 	}
 	if len(notes) > 0 {
@@ -60,14 +56,43 @@ func (s *assembly) Build(node *Node, clock *loop.Clock, specs []Spec, kinds []Ki
 	return nil
 }
 
-// add makes a layer. Errors suggest layers from choices.
-func (s *assembly) add(kind Kind, base *Base, choices []Kind) error {
+// complete makes the layers that are missing.
+func (s *assembly) complete() error {
+	node := s.node
+	for i := len(s.layers); i <= len(s.specs); i++ {
+		kind, base := s.top, &Base{Params: &Params{}, lower: s.layers[:i:i]}
+		if i < len(s.specs) {
+			var err error
+			if kind, err = findKind(s.choices, s.specs[i].Name); err != nil {
+				return err
+			}
+			base.Params.given = s.specs[i].Params
+		}
+		if node == s.node && len(kind.Offers) > 0 {
+			node = new(*node)
+			node.clock = node.clock.Branch()
+		}
+		base.Node = node
+		if i > 0 {
+			base.Below = s.layers[i-1]
+		}
+		if err := s.add(kind, base); err != nil {
+			return fmt.Errorf("layer %s: %w", kind.Name, err)
+		}
+		if i > 0 {
+			s.bases[i-1].Above = s.layers[i]
+		}
+	}
+	return nil
+}
+
+func (s *assembly) add(kind Kind, base *Base) error {
 	if slices.ContainsFunc(s.kinds, func(k Kind) bool { return k.Name == kind.Name }) {
 		return errors.New("it is in the stack twice")
 	}
 	for _, need := range kind.Needs {
 		if !slices.ContainsFunc(s.layers, need.offeredBy) {
-			names := cmp.Or(strings.Join(offering(choices, need), ", "), "no layer offers one")
+			names := cmp.Or(strings.Join(offering(s.choices, need), ", "), "no layer offers one")
 			return fmt.Errorf("needs %s (%s) below it", need.description, names)
 		}
 	}
@@ -86,7 +111,7 @@ func (s *assembly) add(kind Kind, base *Base, choices []Kind) error {
 			return fmt.Errorf("its Kind offers %s, but %T lacks the methods of one", offer.description, layer)
 		}
 	}
-	s.kinds, s.layers = append(s.kinds, kind), append(s.layers, layer)
+	s.kinds, s.bases, s.layers = append(s.kinds, kind), append(s.bases, base), append(s.layers, layer)
 	return nil
 }
 
@@ -121,20 +146,40 @@ func (s *assembly) Layers() []Layer { return s.layers }
 
 // Start starts the layers, bottom first. If one fails, those below it are stopped.
 func (s *assembly) Start() error {
-	for i, layer := range s.layers {
-		if err := layer.Start(); err != nil {
+	for ; s.started < len(s.layers); s.started++ {
+		base := s.bases[s.started]
+		base.ID = s.node.ID // Any layer may change it.
+		if err := s.layers[s.started].Start(); err != nil {
+			err = fmt.Errorf("layer %s: %w", s.kinds[s.started].Name, err)
 			s.Stop()
-			return fmt.Errorf("layer %s: %w", s.kinds[i].Name, err)
+			return err
 		}
-		s.started++
+		s.node.ID = base.ID
 	}
 	return nil
 }
 
+// Renew stops the layers that speak under the node's id, calls change, and starts new ones.
+// Those below keep their sockets and keys. After an error the caller stops the stack.
+func (s *assembly) Renew(change func()) error {
+	kept := slices.IndexFunc(s.bases, func(b *Base) bool { return b.Node != s.node })
+	s.stopFrom(kept)
+	change()
+	s.kinds, s.bases, s.layers = s.kinds[:kept:kept], s.bases[:kept:kept], s.layers[:kept:kept]
+	if err := s.complete(); err != nil {
+		return err
+	}
+	return s.Start()
+}
+
 // Stop stops the layers, top first, and the node's timers.
 func (s *assembly) Stop() {
-	for ; s.started > 0; s.started-- {
+	s.stopFrom(0)
+	s.node.clock.Stop()
+}
+
+func (s *assembly) stopFrom(lowest int) {
+	for ; s.started > lowest; s.started-- {
 		s.layers[s.started-1].Stop()
 	}
-	s.clock.Stop()
 }

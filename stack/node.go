@@ -12,7 +12,8 @@ import (
 // Node is what all layers of a stack share. Except for Do, it is used only inside
 // the node's loop.
 type Node struct {
-	// ID names the node. A layer may still change it in Start.
+	// ID names the node. A layer may still change it in Start. If the node later has to take
+	// another, the layers from the first that offers a [Service] upwards are stopped and made anew.
 	ID NodeID
 	// Epoch is random, and tells this run of the node from earlier ones.
 	Epoch uint32

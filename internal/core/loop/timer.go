@@ -9,6 +9,7 @@ type Clock struct {
 	OnWake func()
 
 	awake    *Clock
+	branch   *Clock
 	loop     *Loop
 	behind   time.Duration // Time spent frozen.
 	frozen   bool
@@ -19,6 +20,15 @@ type Clock struct {
 
 // NewClock returns a clock that shows the loop's time.
 func (l *Loop) NewClock() *Clock { return &Clock{loop: l} }
+
+// Branch returns a clock that goes with c in every way, until the next call stops it.
+func (c *Clock) Branch() *Clock {
+	if c.branch != nil {
+		c.branch.Stop()
+	}
+	c.branch = &Clock{loop: c.loop, behind: c.behind, frozen: c.frozen, frozenAt: c.frozenAt, stopped: c.stopped}
+	return c.branch
+}
 
 // Loop returns the loop that the clock belongs to.
 func (c *Clock) Loop() *Loop { return c.loop }
@@ -38,6 +48,9 @@ func (c *Clock) Freeze() {
 	}
 	if c.awake != nil {
 		c.awake.Freeze()
+	}
+	if c.branch != nil {
+		c.branch.Freeze()
 	}
 }
 
@@ -60,6 +73,9 @@ func (c *Clock) Thaw(jump bool) {
 	if c.awake != nil {
 		c.awake.Thaw(false)
 	}
+	if c.branch != nil {
+		c.branch.Thaw(jump)
+	}
 	if jump && c.loop.now-c.frozenAt >= minSleep {
 		c.wake()
 	}
@@ -79,6 +95,9 @@ func (c *Clock) Stop() {
 	c.stopped = true
 	if c.awake != nil {
 		c.awake.Stop()
+	}
+	if c.branch != nil {
+		c.branch.Stop()
 	}
 }
 
