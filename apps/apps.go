@@ -117,8 +117,9 @@ func pace(members int) time.Duration { return max(time.Second, time.Duration(mem
 
 // paced calls send with the other members, at the group's pace, while there are any.
 func (s *sample) paced(ch *mchannel.Channel, send func(others []mchannel.Member)) {
-	self, last := s.node.Self(), time.Time{}
+	var last time.Time
 	s.repeat(s.share(time.Second), func() time.Duration {
+		self := s.node.Self()
 		others := slices.DeleteFunc(slices.Clone(ch.View()), func(m mchannel.Member) bool { return m == self })
 		interval, now := pace(len(others)+1), s.node.Now()
 		switch {

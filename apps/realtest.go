@@ -19,7 +19,7 @@ func RealTest(ctx context.Context, node *mchannel.Node, group string, out io.Wri
 	if err != nil {
 		return err
 	}
-	t := &realTest{sample: s, ch: ch, self: node.Self().ID(), open: map[probeKey]openProbe{}, latest: map[mchannel.Member]uint32{}}
+	t := &realTest{sample: s, ch: ch, open: map[probeKey]openProbe{}, latest: map[mchannel.Member]uint32{}}
 	ch.Listen(t.handle)
 	s.paced(ch, t.probe)
 	s.repeat(probeTimeout, t.summarise)
@@ -51,7 +51,6 @@ type openProbe struct {
 type realTest struct {
 	*sample
 	ch     *mchannel.Channel
-	self   string
 	number uint32 // Of the last probe; used by probe alone.
 
 	mu             sync.Mutex // Never held during a send, which may wait.
@@ -107,7 +106,7 @@ func (t *realTest) handle(event mchannel.Event) {
 	}
 	t.mu.Unlock()
 
-	if isMessage && !p.Answer && p.Asked == t.self {
+	if isMessage && !p.Answer && p.Asked == t.node.Self().ID() {
 		p.Answer = true
 		if err := t.ch.SendValue(t.ctx, p, mchannel.To(m.From), mchannel.NoWait()); err != nil {
 			t.say("could not answer %s: %v", m.From, err)

@@ -2,8 +2,8 @@ package mchannel
 
 import "github.com/mchannel-go/manet/internal/data/values"
 
-// Event is a [Message], [Joined], [Left], [Gap] or [KeyChanged]. Later releases may add kinds, so
-// a type switch should pass over those that it does not know.
+// Event is a [Message], [Joined], [Left], [Gap], [KeyChanged] or [SelfChanged]. Later
+// releases may add kinds, so a type switch should pass over those that it does not know.
 type Event interface{ event() }
 
 // Message is something that a member sent.

@@ -54,7 +54,7 @@ type Node struct {
 	closed     bool
 }
 
-// Self returns the node as other members see it.
+// Self returns the node as other members see it. It changes only with a [SelfChanged].
 func (n *Node) Self() (self Member) {
 	n.loop.Do(func() { self = n.self() })
 	return self
@@ -152,15 +152,17 @@ func (n *Node) sortedChannels() []*Channel {
 }
 
 func (n *Node) stop() {
-	n.loop.Do(func() {
-		for _, c := range n.sortedChannels() {
-			c.drop()
-		}
-		n.closing, n.closed = true, true
-		friend.Of(n.core).Stop()
-		n.wake()
-	})
+	n.loop.Do(n.halt)
 	n.cleanUp()
+}
+
+func (n *Node) halt() {
+	for _, c := range n.sortedChannels() {
+		c.drop()
+	}
+	n.closing, n.closed = true, true
+	friend.Of(n.core).Stop()
+	n.wake()
 }
 
 func (n *Node) cleanUp() {

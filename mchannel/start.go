@@ -95,7 +95,16 @@ func (n *Node) build(config *Config, options host.Options) error {
 	}
 	n.buffers = layersOf[delivery.Buffer](n)
 	options.Clock.OnWake = func() { friend.Of(n.core).Layers()[0].Notify(host.Woke{}) }
-	return friend.Of(n.core).Start()
+	given := n.core.ID
+	if err := friend.Of(n.core).Start(); err != nil {
+		return err
+	}
+	if config.ID != "" || n.core.ID != given { // The user or a layer has chosen it.
+		n.defendID(stack.Never)
+	} else {
+		n.defendID(0)
+	}
+	return nil
 }
 
 // layersOf returns the node's layers that implement T, bottom first.

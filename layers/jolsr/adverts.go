@@ -49,7 +49,7 @@ func (a *advertReader) handlePart(k *linkset.Link, raw []byte, node, tc olsr.Mes
 	case err != nil:
 		a.count.malformed.Add(1)
 	case id == a.ID:
-		a.publisher.refute(p.Version)
+		a.handleOwn(p)
 	case !r.isOurs() && a.topology.former[id].replaces(p.Version): // From one who has slept.
 	case a.isNews(r, p.Version):
 		if encoding := a.builder.Assemble(id, p); encoding == nil || a.install(id, p.Version, encoding, node.Validity()) {

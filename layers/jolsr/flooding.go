@@ -83,7 +83,7 @@ func (f *flooder) flush(limit int) {
 }
 
 func (f *flooder) sendOn(p *linkset.Port, messages []byte) {
-	if len(p.Links) == 0 {
+	if len(p.Links) == 0 && f.contest.Note() == nil { // A node with this one's id has no link.
 		return
 	}
 	p.Announce(cause.Advert, nil, messages)

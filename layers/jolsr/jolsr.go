@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/clash"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
@@ -59,13 +60,14 @@ type layer struct {
 type env struct {
 	*stack.Base
 	station *hop.Station
+	contest *clash.Contest
 	mode    mode
 	count   counters
 }
 
 type counters struct {
 	malformed, hellos, updates, forwarded, syncs, suspected, lost, tableFull *stack.Counter
-	relayed, rerouted, noRoute, expired, conflicts                           *stack.Counter
+	relayed, rerouted, noRoute, expired                                      *stack.Counter
 }
 
 func newLayer(base *stack.Base) (stack.Layer, error) {
@@ -85,9 +87,10 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 		malformed: counter("malformed"), hellos: counter("hellos_sent"), updates: counter("updates_sent"),
 		forwarded: counter("messages_forwarded"), syncs: counter("syncs_asked"), suspected: counter("links_suspected"),
 		lost: counter("links_lost"), tableFull: counter("table_full"), relayed: counter("packets_relayed"),
-		rerouted: counter("packets_rerouted"), noRoute: counter("no_route"), expired: counter("hop_limit_reached"), conflicts: counter("id_conflicts"),
+		rerouted: counter("packets_rerouted"), noRoute: counter("no_route"), expired: counter("hop_limit_reached"),
 	}}
 	l := &layer{env: e}
+	e.contest = clash.New(base.Node, counter("id_conflicts"), l.publisher.announce)
 	e.station = hop.New(base.Node, base.Below, (*wiring)(l))
 	e.station.MessageSeq = uint16(base.Rand.Uint32())
 	meter, _ := stack.Find[routing.LinkMeter](base)
@@ -126,9 +129,14 @@ func (l *layer) Start() error {
 	return nil
 }
 
-// Stop says goodbye, so that nobody has to wait for a timeout.
+// Stop says goodbye, so that nobody has to wait for a timeout. A node that has yielded its
+// id only ends its links, since a last advert would take the id's holder out of all views.
 func (l *layer) Stop() {
 	l.station.FlushAcks()
+	if l.contest.Yielded() {
+		l.hellos.sayGoodbye(nil)
+		return
+	}
 	l.flooder.flush(maxFloodBytes)
 	l.hellos.sayGoodbye(l.publisher.farewell())
 }

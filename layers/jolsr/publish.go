@@ -34,8 +34,8 @@ type publisher struct {
 	mustBeFull        bool
 	repeated          advert.Version
 
-	conflicts  int
-	conflictAt time.Duration
+	refutations int // Since the last pause of a minute.
+	refutedAt   time.Duration
 }
 
 const (
@@ -94,7 +94,7 @@ func (p *publisher) repeat() {
 // next returns what the node would advertise now, or nil if that is malformed.
 func (p *publisher) next() *advert.Advert {
 	links, flags := p.relays.Advertised()
-	return advert.Intern(advert.Encode(nil, p.groups.ownInfo(links), flags|advert.Keyed))
+	return advert.Intern(append(advert.Encode(nil, p.groups.ownInfo(links), flags|advert.Keyed), p.contest.Note()...))
 }
 
 func (p *publisher) publishInTurn() {
@@ -162,23 +162,23 @@ func (p *publisher) farewell() (messages []byte) {
 // is left over from an earlier run, or another node has the same id. The answers back
 // off, so that two such nodes do not flood the network.
 func (p *publisher) refute(v advert.Version) {
-	if own := &p.topology.self.version; v.NewerThan(*own) {
-		own.Number, p.mustBeFull = serial.Max(v.Number, own.Number), true
-		p.noteConflict()
-		p.timer.By(p.Now() + minAdvertGap<<min(p.conflicts-1, 7))
+	own := &p.topology.self.version
+	if !v.NewerThan(*own) {
+		return
 	}
+	if p.Now() > p.refutedAt+time.Minute {
+		p.refutations = 0
+	}
+	own.Number, p.mustBeFull = serial.Max(v.Number, own.Number), true
+	p.timer.By(p.Now() + minAdvertGap<<min(p.refutations, 7))
+	p.refutations, p.refutedAt = p.refutations+1, p.Now()
 }
 
-// noteConflict counts signs of another node with this id. One or two are what a
-// restart leaves behind.
-func (p *publisher) noteConflict() {
-	const certain = 4
-	if p.Now() > p.conflictAt+time.Minute {
-		p.conflicts = 0
-	}
-	p.conflicts, p.conflictAt = p.conflicts+1, p.Now()
-	if p.conflicts == certain {
-		p.count.conflicts.Add(1)
-		p.Log.Error().Msgf("another node uses this node's id, %v, so neither can be reached reliably; give one of them another NODE_ID", p.ID)
-	}
+// announce sends the note of a clash, which no DELTA can hold. The backoff starts anew, so
+// that the node which keeps the id soon refutes the other's last advert.
+func (p *publisher) announce() {
+	const lead = 64 // So that the other's own updates do not overtake the note on its way.
+	p.topology.self.version.Number += lead
+	p.mustBeFull, p.refutations = true, 0
+	p.timer.By(p.Now() + minAdvertGap + p.Jitter(minAdvertGap))
 }

@@ -30,6 +30,9 @@ func (l *layer) Up(datagram *stack.Packet) {
 		l.count.malformed.Add(1)
 	case first.Originator() != l.ID:
 		k := l.links.ForFrame(p, first.Originator(), &frame, datagram.Addr)
+		if l.links.HearsTwins(first.Originator()) && !p.Crowded() {
+			l.adverts.echo(first.Originator(), rest)
+		}
 		if k == nil {
 			return
 		}
@@ -41,7 +44,7 @@ func (l *layer) Up(datagram *stack.Packet) {
 			l.mode.heardOneWay(k)
 		}
 	case frame.Epoch != l.Epoch:
-		l.publisher.noteConflict()
+		l.adverts.overhear(frame.Epoch, rest)
 	}
 }
 
@@ -57,8 +60,7 @@ func (l *layer) handleMessages(k *linkset.Link, messages []byte, how arrival) {
 		switch {
 		case m.TTL() == 0 || m.Originator() == 0 || m.Type() == olsr.TypeFrame:
 		case m.Type() == olsr.TypeNode && known:
-			// The TC that follows is part of the same advertisement.
-			if tc, after, err := olsr.NextMessage(rest); err == nil && tc.Type() == olsr.TypeTC && tc.Originator() == m.Originator() {
+			if tc, after, paired := tcOf(m, rest); paired {
 				l.adverts.handlePart(k, messages[:len(m)+len(tc)], m, tc, how)
 				rest = after
 			}
@@ -72,6 +74,12 @@ func (l *layer) handleMessages(k *linkset.Link, messages []byte, how arrival) {
 		}
 		messages = rest
 	}
+}
+
+// tcOf splits off the TC that follows a NODE message, as part of the same advert.
+func tcOf(node olsr.Message, rest []byte) (tc olsr.Message, after []byte, paired bool) {
+	tc, after, err := olsr.NextMessage(rest)
+	return tc, after, err == nil && tc.Type() == olsr.TypeTC && tc.Originator() == node.Originator()
 }
 
 // handleForeign handles the messages of plain OLSR routers, and those of unknown

@@ -137,8 +137,5 @@ func (l *layer) Diagnose() (advice []string) {
 	if l.links.AllOneWay() && !named[hop.Unanswered] {
 		advice = append(advice, "Other nodes are heard, but they do not hear this one: check their firewalls, and this radio's range.")
 	}
-	if *l.count.conflicts > 0 {
-		advice = append(advice, fmt.Sprintf("Another node has used this node's id, %v.", l.ID))
-	}
-	return append(advice, l.mode.plainAdvice()...)
+	return slices.Concat(advice, l.contest.Diagnose(), l.mode.plainAdvice())
 }

@@ -293,6 +293,7 @@ func (g *group) expireEntries() {
 	if len(g.entries) > maxMembers*7/8 || g.recordBytes > maxRecordBytes*7/8 {
 		hold = 2 * grace
 	}
+	var rivals []*entry
 	for k, e := range g.entries {
 		if !e.connected && now-e.lostAt >= hold {
 			g.forgetRun(e)
@@ -300,7 +301,8 @@ func (g *group) expireEntries() {
 			g.recordBytes -= e.size()
 			g.tableChanged = true
 		} else if e.connected && k.id == g.ID && e != g.self && now-e.learnedAt > 2*linkHold {
-			g.warnDuplicateID()
+			rivals = append(rivals, e)
 		}
 	}
+	g.checkRecords(rivals)
 }

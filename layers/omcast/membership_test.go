@@ -181,6 +181,6 @@ func TestTwoNodesWithOneIDAreNoticed(t *testing.T) {
 	r.join(1, 2, 3)
 	r.Node(2).Events = nil
 	r.Run(time.Minute)
-	equal(t, "warnings", strings.Count(log.String(), "Another node uses this node's id"), 1)
+	equal(t, "warnings", strings.Count(log.String(), "another node uses this node's id"), 1)
 	equal(t, "changes of the view", len(stacktest.Events[mesh.ViewChanged](r.Node(2))), 0)
 }

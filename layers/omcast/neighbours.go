@@ -9,9 +9,8 @@ import (
 // neighbourhood holds the members that this one has heard of at first hand, and
 // keeps virtual links with some of them.
 type neighbourhood struct {
-	neighbours      map[key]*neighbour
-	sorted          []*neighbour // By key.
-	duplicateWarned bool
+	neighbours map[key]*neighbour
+	sorted     []*neighbour // By key.
 }
 
 // neighbour is a member whose JOIN or link state has come.
@@ -97,7 +96,7 @@ func (g *group) lengthChanged(n *neighbour, before length) {
 
 func (g *group) hearBroadcast(k key, from path) *neighbour {
 	if k.id == g.ID && k != g.self.key {
-		g.warnDuplicateID()
+		g.hearOwnID(k.incarnation, from, nil)
 	}
 	n := g.neighbour(k)
 	if n == nil {
@@ -282,11 +281,4 @@ func (g *group) inRange(n *neighbour) bool {
 	}
 	back, _ := e.linkTo(g.self.key)
 	return back == 1
-}
-
-func (g *group) warnDuplicateID() {
-	if !g.duplicateWarned {
-		g.duplicateWarned = true
-		g.Log.Warn().Msgf("Another node uses this node's id, %v, so members see only one of the two. Give one a different NODE_ID.", g.ID)
-	}
 }

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/clash"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -52,6 +53,7 @@ type layer struct {
 	outbox
 	arq
 	reassembly
+	clashes
 
 	count struct {
 		sent, delivered, forwarded, broadcasts, direct, duplicates *stack.Counter
@@ -104,6 +106,7 @@ func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	c.linksLost, c.summaries = counter("links_lost"), counter("summaries_sent")
 	c.malformed, c.otherVersion, c.noAddress = counter("malformed"), counter("other_version"), counter("no_address")
 	c.overflow, c.incomplete, c.resent = counter("overflow"), counter("incomplete"), counter("resent")
+	l.contest = clash.New(l.Node, counter("id_conflicts"), l.sendNote)
 	return l, nil
 }
 
@@ -178,6 +181,7 @@ func (l *layer) Up(p *stack.Packet) {
 		l.count.otherVersion.Add(1)
 	case kind == typeJoin:
 		if j := readJoin(&r); !r.Failed() {
+			l.checkJoin(j, from)
 			l.takeJoin(j, from)
 		}
 	case kind == typeState || kind == typeSummary:
@@ -196,6 +200,8 @@ func (l *layer) Up(p *stack.Packet) {
 		if piece := readPiece(&r); !r.Failed() {
 			l.takePiece(piece, from)
 		}
+	case kind == typeClash:
+		l.takeNote(&r, from)
 	default:
 		r.Fail()
 	}

@@ -65,5 +65,5 @@ func (l *layer) Diagnose() (advice []string) {
 	if *l.count.otherVersion > 0 {
 		advice = append(advice, "Packets have come that are not of this version of OMCAST. All nodes need the same MULTICAST_PROTOCOL.")
 	}
-	return advice
+	return append(advice, l.contest.Diagnose()...)
 }

@@ -22,6 +22,7 @@ const (
 	typePrivate
 	typePiece
 	typeConfirm
+	typeClash
 )
 
 const (

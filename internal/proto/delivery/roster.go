@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -63,6 +64,25 @@ func NewRoster(group stack.GroupID, history time.Duration, bestEffort bool, emit
 		History: history, group: group, bestEffort: bestEffort, emit: emit, epoch: 1,
 		peers: map[peerKey]*Peer{}, current: map[stack.NodeID]*Peer{},
 	}
+}
+
+// Succeed makes r, which is new, take the place of a roster whose messages are all settled.
+// The old one's failures are still reported, and its flushes end without waiting for later
+// messages. The peers that it kept messages for join r and go away, so r keeps them too.
+func (r *Roster) Succeed(old *Roster, now time.Duration) {
+	r.epoch, r.failures, r.flushes = old.epoch+1, old.failures, old.flushes
+	for _, f := range r.flushes {
+		f.roster = r
+	}
+	var owed []mesh.Member
+	for _, id := range slices.Sorted(maps.Keys(old.current)) {
+		if p := old.current[id]; old.Owed(p, now) {
+			owed = append(owed, p.Member)
+			r.findOrAdd(id, p.Incarnation, now).Prove(p.Credential) // Or it could pass for keyless.
+		}
+	}
+	r.SetView(owed, now)
+	r.SetView(nil, now)
 }
 
 // Find returns a peer, or nil.

@@ -26,7 +26,7 @@ type Advert struct {
 	routing.NodeInfo
 	Flags    uint8
 	Encoding string
-	tail     string // The end of Encoding, which a later version has added.
+	tail     string // The end of Encoding, after the links.
 }
 
 // The flags of an advert.
@@ -59,6 +59,9 @@ func (a *Advert) Info() *routing.NodeInfo {
 	}
 	return &a.NodeInfo
 }
+
+// Tail returns the bytes after the links.
+func (a *Advert) Tail() []byte { return []byte(a.tail) }
 
 // Size returns the length of the encoding, or zero for a nil Advert.
 func (a *Advert) Size() int {

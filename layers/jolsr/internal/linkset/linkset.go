@@ -109,6 +109,8 @@ const (
 	maxOneWay = 1024
 	// oldEpochWait is how long frames from a neighbour's previous run are ignored.
 	oldEpochWait = 5 * time.Second
+	// A frame of that run which comes more than lateFrame late shows that it still lives.
+	lateFrame = time.Second
 )
 
 // New returns a set that has no ports until RefreshPorts.
@@ -180,6 +182,9 @@ func (s *Set) ForFrame(p *Port, id stack.NodeID, f *hop.Frame, from netip.AddrPo
 			}
 		}
 	} else if n != nil {
+		if f.Epoch == n.oldEpoch && s.Now() > n.restartedAt+lateFrame {
+			n.twinsUntil = s.Now() + 2*oldEpochWait
+		}
 		if f.Epoch == n.oldEpoch && s.Now() < n.restartedAt+oldEpochWait {
 			return nil
 		}
@@ -193,9 +198,15 @@ func (s *Set) ForFrame(p *Port, id stack.NodeID, f *hop.Frame, from netip.AddrPo
 	k := s.add(p, id, from, &Link{Remote: f.Interface})
 	k.Neighbour.Epoch = f.Epoch
 	if n != nil && n != k.Neighbour {
-		k.Neighbour.oldEpoch, k.Neighbour.restartedAt = n.Epoch, s.Now()
+		k.Neighbour.oldEpoch, k.Neighbour.restartedAt, k.Neighbour.twinsUntil = n.Epoch, s.Now(), n.twinsUntil
 	}
 	return k
+}
+
+// HearsTwins reports whether two live runs with one id are in range. Only one has links at a time.
+func (s *Set) HearsTwins(id stack.NodeID) bool {
+	n := s.Neighbours[id]
+	return n != nil && s.Now() < n.twinsUntil
 }
 
 func (s *Set) hasRoom() bool {

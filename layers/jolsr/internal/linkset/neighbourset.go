@@ -20,6 +20,7 @@ type Neighbour struct {
 	// Epoch tells the neighbour's present run.
 	Epoch, oldEpoch uint32
 	restartedAt     time.Duration
+	twinsUntil      time.Duration
 
 	Willingness   uint8
 	TwoHop        []TwoHop // Sorted by id.

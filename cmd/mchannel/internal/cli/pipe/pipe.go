@@ -204,6 +204,8 @@ func (p *pipe) receive() {
 			} else {
 				p.env.Notef("%s is out of reach; its lines may be incomplete", e.Member)
 			}
+		case mchannel.SelfChanged:
+			named[e.New.Name()] = e.New.ID()
 		case mchannel.Gap:
 			p.env.Warnf("gap: one or more lines from %s are lost for good", e.From)
 		}
