@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -23,15 +24,20 @@ ended. With both --count and --quit, it exits once both are met. The exit
 code is then 1 if a member lacks a line, or nobody got one.`,
 		Example: `  mchannel pipe rescue --name ana
   mchannel pipe rescue --wait 3 --quit < report.txt
+  mchannel pipe rescue --to ben
   mchannel pipe rescue --count 10 | cut -f2-`,
 		Args:              takes("the name of a GROUP"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o.Group = args[0]
+			if cmd.Flags().Changed("to") && strings.TrimSpace(o.To) == "" { // It must not go to everyone.
+				return cli.BadInputf("--to needs a member's name or id")
+			}
 			return pipe.Run(cmd.Context(), env, o)
 		},
 	}
 	f := cmd.Flags()
+	f.StringVar(&o.To, "to", "", "send the input to the member of this `NAME` or id alone, sealed, and refuse if its key has changed")
 	f.Var(cli.Whole(&o.Wait, 0), "wait", "hold the input until the group has N members, this one included (default: up to 3s, to find those that run)")
 	f.Var(cli.Whole(&o.Count, 1), "count", "exit after N lines received")
 	f.BoolVar(&o.Quit, "quit", false, "exit when the input has ended and is acknowledged")

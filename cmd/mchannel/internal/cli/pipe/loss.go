@@ -105,6 +105,9 @@ func (p *pipe) alone() bool {
 }
 
 func (p *pipe) sendLine(ctx context.Context, line []byte, number int) error {
+	if p.To != "" {
+		return p.sendPrivate(ctx, line)
+	}
 	if !p.alone() {
 		return p.channel.Send(ctx, line)
 	}

@@ -20,6 +20,8 @@ import (
 type Options struct {
 	cli.Flags
 	Group string
+	// To, if set, is the name or id of the one member that gets the input.
+	To string
 	// Wait holds the input until the view has this many members or, if zero, has settled.
 	Wait int
 	// Count, if not zero, ends the pipe after that many lines received, and Quit
@@ -35,11 +37,12 @@ type Options struct {
 
 type pipe struct {
 	Options
-	env     *cli.Env
-	node    *cli.Node
-	channel *mchannel.Channel
-	out     *printer
-	unheard unheard
+	env       *cli.Env
+	node      *cli.Node
+	channel   *mchannel.Channel
+	out       *printer
+	unheard   unheard
+	addressee addressee
 
 	accompanied time.Time // When the sender last saw another member.
 
@@ -54,12 +57,16 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	if o.Group == "" || len(o.Group) > limits.Name {
 		return cli.BadInputf("a group's name has 1 to %d bytes, not %d", limits.Name, len(o.Group))
 	}
+	if o.To != "" {
+		o.Overrides = append(o.Overrides, cli.Override{Flag: "to", Key: "STRICT_KEYS", Value: "TRUE"})
+	}
 	node, err := env.StartNode(ctx, o.Flags, "")
 	if err != nil {
 		return err
 	}
 	defer node.Close()
 	p := &pipe{Options: o, env: env, node: node, counted: make(chan struct{})}
+	p.addressee.refused = make(chan error, 1)
 	p.channel, err = node.Join(o.Group)
 	if err != nil {
 		return err
@@ -112,6 +119,8 @@ func (p *pipe) work(ctx context.Context) error {
 				return nil
 			}
 			printed = nil // The sender has left the channel, and is about to say why.
+		case err := <-p.addressee.refused:
+			return err
 		case err := <-sender:
 			sender = nil
 			if err != nil || p.Quit && (p.Count == 0 || counted == nil) {
@@ -137,6 +146,12 @@ func (p *pipe) send(ctx context.Context) error {
 		defer close(discovered)
 		p.discover(ctx)
 	}()
+	if p.To != "" {
+		<-discovered // So that a namesake shows.
+		if err := p.findAddressee(ctx); err != nil {
+			return err
+		}
+	}
 	input := &lineReader{
 		in: bufio.NewReaderSize(p.env.Stdin, readSize), limit: mchannel.MaxMessageSize, raw: p.Raw,
 		guessed: func(line int) {
@@ -166,12 +181,17 @@ func (p *pipe) receive() {
 	defer p.out.close()
 	lines, self := 0, p.node.Self()
 	named := map[string]string{self.Name(): self.ID()} // The id of the first present with each name.
+	var unsealed mchannel.Member
 	for event := range p.channel.Events(context.Background()) {
 		switch e := event.(type) {
 		case mchannel.Message:
 			line, ok := p.lineOf(e)
 			if !ok {
 				continue
+			}
+			if e.Private && e.SealedBy.IsZero() && e.From != unsealed {
+				unsealed = e.From
+				p.env.Notef("private lines from %s come in the clear, since it has no key", e.From)
 			}
 			lines++
 			if p.Count == 0 || lines <= p.Count {
@@ -206,6 +226,8 @@ func (p *pipe) receive() {
 			}
 		case mchannel.SelfChanged:
 			named[e.New.Name()] = e.New.ID()
+		case mchannel.KeyChanged:
+			p.keyChanged(e)
 		case mchannel.Gap:
 			p.env.Warnf("gap: one or more lines from %s are lost for good", e.From)
 		}

@@ -81,7 +81,7 @@ func (n *node) dialNamed(ctx context.Context, name, service string, o DialOption
 			case err == nil:
 				offering, conns[peer.Member] = append(offering, peer), c
 			case errors.Is(err, mchannel.ErrKeyChanged):
-				failure = fmt.Errorf("%w: %s", err, acceptCommand(peer.Member, o.Flags))
+				failure = o.ExplainRefusal(peer.Member, err)
 			case errors.Is(err, stream.ErrNotAllowed):
 				failure = fmt.Errorf("%w; this node's fingerprint is %s", err, n.Identity().Key().Fingerprint())
 			default:
@@ -104,18 +104,6 @@ func (n *node) dialNamed(ctx context.Context, name, service string, o DialOption
 		}
 	}
 	return conns[chosen], err
-}
-
-// acceptCommand returns the command that accepts the key which m has offered. It has m's id,
-// which unlike a name from the network is safe to paste into a shell.
-func acceptCommand(m mchannel.Member, flags cli.Flags) string {
-	name := ""
-	for _, o := range flags.Overrides {
-		if o.Key == "NODE_NAME" {
-			name = fmt.Sprintf(" --name %q", o.Value)
-		}
-	}
-	return "mchannel contacts accept " + m.ID() + name
 }
 
 func lookUp(name string, among ...mchannel.Peer) (mchannel.Member, error) {
