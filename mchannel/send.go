@@ -19,14 +19,18 @@ import (
 // A listener or an Events loop may answer with it. Such a send does not wait while the
 // node's own events pile up, until 32 MiB are queued for its destination.
 func (c *Channel) Send(ctx context.Context, data []byte, options ...SendOption) error {
-	o := &noOptions
+	return c.send(ctx, data, &sendOptions{}, options)
+}
+
+func (c *Channel) send(ctx context.Context, data []byte, o *sendOptions, options []SendOption) error {
 	if len(options) > 0 {
-		o = new(sendOptions)
+		changed := *o // A copy, so that a send without options allocates nothing.
 		for _, option := range options {
 			if option.apply != nil {
-				option.apply(o)
+				option.apply(&changed)
 			}
 		}
+		o = &changed
 	}
 	switch {
 	case len(data) > MaxMessageSize:
@@ -43,8 +47,6 @@ func (c *Channel) Send(ctx context.Context, data []byte, options ...SendOption) 
 	return c.await(ctx, func() (bool, error) { return c.trySend(data, o) })
 }
 
-var noOptions sendOptions
-
 // SendTo sends a private message to one member, which is in the view, or within the
 // history was in it or sent a message. Otherwise the error is [ErrNoMember].
 //
@@ -52,7 +54,7 @@ var noOptions sendOptions
 // refused for that key (see [KeyChanged]), the error is [ErrKeyChanged]. Messages that were
 // accepted before the proof are then never sent, and [Channel.Flush] reports them.
 func (c *Channel) SendTo(ctx context.Context, member Member, data []byte, options ...SendOption) error {
-	return c.Send(ctx, data, append([]SendOption{To(member)}, options...)...)
+	return c.send(ctx, data, &sendOptions{audience: oneMember, audiences: 1, to: member}, options)
 }
 
 // SendValue sends v in MessagePack, for [Message.Decode].

@@ -43,8 +43,8 @@ func (p *peer) sendBestEffort(packet *stack.Packet, o *delivery.SendOptions) {
 		drop(packet, p.group.l.count.refused)
 		return
 	}
-	p.seal(p.bestEffortHeader(), packet, o).push(packet)
-	p.group.l.Below.Down(packet)
+	p.sendData(p.bestEffortHeader(), packet.Class, packet.Bytes(), o)
+	packet.Release()
 }
 
 func (r *receiver) takeBestEffort(h header, p *stack.Packet) {

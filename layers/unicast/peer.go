@@ -42,12 +42,12 @@ func (p *peer) takeNumber() uint64 {
 
 // send passes a packet for this peer down.
 func (p *peer) send(h header, class stack.Class, content []byte, options *delivery.SendOptions) {
-	packet := stack.NewPacket(content)
+	p.sendPacket(h, class, stack.NewPacket(content), options)
+}
+
+func (p *peer) sendPacket(h header, class stack.Class, packet *stack.Packet, options *delivery.SendOptions) {
 	packet.To, packet.Group, packet.Class, packet.Options = p.ID, p.group.id, class, options
 	h.from, h.to = p.group.incarnation, p.Incarnation
-	if h.kind() == kindData && options != nil {
-		h = p.seal(h, packet, options)
-	}
 	h.push(packet)
 	p.group.l.Below.Down(packet)
 }

@@ -80,10 +80,12 @@ func (r *receiver) begin(h header) {
 
 // take takes a data packet or a probe.
 func (r *receiver) take(h header, p *stack.Packet) {
-	if h.kind() == kindSealed && !r.open(h, p) {
-		// If the packet is the peer's own, this node has lost its session.
+	if h.kind() == kindSealed {
+		p = r.open(h, p)
+	}
+	if p == nil { // If the packet was the peer's own, this node has lost its session.
 		r.send(header{flags: kindUnopened}, stack.Ack, nil, nil)
-		drop(p, r.l.count.forged)
+		r.l.count.forged.Add(1)
 		r.retire()
 		return
 	}

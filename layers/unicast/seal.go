@@ -39,42 +39,45 @@ func (p *peer) clearance() clearance {
 // session returns the one to seal with, or nil.
 func (p *peer) session() *identity.Session { return cmp.Or(p.own, p.theirs) }
 
-// seal seals a data packet that is private and cleared, and returns its header.
-func (p *peer) seal(h header, packet *stack.Packet, o *delivery.SendOptions) header {
+// sendData sends a data packet, and seals it if it is private. Such a one has been cleared.
+func (p *peer) sendData(h header, class stack.Class, content []byte, o *delivery.SendOptions) {
 	if o.Scoped || p.Keyless {
-		return h
+		p.send(h, class, content, o)
+		return
 	}
-	number, size := serial.Widen(h.seq, p.next), packet.Len()
-	packet.Resize(size + identity.Overhead)
-	p.session().Seal(packet.Bytes()[:0], number, packet.Bytes()[:size])
+	number, packet := serial.Widen(h.seq, p.next), stack.NewPacket(nil)
+	packet.Resize(len(content) + identity.Overhead)
+	p.session().Seal(packet.Bytes()[:0], number, content)
 	var space [binary.MaxVarintLen32]byte
 	packet.Push(binary.AppendUvarint(space[:0], number>>32)...)
 	h.flags = h.flags&^kindMask | kindSealed
-	return h
+	p.sendPacket(h, class, packet, o)
 }
 
-// open turns a sealed packet into its text, and reports whether it is authentic.
-func (r *receiver) open(h header, p *stack.Packet) bool {
-	high, size := binary.Uvarint(p.Bytes())
-	number := high<<32 | uint64(h.seq)
+// open takes a sealed packet, and returns its text, or nil if it is not authentic.
+func (r *receiver) open(h header, sealed *stack.Packet) *stack.Packet {
+	defer sealed.Release()
+	high, size := binary.Uvarint(sealed.Bytes())
+	number, p := high<<32|uint64(h.seq), stack.NewPacket(nil)
+	p.Resize(sealed.Len())
 	for _, s := range [...]*identity.Session{r.theirs, r.own, r.offered} {
 		if s == nil || size <= 0 {
 			continue
 		}
-		text, authentic := s.Open(r.l.scratch[:0], number, p.Bytes()[size:])
+		text, authentic := s.Open(p.Bytes()[:0], number, sealed.Bytes()[size:])
 		if !authentic || !r.fits(s) || !r.inPlace(h, number) {
 			continue
 		}
-		r.l.scratch = text
-		p.Resize(copy(p.Bytes(), text))
-		p.Flags |= delivery.Sealed
+		p.Resize(len(text))
+		p.From, p.Class, p.Flags = sealed.From, sealed.Class, sealed.Flags|delivery.Sealed
 		if s == r.offered {
 			r.theirs, r.offered = s, nil
 			r.prove(s)
 		}
-		return true
+		return p
 	}
-	return false
+	p.Release()
+	return nil
 }
 
 // inPlace reports whether a packet would take the place in the stream that its number gives

@@ -158,6 +158,9 @@ func (s *sender) pop() {
 	s.counts[e.state]--
 	s.bytes -= len(e.data) + entryCost
 	s.l.keptBytes -= len(e.data) + entryCost
+	if !e.options.Scoped { // Other streams may hold that.
+		recycle(e.data)
+	}
 	s.ledger.Trim(s.settled)
 	if s.queue.Len() == 0 && s.grown {
 		s.queue, s.grown = ring.Queue[entry]{}, false
@@ -206,7 +209,7 @@ func (s *sender) SendNext() delivery.Outcome {
 	case s.l.belowFull(s.ID, e.class, e.options):
 		return delivery.Blocked
 	}
-	s.send(s.launch(i), e.class, e.data, e.options)
+	s.sendData(s.launch(i), e.class, e.data, e.options)
 	return delivery.Sent
 }
 

@@ -12,7 +12,6 @@ package unicast
 
 import (
 	"io"
-	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/host"
@@ -46,7 +45,6 @@ type layer struct {
 	self    *identity.Self
 	random  io.Reader
 	offers  delivery.KeyOffers // Nil if the routing layer meets no nodes without keys.
-	scratch []byte             // For opening packets.
 	keyWait *stack.Timer       // Ends a best-effort packet's wait for a session.
 
 	congestedAt time.Duration // When a packet last came with an ECN mark.
@@ -125,7 +123,7 @@ func (l *layer) Down(p *stack.Packet) {
 		to.sendBestEffort(p, o)
 	default:
 		s := to.sender()
-		s.add(entry{data: slices.Clone(p.Bytes()), class: p.Class, options: o})
+		s.add(entry{data: keep(p.Bytes()), class: p.Class, options: o})
 		p.Release()
 		s.pump()
 	}

@@ -2,10 +2,14 @@ package identity
 
 import (
 	"bytes"
+	"crypto/cipher"
+	"encoding/binary"
 	"io"
 	"slices"
 
 	"github.com/flynn/noise"
+
+	"github.com/mchannel-go/manet/internal/proto/seal"
 )
 
 // The handshake is Noise_IX_25519_AESGCM_SHA256. It takes one round trip, and neither side
@@ -83,11 +87,12 @@ func (s *Self) payload() []byte { return slices.Delete(s.Credential().Append(nil
 type Session struct {
 	// Peer is what the other end says of itself.
 	Peer    Credential
-	out, in noise.Cipher
+	out, in cipher.AEAD
+	nonce   [12]byte // Noise's own Cipher would allocate one for each packet.
 }
 
 // Overhead is what sealing adds to a packet.
-const Overhead = 16
+const Overhead = seal.TagSize
 
 func newSession(state *noise.HandshakeState, payload []byte, out, in *noise.CipherState) *Session {
 	if len(payload) < half {
@@ -97,16 +102,18 @@ func newSession(state *noise.HandshakeState, payload []byte, out, in *noise.Ciph
 	if !ok {
 		return nil
 	}
-	return &Session{peer, out.Cipher(), in.Cipher()}
+	return &Session{Peer: peer, out: seal.AEAD(out.UnsafeKey()), in: seal.AEAD(in.UnsafeKey())}
 }
 
 // Seal appends the sealed text to b. A number must never be used for two different texts.
 func (s *Session) Seal(b []byte, number uint64, text []byte) []byte {
-	return s.out.Encrypt(b, number, nil, text)
+	binary.BigEndian.PutUint64(s.nonce[4:], number)
+	return s.out.Seal(b, s.nonce[:], text, nil)
 }
 
 // Open appends to b the text that the other end has sealed under that number.
 func (s *Session) Open(b []byte, number uint64, sealed []byte) (text []byte, authentic bool) {
-	text, err := s.in.Decrypt(b, number, nil, sealed)
+	binary.BigEndian.PutUint64(s.nonce[4:], number)
+	text, err := s.in.Open(b, s.nonce[:], sealed, nil)
 	return text, err == nil
 }
