@@ -87,7 +87,9 @@ func (c *Channel) refusal(p *delivery.Peer) error {
 
 // judge compares what a member has shown with the contacts. It returns nil if nothing is amiss.
 func (n *Node) judge(m Member, shown identity.Credential) *KeyChanged {
-	if shown.Key == "" {
+	if shown.Key == n.own.Public() { // Another process of this node's name.
+		return nil
+	} else if shown.Key == "" {
 		shown.Name = m.name
 		for _, c := range n.channels {
 			if p := c.roster.InView(m.id); p != nil && p.Credential.Key != "" {
@@ -97,7 +99,7 @@ func (n *Node) judge(m Member, shown identity.Credential) *KeyChanged {
 	}
 	known, changed := n.contacts.Meet(m.id, shown)
 	if !changed && m.name != shown.Name { // The application goes by the name that routing gives.
-		known, changed = n.contacts.Meet(0, identity.Credential{Key: shown.Key, Name: m.name})
+		known, changed = n.contacts.Meet(m.id, identity.Credential{Key: shown.Key, Name: m.name})
 	}
 	if !changed {
 		return nil
