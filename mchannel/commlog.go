@@ -23,6 +23,8 @@ func (c *Channel) record(event Event) {
 		c.logLine("left", e.Member).Bool("clean", e.Clean).Send()
 	case Gap:
 		c.logLine("gap", e.From).Bool("private", e.Private).Send()
+	case KeyChanged:
+		c.logLine("key_changed", e.Member).Bool("refused", e.Refused).Send()
 	}
 }
 

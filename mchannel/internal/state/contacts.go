@@ -20,10 +20,11 @@ import (
 type Contacts struct {
 	folder *Folder // Nil if they live in memory.
 	now    func() time.Time
-	met    chan struct{} // Tells Watch that there is something to save.
+	met    chan struct{} // Tells Watch that there is something to save, or to warn of.
 
-	disk sync.Mutex  // Held while the file is read or written, and never by Meet.
-	seen fs.FileInfo // The file as it was before the last read, or nil for none.
+	disk     sync.Mutex  // Held while the file is read or written. Meet never waits for it.
+	seen     fs.FileInfo // The file as it was before the last read, or nil for none.
+	lookedAt time.Time   // When Meet last compared it with the file.
 
 	mu      sync.Mutex
 	table   table
@@ -47,20 +48,41 @@ func (f Folder) Contacts(now func() time.Time) (*Contacts, error) {
 // Meet takes a credential that the node with that id has proved; one without a key has the
 // name that routing gave. If the id or the name is a contact's, and no contact has it with
 // this key, it returns that contact, a verified one by preference, and changed. Otherwise
-// it remembers a kept key. It never waits for the disk.
+// it remembers a kept key. It never waits for a write or a lock.
 func (cs *Contacts) Meet(id stack.NodeID, shown identity.Credential) (known Contact, changed bool) {
+	cs.look()
 	m := meeting{Offer{id, shown}, cs.time()}
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
 	known, changed, wrote := cs.table.meet(m.Offer, m.at)
 	if wrote && cs.folder != nil && len(cs.unsaved) < maxUnverified {
 		cs.unsaved = append(cs.unsaved, m)
-		select {
-		case cs.met <- struct{}{}:
-		default:
-		}
+		cs.rouse()
 	}
 	return known, changed
+}
+
+// look takes in what another process has written. It is done on demand, so that an idle node
+// does not wake for it. Whoever holds the disk is about to read the file anyway.
+func (cs *Contacts) look() {
+	if cs.folder == nil || !cs.disk.TryLock() {
+		return
+	}
+	defer cs.disk.Unlock()
+	if time.Since(cs.lookedAt) < syncEvery {
+		return
+	}
+	cs.lookedAt = time.Now()
+	if cs.reread() != nil {
+		cs.rouse()
+	}
+}
+
+func (cs *Contacts) rouse() {
+	select {
+	case cs.met <- struct{}{}:
+	default:
+	}
 }
 
 // time is as precise as the file, so that a contact stays equal to itself.
@@ -146,6 +168,10 @@ func (cs *Contacts) refresh() error {
 	}
 	cs.disk.Lock()
 	defer cs.disk.Unlock()
+	return cs.reread()
+}
+
+func (cs *Contacts) reread() error {
 	info := cs.stat()
 	if textfile.Unchanged(info, cs.seen) {
 		return nil

@@ -9,7 +9,7 @@ import (
 // another process wrote.
 const syncEvery = 500 * time.Millisecond
 
-// Watch keeps the contacts of a folder and their file in step, until stop, which saves
+// Watch saves the meetings to the folder, until stop, which saves
 // what is left. It calls warn once for each spell of failures.
 func (cs *Contacts) Watch(warn func(error)) (stop func()) {
 	failing := false
@@ -23,14 +23,18 @@ func (cs *Contacts) Watch(warn func(error)) (stop func()) {
 	done := make(chan struct{})
 	var watcher sync.WaitGroup
 	watcher.Go(func() {
-		for met := cs.met; ; step() {
+		for {
 			select {
-			case <-met:
-				met = nil // The first meeting is saved at once, and those that follow together.
+			case <-cs.met:
+			case <-done:
+				return
+			}
+			step()
+			if failing {
+				cs.rouse()
+			}
+			select { // The first meeting is saved at once, and those that follow together.
 			case <-time.After(syncEvery):
-				if len(cs.meetings()) == 0 {
-					met = cs.met
-				}
 			case <-done:
 				return
 			}
