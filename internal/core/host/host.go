@@ -4,6 +4,7 @@ package host
 
 import (
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -16,6 +17,9 @@ type Options struct {
 	Transport stack.Kind
 	// Observer may be nil.
 	Observer Observer
+	// Disk stands for an emulated node's state folder. It returns the store of that name,
+	// which is the same after a restart.
+	Disk func(name string) store.Store
 
 	// KeyDir and KeyName are the StateDir and Name whose key and contacts the node uses,
 	// whatever its own id and name. They need no Clock.
