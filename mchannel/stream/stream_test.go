@@ -244,7 +244,7 @@ func TestOnlyThisPackageLinksQUIC(t *testing.T) {
 		t.Fatal("the listing does not show quic-go where it is used")
 	}
 	core := deps("..")
-	for _, heavy := range []string{quic, "github.com/hashicorp/memberlist"} {
+	for _, heavy := range []string{quic, "github.com/hashicorp/memberlist", "go.etcd.io/bbolt"} {
 		if strings.Contains(core, heavy) {
 			t.Errorf("package mchannel links %s", heavy)
 		}
