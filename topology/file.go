@@ -3,6 +3,7 @@ package topology
 import (
 	"bytes"
 	"cmp"
+	"compress/gzip"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/mchannel-go/manet/internal/data/textfile"
@@ -28,13 +30,13 @@ func Load(path string) (*Graph, error) {
 	return Read(f, path)
 }
 
-// Read reads a Pajek network, event list or project, or a NetJSON
-// NetworkGraph, and tells which from the content. An error starts with name
-// and the line. A graph that does not name itself gets the base of name,
-// without the extension.
+// Read reads a Pajek network, event list or project, a NetJSON NetworkGraph,
+// or the connection events of the ONE simulator, each plain or gzipped, and
+// tells which from the content. An error starts with name and the line. A
+// graph that does not name itself gets the base of name, without the extension.
 //
 // Links that differ only in their times become one. Read refuses more than
-// 64 MiB, 100,000 vertices or 2,000,000 links.
+// 64 MiB, packed or unpacked, 100,000 vertices or 2,000,000 links.
 func Read(r io.Reader, name string) (*Graph, error) {
 	g, err := read(r)
 	if at, ok := errors.AsType[*lineError](err); ok {
@@ -44,30 +46,83 @@ func Read(r io.Reader, name string) (*Graph, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	if g.Name == "" && name != "" {
-		g.Name = strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))
+		base := strings.TrimSuffix(filepath.Base(name), ".gz")
+		g.Name = strings.TrimSuffix(base, filepath.Ext(base))
 	}
 	return g, nil
 }
 
+// formats are tried in order. The first whose mark is in a file reads it.
+var formats = []struct {
+	mark *regexp.Regexp
+	read func(text string) (*Graph, error)
+}{
+	{regexp.MustCompile(`^[\s\pZ]*\{`), readNetJSON},
+	{regexp.MustCompile(`(?m)^[\s\pZ]*\*`), readPajek},
+	{regexp.MustCompile(`(?i)\bCONN\b`), readONE},
+}
+
 func read(r io.Reader) (*Graph, error) {
-	data, err := io.ReadAll(io.LimitReader(r, maxFileSize+1))
+	text, err := readText(r)
 	if err != nil {
 		return nil, err
 	}
+	for _, format := range formats {
+		if format.mark.MatchString(text) {
+			return format.read(text)
+		}
+	}
+	first := lines{rest: text}
+	if line, ok := first.nextLine(); ok {
+		return nil, &lineError{first.line, fmt.Errorf("found no network in the file, which starts with %s: "+
+			"Pajek has a *Vertices line, NetJSON starts with {, and a contact trace has lines such as 0 CONN 1 2 up", quote(line))}
+	}
+	return nil, errors.New("the file is empty, or holds only comments")
+}
+
+// readText unpacks and decodes a file.
+func readText(r io.Reader) (string, error) {
+	data, err := readLimited(r)
+	if err != nil {
+		return "", err
+	}
+	if bytes.HasPrefix(data, []byte("\x1f\x8b")) {
+		if r, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
+			data, err = readLimited(r)
+		}
+		if err != nil {
+			return "", fmt.Errorf("unpacking it with gzip: %w", err)
+		}
+	}
+	return textfile.Decode(data)
+}
+
+func readLimited(r io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, maxFileSize+1))
 	if len(data) > maxFileSize {
 		return nil, errTooLarge
 	}
-	text, err := textfile.Decode(data)
-	if err != nil {
-		return nil, err
+	return data, err
+}
+
+// lines walks through a file.
+type lines struct {
+	rest string // the lines not yet read
+	line int    // the number of the line last read
+}
+
+// nextLine returns the next line that is neither blank nor a comment.
+func (l *lines) nextLine() (string, bool) {
+	for l.rest != "" {
+		var line string
+		line, l.rest, _ = strings.Cut(l.rest, "\n")
+		l.line++
+		line = strings.TrimSpace(line)
+		if line != "" && line[0] != '%' && line[0] != '#' && !strings.HasPrefix(line, "//") && !strings.HasPrefix(line, "/*") {
+			return line, true
+		}
 	}
-	switch start := strings.TrimSpace(text); {
-	case start == "":
-		return nil, errors.New("the file is empty")
-	case start[0] == '{':
-		return readNetJSON(text)
-	}
-	return readPajek(text)
+	return "", false
 }
 
 // A lineError is a fault at a line of a file, counted from 1.

@@ -1,6 +1,6 @@
 // Package topology describes networks as graphs over time. It reads and writes
-// Pajek (.net, .tim, .paj) and NetJSON, and generates still and moving
-// networks from a seed.
+// Pajek (.net, .tim, .paj) and NetJSON, reads the contact traces of the ONE
+// simulator, and generates still and moving networks from a seed.
 package topology
 
 import (

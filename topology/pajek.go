@@ -11,13 +11,11 @@ import (
 
 // A pajekReader reads the first network of a Pajek file.
 type pajekReader struct {
+	lines
 	linkSet
 	clock
 	name     string
 	vertices []Vertex
-
-	rest string // the lines not yet read
-	line int    // the number of the line last read
 
 	started  bool           // the network has begun
 	counted  bool           // *Vertices said how many there are
@@ -28,31 +26,17 @@ type pajekReader struct {
 }
 
 func readPajek(text string) (*Graph, error) {
-	p := &pajekReader{rest: text, clock: clock{first: Forever}}
+	p := &pajekReader{lines: lines{rest: text}, clock: clock{first: Forever}}
 	if err := p.sections(); err != nil {
 		return nil, &lineError{p.line, err}
 	}
 	if !p.started {
-		return nil, errors.New("found no network: a Pajek file has a *Vertices line outside any *Partition or *Vector, and NetJSON starts with {")
+		return nil, errors.New("found no network: a Pajek file has a *Vertices line outside any *Partition or *Vector")
 	}
 	if len(p.vertices) == 0 {
 		return nil, errors.New("the network has no vertices")
 	}
 	return p.finish(), nil
-}
-
-// nextLine returns the next line that is neither blank nor a comment.
-func (p *pajekReader) nextLine() (string, bool) {
-	for p.rest != "" {
-		var line string
-		line, p.rest, _ = strings.Cut(p.rest, "\n")
-		p.line++
-		line = strings.TrimSpace(line)
-		if line != "" && line[0] != '%' && line[0] != '#' && !strings.HasPrefix(line, "//") && !strings.HasPrefix(line, "/*") {
-			return line, true
-		}
-	}
-	return "", false
 }
 
 // body calls read for each line up to the next section.

@@ -1,6 +1,8 @@
 package topology
 
 import (
+	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -105,6 +107,19 @@ var readCases = []struct{ name, file, want string }{
 	{"late first TI", "*Vertices 2|*Events|TI 30|AE 1 2", "2 1-2"},
 	{"closing TE", "*Vertices 2|*Events|TI 1|AV 1|AV 2|AE 1 2|TE 9|DV 1|DV 2", "2 1-2"},
 
+	{"contacts", "0 CONN 0 1 up|5\tCONN\t1\t2\tup|7.25 CONN 0 1 down", "3 1-2@0..7.25 2-3@5.."},
+	{"contacts keep their times", "30 CONN 0 1 up|40 CONN 0 1 down|40 CONN 0 1 up|40 CONN 0 1 down", "2 1-2@30..40@40..40"},
+	{"hosts with prefixes and holes", "1 CONN p10 c7 up|2 conn 10 C7 DOWN|3 CONN 99 99 up", "3 1-2@1..2 3-3@3.."},
+	{"message events, comments and a heading", "time what from to|# CONN|0 C M1 0 5 1k||1 CONN 0 1 up # met|2 DE p0 p1 M1 D|3 DR * 1", "2 1-2@1.."},
+	{"times as Java writes them", "0,10 CONN 0 1 up|1.0E7 CONN 0 1 down", "2 1-2@0.1..10000000"},
+	{"contacts out of order", "9 CONN 0 1 down|2 CONN 0 1 up|1 CONN 0 1 down", "2 1-2@2..9"},
+	{"up twice", "1 CONN 0 1 up|2 CONN 0 1 up|3 CONN 0 1 down|4 CONN 0 1 down", "2 1-2@1..3"},
+	{"down with the ends swapped", "1 CONN 0 1 up|3 CONN 1 0 down", "2 1-2@1..3"},
+	{"each end logs its own contact", "1 CONN 0 1 up|2 CONN 1 0 up|3 CONN 0 1 down|4 CONN 1 0 down", "2 1-2@1..3@2..4"},
+	{"one down for both ends", "1 CONN 0 1 up|2 CONN 1 0 up|3 CONN 0 1 down|7 CONN 1 0 up|8 CONN 0 1 up|9 CONN 0 1 down", "2 1-2@1..3@2..3@7..9@8..9"},
+	{"interfaces", "1 CONN 0 1 up bt|2 CONN 0 1 up wlan|3 CONN 0 1 down bt", `2 1-2@1..3"net=bt" 1-2@2.."net=wlan"`},
+	{"a vertex called CONN", "*Vertices 2|1 CONN 0 1 up", "2"},
+
 	{"NetJSON", json2 + `{"source":"a","target":2,"cost":1.5},{"source":"2","target":"a"}]}`, "2 1-2"},
 	{"NetJSON properties", json2 + `{"source":2,"target":"a","properties":{"Loss":0.5,"bw":1e6,"lq":[1],"net":null,"one_way":true,"up":[[3,null],[1,2]]}}]}`, `2 2>1@1..2@3.."loss=0.5 bw=1M"`},
 	{"NetJSON collection", `{"type":"NetworkCollection","collection":[{"type":"NetworkRoutes"},{"links":[],"nodes":[{"id":"a"}],"type":"NetworkGraph"}]}`, "1"},
@@ -138,7 +153,21 @@ func TestReadNetJSONNodes(t *testing.T) {
 func TestReadErrors(t *testing.T) {
 	for file, want := range map[string]string{
 		" ":                                   "g.net: the file is empty",
-		"a,b|1,2":                             "g.net: found no network",
+		"a,b|1,2":                             `g.net:1: found no network in the file, which starts with "a,b"`,
+		"*Partition|*Vertices 1":              "g.net: found no network",
+		"# CONN":                              "g.net: the file has no connection event",
+		"0 CONN 0 1 up|soon CONN 0 1 up":      `g.net:2: the time "soon"`,
+		"-1 CONN 0 1 up":                      `g.net:1: the time "-1"`,
+		"1e99 CONN 0 1 up":                    `g.net:1: the time "1e99"`,
+		"1,000 CONN 0 1 up":                   `g.net:1: the time "1,000"`,
+		"0,CONN,0,1,up":                       `g.net:1: "0,CONN,0,1,up" is not an event`,
+		"0 CONN 0 1 up||1 CONN 0 1":           `g.net:3: "1 CONN 0 1" is not an event`,
+		"0 CONN 0 1 up|1 CON 0 1 up":          `g.net:2: "1 CON 0 1 up" is not an event`,
+		"0 CONN 0 1 on":                       `g.net:1: a connection is up or down, not "on"`,
+		"0 CONN ana ben up":                   `g.net:1: the host "ana"`,
+		"0 CONN 0 -1 up":                      `g.net:1: the host "-1"`,
+		"0 CONN a1 b1 up":                     `g.net:1: the hosts "a1" and "b1" have the same number`,
+		"\x1f\x8b\x08":                        "g.net: unpacking it with gzip: unexpected EOF",
 		"*Vertices 0":                         "g.net: the network has no vertices",
 		"%|*Vertices 100001":                  "g.net:2: more than the limit of 100,000",
 		"*Vertices 99999999999999999999":      "g.net:1: more than the limit of 100,000",
@@ -186,6 +215,42 @@ func TestReadStopsAtTheSizeLimit(t *testing.T) {
 	_, err := Read(io.MultiReader(strings.NewReader(edges3), zeros{}), "g.net")
 	if err == nil || !strings.Contains(err.Error(), "64 MiB") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func gzipped(content string) string {
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	_, _ = io.WriteString(w, content)
+	_ = w.Close()
+	return packed.String()
+}
+
+func TestReadGzipped(t *testing.T) {
+	g, err := Read(strings.NewReader(gzipped("\uFEFF1 CONN 7 p9 up\r\n")+gzipped("2 CONN 7 9 down\r\n")), "lab.tsv.gz")
+	if err != nil || g.Name != "lab" || outline(g) != "2 1-2@1..2" || g.Vertices[0].Label != "host7" || g.Vertices[1].Label != "p9" {
+		t.Errorf("got %+v, %v", g, err)
+	}
+	tenGiB := strings.Repeat(gzipped(strings.Repeat(" ", 1<<20)), 10<<10)
+	if _, err := Read(strings.NewReader(tenGiB), "g"); !errors.Is(err, errTooLarge) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestSharedContactTraces(t *testing.T) {
+	for name, want := range map[string][2]int{"haggle-lab.tsv": {12, 4228}, "haggle-intel.tsv": {9, 1364}} {
+		g, err := Load(sharedtest.Path(t, "traces/"+name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := [2]int{len(g.Vertices)}
+		for _, l := range g.Links {
+			got[1] += len(l.Up)
+		}
+		if got != want {
+			t.Errorf("%s has %v hosts and contacts, want %v", name, got, want)
+		}
+		checkRoundTrips(t, g)
 	}
 }
 
@@ -267,9 +332,9 @@ func TestChanges(t *testing.T) {
 	}
 }
 
-func fuzzReader(f *testing.F, json bool) {
+func fuzzReader(f *testing.F, mark string) {
 	for _, c := range readCases {
-		if (c.file[0] == '{') == json {
+		if strings.Contains(c.file, mark) {
 			f.Add(strings.ReplaceAll(c.file, "|", "\n"))
 		}
 	}
@@ -287,5 +352,6 @@ func fuzzReader(f *testing.F, json bool) {
 	})
 }
 
-func FuzzPajek(f *testing.F)   { fuzzReader(f, false) }
-func FuzzNetJSON(f *testing.F) { fuzzReader(f, true) }
+func FuzzPajek(f *testing.F)   { fuzzReader(f, "*") }
+func FuzzNetJSON(f *testing.F) { fuzzReader(f, "{") }
+func FuzzONE(f *testing.F)     { fuzzReader(f, "CONN") }

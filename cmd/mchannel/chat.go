@@ -33,7 +33,7 @@ func chatCommand(env *cli.Env) *cobra.Command {
 opens it. The page asks for a name unless one is set, and joins CHANNEL_ID.
 
 With --emulate, a whole network runs in the page and nothing is sent: be any
-node, cut links and watch messages catch up. GRAPH is a Pajek or NetJSON file,
+node, cut links and watch messages catch up. GRAPH is a graph file,
 or a built-in sample (village.net, valley.net, rescue.tim).`,
 		Example: `  mchannel chat
   mchannel chat --name ana --set CHANNEL_ID=rescue

@@ -19,8 +19,9 @@ func graphCommand(env *cli.Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "graph FILE",
 		Short: "Describe, convert or generate a graph file",
-		Long: `Says what a Pajek (.net, .tim, .paj) or NetJSON file holds. FILE can also be
-a built-in sample (village.net, valley.net, rescue.tim), or - for standard input.
+		Long: `Says what a Pajek (.net, .tim, .paj) or NetJSON file holds, or a contact trace
+of the ONE simulator. FILE may be gzipped. It can also be a built-in sample
+(village.net, valley.net, rescue.tim), or - for standard input.
 
 With --out it saves the graph in the format that the extension names. The
 commands below generate a graph; without --out they print it as Pajek.`,

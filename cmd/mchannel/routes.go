@@ -19,7 +19,7 @@ func routesCommand(env *cli.Env) *cobra.Command {
 made its last change and the network has settled. Then it prints the routes in
 the tables of node N. Nodes with no such route are left out.
 
-GRAPH is a Pajek or NetJSON file, a built-in sample, or - for standard input.`,
+GRAPH is a graph file, a built-in sample, or - for standard input.`,
 		Example: `  mchannel routes valley.net --from 1
   mchannel routes site.net --from 4 --by delay --min-bandwidth 2M --json`,
 		Args:              takes("a GRAPH, such as the sample village.net"),

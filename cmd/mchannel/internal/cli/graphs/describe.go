@@ -11,7 +11,7 @@ import (
 	"github.com/mchannel-go/manet/topology"
 )
 
-// summary is what a graph holds. All but the last two figures are of the pairs that
+// summary is what a graph holds. All but the last three figures are of the pairs that
 // are ever linked, in either direction.
 type summary struct {
 	Name      string `json:"name"`
@@ -22,7 +22,9 @@ type summary struct {
 	Parts     int    `json:"parts"`
 	MaxDegree int    `json:"max_degree"`
 	// Diameter is nil if the graph is too large to work it out quickly.
-	Diameter   *int    `json:"diameter"`
+	Diameter *int `json:"diameter"`
+	// Contacts counts the intervals that links have, as the graph lists them.
+	Contacts   int     `json:"contacts"`
 	Changes    int     `json:"changes"`
 	LastChange float64 `json:"last_change_s"`
 }
@@ -44,6 +46,9 @@ func summarise(g *topology.Graph) summary {
 				lossy: p.lossy || l.Settings.Loss > 0 || l.Settings.LossBack > 0,
 			}
 		}
+	}
+	for _, l := range g.Links {
+		s.Contacts += len(l.Up)
 	}
 	s.Links = g.Pairs()
 	neighbours := make([][]int, s.Nodes)
@@ -100,6 +105,9 @@ func (s summary) text() string {
 	}
 	if s.Lossy > 0 {
 		links += fmt.Sprintf(", %d lossy", s.Lossy)
+	}
+	if s.Contacts > 0 {
+		links += ", in " + cli.Count(s.Contacts, "contact")
 	}
 	shape := "connected"
 	if s.Parts != 1 {
