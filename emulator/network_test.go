@@ -289,3 +289,12 @@ func TestPacedFromManyGoroutines(t *testing.T) {
 	all.Wait()
 	equal(t, "reachable", n.Reachable(1), 2, 3, 4, 5, 6)
 }
+
+func TestKeySurvivesARestart(t *testing.T) {
+	n := must(emulator.New(must(topology.Line(2)), emulator.Config{}))
+	defer n.Close()
+	first, other := n.Node(1).Identity().Key(), n.Node(2).Identity().Key()
+	if again := must(n.Restart(1)).Identity().Key(); again != first || again == other {
+		t.Errorf("the key was %v and is %v, beside %v", first, again, other)
+	}
+}

@@ -14,6 +14,7 @@ import (
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/core/radio"
+	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/layers/emulation"
 	"github.com/mchannel-go/manet/mchannel"
@@ -26,6 +27,7 @@ type place struct {
 	node       *mchannel.Node
 	clock      *loop.Clock
 	runs       uint64 // Guarded by Network.starting.
+	disk       disk
 	bestEffort bool
 	started    bool // The node has not crashed or closed.
 	frozen     bool
@@ -33,6 +35,15 @@ type place struct {
 }
 
 func (p *place) awake() bool { return p.started && !p.frozen }
+
+// disk holds a vertex's stores by name. It has a lock of its own, since a node may use it
+// inside the loop or outside.
+type disk struct{ stores sync.Map }
+
+func (d *disk) open(name string) store.Store {
+	s, _ := d.stores.LoadOrStore(name, store.NewMemory())
+	return s.(store.Store)
+}
 
 // namesOf gives each vertex a name by which Lookup finds it and no other.
 func namesOf(g *topology.Graph) []string {
@@ -68,10 +79,15 @@ func (n *Network) start(vertex int) error {
 		config.Log = new(config.Log.With().Int("vertex", vertex).Logger().Hook(filter))
 	}
 	p.runs++
+	seedOf := func(run uint64) uint64 { return randomOf(n.config.Seed, uint64(vertex)<<32|run).Uint64() }
 	options := host.Options{
 		Clock:     n.loop.NewClock(),
-		Seed:      randomOf(n.config.Seed, uint64(vertex)<<32|p.runs).Uint64(),
+		Seed:      seedOf(p.runs),
+		Disk:      p.disk.open,
 		Transport: n.medium.Plugged(emulation.Kind(), vertex),
+	}
+	if config.StateDir == "" { // Or else that folder decides whether the key lasts.
+		options.KeySeed = seedOf(1)
 	}
 	if len(n.config.Tasks) > 0 {
 		options.Observer = observer{n, vertex}
@@ -133,8 +149,8 @@ func (n *Network) Crash(vertex int) {
 	n.kill(vertex)
 }
 
-// Restart starts a new node on a vertex, with the same id and in no group, and
-// returns it. A node that still runs there crashes first.
+// Restart starts a new node on a vertex, with the same id, key and journals and in no
+// group, and returns it. A node that still runs there crashes first.
 func (n *Network) Restart(vertex int) (*mchannel.Node, error) {
 	n.starting.Lock()
 	defer n.starting.Unlock()

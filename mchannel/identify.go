@@ -32,10 +32,14 @@ func (n *Node) identify(config *Config) (err error) {
 	config.Name = cmp.Or(config.Name, n.core.ID.String())
 	n.core.Name = config.Name
 
-	seed := newSeed(n.secrets)
+	options, seed := friend.Of(&config.configAccess), newSeed(n.secrets)
+	if options.KeySeed != 0 {
+		_, earlier := emulatedSources(options.KeySeed)
+		seed = newSeed(earlier)
+	}
 	n.own = &identity.Self{Secret: identity.NewSecret(seed), Name: config.Name, KeptID: config.ID != "" || n.claim != nil}
 	n.contacts = state.NewContacts(n.Now)
-	if options := friend.Of(&config.configAccess); options.KeyDir != "" {
+	if options.KeyDir != "" {
 		folder = state.Folder{Dir: options.KeyDir, Name: nameOrHost(options.KeyName)}
 	}
 	if folder.Dir == "" {

@@ -42,11 +42,16 @@ func startEmulated(config Config, options host.Options) (*Node, error) {
 	if specs, _ := config.writtenSpecs(); config.hasLayer("WAN") || indexOf(specs, "WAN") >= 0 {
 		return nil, fmt.Errorf("%w: layer WAN: it needs real sockets; in the emulator, give the graph's links a net of their own", ErrConfig)
 	}
+	salts, secrets := emulatedSources(options.Seed)
+	return start(config, options, salts, secrets)
+}
+
+func emulatedSources(from uint64) (salts, secrets io.Reader) {
 	var seed [32]byte
-	binary.BigEndian.PutUint64(seed[:], options.Seed)
-	salts := rand.NewChaCha8(seed)
+	binary.BigEndian.PutUint64(seed[:], from)
+	salts = rand.NewChaCha8(seed)
 	seed[len(seed)-1] = 1
-	return start(config, options, salts, rand.NewChaCha8(seed))
+	return salts, rand.NewChaCha8(seed)
 }
 
 func start(config Config, options host.Options, salts, secrets io.Reader) (*Node, error) {

@@ -13,6 +13,8 @@ type Options struct {
 	Clock *loop.Clock
 	// Seed decides all of the node's randomness; each run of a node needs its own.
 	Seed uint64
+	// KeySeed, unless it is zero, gives the node the key of the run that had it as its Seed.
+	KeySeed uint64
 	// Transport takes the place of UDP.
 	Transport stack.Kind
 	// Observer may be nil.
