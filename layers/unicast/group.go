@@ -67,7 +67,7 @@ func (g *group) rosterChanged(event stack.Event) {
 	case delivery.Gone:
 		p := g.peers[e.Peer]
 		p.end()
-		if p != nil && e.State == delivery.Departed && p.in == nil && p.seen == nil {
+		if p != nil && e.State == delivery.Departed && p.in == nil && p.seen == nil && !p.shorted {
 			p.forget()
 		}
 		g.l.announceRoom() // What waits above for it can now be dropped.

@@ -263,3 +263,15 @@ func TestSenderThatWasLongAwayCanBeAnswered(t *testing.T) {
 	n.run(time.Second)
 	a.expect(b, numbers(1, 2))
 }
+
+// Two members may leave at once, and each still reads the other's end mark.
+func TestEndMarkListsAMemberThatLeftWithoutAPacket(t *testing.T) {
+	n := newNetwork(t, 1)
+	a, b := n.pair()
+	n.filter = dropAll
+	a.send(b, 0, 1)
+	a.notify(mesh.Departed{Group: testGroup, ID: b.ID, Incarnation: b.incarnation, Goodbye: true})
+	if ends := a.Unfinished(testGroup); len(ends) != 1 || ends[0].Incarnation != b.incarnation {
+		t.Errorf("the unfinished streams are %+v", ends)
+	}
+}

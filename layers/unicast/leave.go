@@ -25,7 +25,8 @@ type ending struct {
 func (l *layer) Unfinished(group stack.GroupID) (ends []delivery.StreamEnd) {
 	if g := l.groups[group]; g != nil {
 		for _, p := range g.sortedPeers() {
-			if !p.Gone() && (p.shorted || p.out != nil && p.out.queue.Len() > 0) {
+			// One that has said goodbye may still be reading, while it waits for others.
+			if p.State != delivery.Crashed && (p.shorted || p.out != nil && p.out.queue.Len() > 0) {
 				ends = append(ends, delivery.StreamEnd{Incarnation: p.Incarnation, Next: uint32(p.next), Known: true})
 			}
 		}
