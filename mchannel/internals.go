@@ -1,6 +1,8 @@
 package mchannel
 
 import (
+	"slices"
+
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/mchannel/internal/state"
@@ -37,4 +39,22 @@ func (i *internals) Media() (media []host.Medium) {
 		}
 	})
 	return media
+}
+
+// Home returns what a journal needs.
+func (i *internals) Home() (h host.Home) {
+	n := i.node
+	n.loop.Do(func() {
+		h = host.Home{Loop: n.loop, Log: n.core.Log, Dir: n.folder.Dir, Name: n.own.Name, Disk: n.disk, Seed: newSeed(n.secrets)}
+	})
+	return h
+}
+
+// OnStop has f called outside the loop when the node has stopped, unless cancel is called first.
+func (i *internals) OnStop(f func()) (cancel func()) {
+	n := i.node
+	n.loop.Do(func() { n.onStop = append(n.onStop, &f) })
+	return func() {
+		n.loop.Do(func() { n.onStop = slices.DeleteFunc(n.onStop, func(other *func()) bool { return other == &f }) })
+	}
 }

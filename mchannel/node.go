@@ -16,6 +16,7 @@ import (
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
+	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/limits"
@@ -35,7 +36,10 @@ type Node struct {
 	claim    *state.Claim // Nil unless the id comes from the state folder.
 	folder   state.Folder // Where the key is kept, if it is.
 
+	disk func(name string) store.Store // An emulated node's.
+
 	// The rest is used inside the loop.
+	onStop     []*func()
 	core       *stack.Node
 	awake      *loop.Clock // For the program's timers, which stand still while the machine sleeps.
 	top        *top
@@ -152,7 +156,14 @@ func (n *Node) sortedChannels() []*Channel {
 }
 
 func (n *Node) stop() {
-	n.loop.Do(n.halt)
+	var waiting []*func()
+	n.loop.Do(func() {
+		n.halt()
+		waiting, n.onStop = n.onStop, nil
+	})
+	for _, f := range waiting {
+		(*f)()
+	}
 	n.cleanUp()
 }
 

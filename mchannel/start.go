@@ -62,7 +62,7 @@ func start(config Config, options host.Options, salts, secrets io.Reader) (*Node
 	}
 	n := &Node{
 		loop: options.Clock.Loop(), core: core, awake: options.Clock.Awake(), channels: map[stack.GroupID]*Channel{},
-		observer: options.Observer, commLog: config.CommLog, salts: salts, secrets: secrets, strict: config.StrictKeys,
+		observer: options.Observer, commLog: config.CommLog, salts: salts, secrets: secrets, strict: config.StrictKeys, disk: options.Disk,
 	}
 	friend.Of(&n.nodeAccess).node = n
 	if config.Log != nil {

@@ -3,6 +3,8 @@
 package host
 
 import (
+	"github.com/rs/zerolog"
+
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/stack"
@@ -44,3 +46,15 @@ type Observer interface {
 // Woke goes up a stack when its machine has slept for some seconds or more. The node's
 // time has jumped, and what it knew of the network may be out of date.
 type Woke struct{}
+
+// Home is what package journal needs of a node besides its API.
+type Home struct {
+	Loop *loop.Loop
+	Log  zerolog.Logger
+	// Dir is the state folder, if the node's key is kept there, and Name the name that it is kept under.
+	Dir, Name string
+	// Disk is that of Options.
+	Disk func(name string) store.Store
+	// Seed is secret, and differs at each call.
+	Seed [32]byte
+}

@@ -9,8 +9,8 @@ import (
 	"unicode"
 )
 
-// fingerprintSize is 112 bits. Its 28 digits cannot be taken for a name that is a UUID.
-const fingerprintSize = 14
+// FingerprintSize is 112 bits. Its 28 digits cannot be taken for a name that is a UUID.
+const FingerprintSize = 14
 
 // Fingerprint returns the start of the key's SHA-256, in groups of four hexadecimal
 // digits. It is empty for no key.
@@ -18,8 +18,13 @@ func (k Key) Fingerprint() string {
 	if k == "" {
 		return ""
 	}
+	return FingerprintOf(k.Sum())
+}
+
+// Sum returns the bytes of the key's fingerprint.
+func (k Key) Sum() []byte {
 	sum := sha256.Sum256([]byte(k))
-	return grouped(sum[:fingerprintSize])
+	return sum[:FingerprintSize]
 }
 
 // ParseFingerprint returns a fingerprint as [Key.Fingerprint] writes it. The text may be
@@ -31,15 +36,16 @@ func ParseFingerprint(text string) (string, error) {
 		}
 		return r
 	}, text))
-	if err != nil || len(sum) != fingerprintSize {
-		return "", fmt.Errorf("%.80q is not a fingerprint, which has %d of the characters 0-9 and a-f", text, 2*fingerprintSize)
+	if err != nil || len(sum) != FingerprintSize {
+		return "", fmt.Errorf("%.80q is not a fingerprint, which has %d of the characters 0-9 and a-f", text, 2*FingerprintSize)
 	}
-	return grouped(sum), nil
+	return FingerprintOf(sum), nil
 }
 
-func grouped(sum []byte) string {
+// FingerprintOf returns the fingerprint whose bytes sum starts with.
+func FingerprintOf(sum []byte) string {
 	var groups []string
-	for group := range slices.Chunk(sum, 2) {
+	for group := range slices.Chunk(sum[:FingerprintSize], 2) {
 		groups = append(groups, hex.EncodeToString(group))
 	}
 	return strings.Join(groups, "-")

@@ -75,8 +75,12 @@ func (s *Self) Respond(prologue, initiation []byte, random io.Reader) (session *
 func (s *Self) newState(initiator bool, prologue []byte, random io.Reader) *noise.HandshakeState {
 	return must(noise.NewHandshakeState(noise.Config{
 		CipherSuite: suite, Pattern: noise.HandshakeIX, Initiator: initiator, Prologue: prologue, Random: random,
-		StaticKeypair: noise.DHKey{Private: s.keys().encryption.Bytes(), Public: s.Public().Encryption()},
+		StaticKeypair: s.static(),
 	}))
+}
+
+func (s *Secret) static() noise.DHKey {
+	return noise.DHKey{Private: s.keys().encryption.Bytes(), Public: s.Public().Encryption()}
 }
 
 // payload is the credential without the key's second half, which is Noise's static key.

@@ -87,3 +87,11 @@ func (r *Reader) String() string { return string(r.Bytes(int(r.U8()))) }
 
 // AppendString appends a string of at most 255 bytes, after its length.
 func AppendString(b []byte, s string) []byte { return append(append(b, byte(len(s))), s...) }
+
+// Sized takes bytes written by AppendSized, which stay part of the input.
+func (r *Reader) Sized() []byte { return r.Bytes(r.Count(1)) }
+
+// AppendSized appends bytes after their length, as a uvarint.
+func AppendSized(b, content []byte) []byte {
+	return append(binary.AppendUvarint(b, uint64(len(content))), content...)
+}

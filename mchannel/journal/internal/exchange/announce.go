@@ -1,0 +1,93 @@
+package exchange
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/proto/wire"
+	"github.com/mchannel-go/manet/stack"
+)
+
+// announcer multicasts the replica's digest when members may differ. As in Trickle (RFC 6206),
+// each waits for a random time, and stays quiet if another has said the same. Members that
+// agree thus find that out from one message, however many they are.
+type announcer struct {
+	// told has the digests that anyone has announced since a member last joined.
+	told                 []uint64
+	announceAt, latestAt time.Duration
+	// liveAt is when entries were last multicast. Digests then differ for a moment.
+	liveAt time.Duration
+}
+
+const (
+	// crowdTurn is each member's part of the wait when all have the same cause to announce.
+	crowdTurn = 200 * time.Millisecond
+	// newsTurn is the same when only this member has.
+	newsTurn = 2 * time.Millisecond
+	// lull is for how long live entries must have paused, and maxDelay how long that is waited for.
+	lull     = time.Second
+	maxDelay = 10 * time.Second
+	// checkEvery is how often a group that writes makes sure that it agrees.
+	checkEvery = 10 * time.Minute
+	maxTold    = 16
+)
+
+func (x *Exchange) untold() bool {
+	digest := x.replica.Digest()
+	return digest != 0 && len(x.view) > 0 && !slices.Contains(x.told, digest)
+}
+
+func (x *Exchange) announceSoon(turn time.Duration) {
+	if x.untold() && (x.announceAt > x.now()+turn*time.Duration(len(x.view))) {
+		x.announceAt = x.spread(turn)
+		x.latestAt = x.announceAt + maxDelay
+	}
+}
+
+func (x *Exchange) tell(digest uint64) {
+	x.told = append(x.told[max(0, len(x.told)+1-maxTold):], digest)
+}
+
+func (x *Exchange) takeDigest(from stack.NodeID, in *wire.Reader) {
+	if digest := in.U64(); !in.Failed() {
+		x.tell(digest)
+		x.compare(from, digest)
+	}
+}
+
+func (x *Exchange) compare(from stack.NodeID, digest uint64) {
+	if digest == x.replica.Digest() {
+		x.replica.ShareAll()
+	} else if digest != 0 {
+		x.follow(lead{from: from, why: differs, digest: digest, due: x.spread(fetchTurn)})
+	}
+}
+
+func (x *Exchange) runAnnouncer() (next time.Duration) {
+	now := x.now()
+	switch {
+	case !x.untold():
+		x.announceAt = stack.Never
+	case x.announceAt == stack.Never:
+		x.announceAt = checkEvery + x.spread(crowdTurn)
+		x.latestAt = x.announceAt + maxDelay
+	case now < x.announceAt:
+	case now < x.latestAt && (x.Fetching() || x.liveAt > 0 && now < x.liveAt+lull):
+		// A newcomer fetches first. It then often agrees, and a whole crowd need not ask it.
+		x.announceAt = min(lull/4+x.spread(crowdTurn/4), x.latestAt)
+	default:
+		digest := x.replica.Digest()
+		x.tell(digest)
+		x.notify(binary.BigEndian.AppendUint64([]byte{kindDigest}, digest))
+		x.announceAt = stack.Never
+	}
+	return x.announceAt
+}
+
+// maxNotices bounds the notices that wait for a channel that is full.
+const maxNotices = 64
+
+func (x *Exchange) notify(message []byte) {
+	x.notices = append(x.notices[max(0, len(x.notices)+1-maxNotices):], message)
+}
