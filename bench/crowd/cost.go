@@ -6,19 +6,22 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/bench/internal/scene"
 	"github.com/mchannel-go/manet/emulator"
 )
 
 var (
-	perMessage = figure{"Frames a message", 1, ""}
-	ratio      = figure{"Times the minimum", 2, "%s times"}
-	receiptIn  = figure{"Slowest receipt, s", 2, "receipts in %s s"}
+	perMessage = scene.Figure{Name: "Frames a message", Decimals: 1}
+	ratio      = scene.Figure{Name: "Times the minimum", Decimals: 2, Target: "%s times"}
+	receiptIn  = scene.Figure{Name: "Slowest receipt, s", Decimals: 2, Target: "receipts in %s s"}
 )
 
-func slowLines() traffic { return traffic{count: *lines, size: lineSize, interval: 10 * time.Second} }
+func slowLines() scene.Traffic {
+	return scene.Traffic{Count: *scene.Lines, Size: scene.LineSize, Interval: 10 * time.Second}
+}
 
 func cost(ctx context.Context) error {
-	cases, err := loadCases()
+	cases, err := scene.LoadCases()
 	if err != nil {
 		return err
 	}
@@ -27,93 +30,93 @@ func cost(ctx context.Context) error {
 		minimum += float64(c.Frames["minimum"])
 		receivers += float64(len(c.Members) - 1)
 	}
-	t := table{
-		title: "The cost of a message",
-		method: fmt.Sprintf("All frames until %v after the last message, less those of an equally long rest with the same seed, summed over %d cases of cases.tsv, whose minimum is %.0f. "+
-			"Sending starts %v after the views are whole. With `Track`, the target is twice the minimum and a frame for each receiver.", *tail, len(cases), minimum, *settleTime),
-		counted: "for a message, summed over the cases",
-		columns: []figure{perMessage, ratio, p99, receiptIn, missing},
+	t := scene.Table{
+		Title: "The cost of a message",
+		Method: fmt.Sprintf("All frames until %v after the last message, less those of an equally long rest with the same seed, summed over %d cases of cases.tsv, whose minimum is %.0f. "+
+			"Sending starts %v after the views are whole. With `Track`, the target is twice the minimum and a frame for each receiver.", *scene.Tail, len(cases), minimum, *scene.SettleTime),
+		Counted: "for a message, summed over the cases",
+		Columns: []scene.Figure{perMessage, ratio, scene.P99, receiptIn, scene.Missing},
 	}
 	for _, medium := range []string{"ideal", "wifi"} {
 		for _, r := range []struct {
 			pace    string
-			traffic traffic
+			traffic scene.Traffic
 			track   bool
-			targets figures
+			targets scene.Figures
 		}{
-			{"one every 10 s", slowLines(), false, figures{ratio: 2, missing: 0}},
-			{"one every 10 s, with `Track`", slowLines(), true, figures{ratio: 2 + receivers/minimum, receiptIn: 3, missing: 0}},
-			{"one a second", traffic{count: 5 * *lines, size: lineSize, interval: time.Second}, false, figures{missing: 0}},
-			{"ten a second", traffic{count: 20 * *lines, size: lineSize, interval: time.Second / 10}, false, figures{ratio: 1.2, missing: 0}},
+			{"one every 10 s", slowLines(), false, scene.Figures{ratio: 2, scene.Missing: 0}},
+			{"one every 10 s, with `Track`", slowLines(), true, scene.Figures{ratio: 2 + receivers/minimum, receiptIn: 3, scene.Missing: 0}},
+			{"one a second", scene.Traffic{Count: 5 * *scene.Lines, Size: scene.LineSize, Interval: time.Second}, false, scene.Figures{scene.Missing: 0}},
+			{"ten a second", scene.Traffic{Count: 20 * *scene.Lines, Size: scene.LineSize, Interval: time.Second / 10}, false, scene.Figures{ratio: 1.2, scene.Missing: 0}},
 		} {
 			if medium != "ideal" { // The minimum knows no collisions.
 				delete(r.targets, ratio)
 			}
-			name := fmt.Sprintf("%d lines, %s, %s", r.traffic.count, r.pace, medium)
-			t.rows = append(t.rows, row{name, r.targets, func(ctx context.Context, seed uint64) (outcome, error) {
+			name := fmt.Sprintf("%d lines, %s, %s", r.traffic.Count, r.pace, medium)
+			t.Rows = append(t.Rows, scene.Row{Name: name, Targets: r.targets, Run: func(ctx context.Context, seed uint64) (scene.Outcome, error) {
 				o, err := chat(ctx, cases, emulator.Config{Medium: medium, Seed: seed}, r.traffic, r.track)
-				if o.figures != nil {
-					o.figures[ratio] = o.figures[perMessage] / minimum
+				if o.Figures != nil {
+					o.Figures[ratio] = o.Figures[perMessage] / minimum
 				}
 				return o, err
 			}})
 		}
 	}
-	return t.print(ctx)
+	return t.Print(ctx)
 }
 
 func loss(ctx context.Context) error {
-	cases, err := loadCases()
+	cases, err := scene.LoadCases()
 	if err != nil {
 		return err
 	}
-	t := table{
-		title:   "A lost line is noticed",
-		method:  fmt.Sprintf("%d lines, one every 10 s, in %d cases of cases.tsv. The percentile is of the deliveries of all cases, and frames are counted as for the cost of a message.", *lines, len(cases)),
-		counted: "for a message, summed over the cases",
-		columns: []figure{p99, missing, perMessage},
+	t := scene.Table{
+		Title:   "A lost line is noticed",
+		Method:  fmt.Sprintf("%d lines, one every 10 s, in %d cases of cases.tsv. The percentile is of the deliveries of all cases, and frames are counted as for the cost of a message.", *scene.Lines, len(cases)),
+		Counted: "for a message, summed over the cases",
+		Columns: []scene.Figure{scene.P99, scene.Missing, perMessage},
 	}
 	for _, medium := range []string{"ideal", "wifi"} {
-		t.rows = append(t.rows, row{"10% loss, " + medium, figures{p99: 1.5, missing: 0}, func(ctx context.Context, seed uint64) (outcome, error) {
+		t.Rows = append(t.Rows, scene.Row{Name: "10% loss, " + medium, Targets: scene.Figures{scene.P99: 1.5, scene.Missing: 0}, Run: func(ctx context.Context, seed uint64) (scene.Outcome, error) {
 			return chat(ctx, cases, emulator.Config{Medium: medium, Seed: seed, Loss: 0.1}, slowLines(), false)
 		}})
 	}
-	return t.print(ctx)
+	return t.Print(ctx)
 }
 
 // chat runs each case twice: with its sender's traffic, and at rest. The two runs are the
 // same until the first message.
-func chat(ctx context.Context, cases []groupCase, config emulator.Config, t traffic, track bool) (outcome, error) {
+func chat(ctx context.Context, cases []scene.GroupCase, config emulator.Config, t scene.Traffic, track bool) (scene.Outcome, error) {
 	var latencies, receipts []float64
 	if track {
-		t.receipt = func(seconds float64) { receipts = append(receipts, seconds) }
+		t.Receipt = func(seconds float64) { receipts = append(receipts, seconds) }
 	}
-	window := time.Duration(t.count)*t.interval + *tail
-	extra, undelivered := usage{}, 0
+	window := time.Duration(t.Count)*t.Interval + *scene.Tail
+	extra, undelivered := scene.Usage{}, 0
 	for _, c := range cases {
 		for _, sign := range []float64{1, -1} {
-			err := c.on(config).run(ctx, config.Seed, func(g *group) {
-				if !g.settle() {
-					g.fail(fmt.Errorf("the views were not whole within %v", *limit))
+			err := c.On(config).Run(ctx, config.Seed, func(g *scene.Group) {
+				if !g.Settle() {
+					g.Fail(fmt.Errorf("the views were not whole within %v", *scene.Limit))
 					return
 				}
 				if sign > 0 {
-					g.offer(c.Sender, t)
+					g.Offer(c.Sender, t)
 				}
-				extra.add(g.during(window), sign/float64(t.count))
-				latencies, undelivered = append(latencies, g.latencies...), undelivered+g.undelivered()
+				extra.Add(g.During(window), sign/float64(t.Count))
+				latencies, undelivered = append(latencies, g.Latencies...), undelivered+g.Undelivered()
 			})
 			if err != nil {
-				return outcome{}, fmt.Errorf("%s with %d members: %w", c.File, len(c.Members), err)
+				return scene.Outcome{}, fmt.Errorf("%s with %d members: %w", c.File, len(c.Members), err)
 			}
 		}
 	}
-	got := figures{perMessage: extra.total().frames, p99: percentile99(latencies, undelivered), missing: float64(undelivered)}
+	got := scene.Figures{perMessage: extra.Total().Frames, scene.P99: scene.Percentile99(latencies, undelivered), scene.Missing: float64(undelivered)}
 	if track {
-		got[receiptIn] = never
-		if len(receipts) == t.count*len(cases) {
+		got[receiptIn] = scene.Never
+		if len(receipts) == t.Count*len(cases) {
 			got[receiptIn] = slices.Max(receipts)
 		}
 	}
-	return outcome{got, extra}, nil
+	return scene.Outcome{Figures: got, Causes: extra}, nil
 }

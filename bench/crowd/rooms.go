@@ -2,112 +2,93 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
+	"github.com/mchannel-go/manet/bench/internal/scene"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/topology"
 )
 
 func start(ctx context.Context) error {
-	usual, keyed := room(scaled(100), "wifi"), room(scaled(100), "wifi")
+	usual, keyed := scene.Room(scene.Scaled(100), "wifi"), scene.Room(scene.Scaled(100), "wifi")
 	key, err := secure.ParseKey("one key for every run, so that a seed repeats")
 	if err != nil {
 		return err
 	}
-	keyed.config.Node.Keys = []secure.Key{key}
-	inRow := func(inDoorway bool, door string) row {
-		sizes := []int{scaled(60), scaled(40), scaled(20)}
-		p := rooms(topology.RoomsConfig{Sizes: sizes, Door: 3, InDoorway: inDoorway}, "wifi")
-		p.config.Loss = 0.03
-		return startRow(fmt.Sprintf("Rooms of %d, %d and %d, wifi, 3%% loss, %s", sizes[0], sizes[1], sizes[2], door), p, 0, 10, 4)
+	keyed.Config.Node.Keys = []secure.Key{key}
+	inRow := func(inDoorway bool, door string) scene.Row {
+		sizes := []int{scene.Scaled(60), scene.Scaled(40), scene.Scaled(20)}
+		p := scene.Rooms(topology.RoomsConfig{Sizes: sizes, Door: 3, InDoorway: inDoorway}, "wifi")
+		p.Config.Loss = 0.03
+		return scene.StartRow(fmt.Sprintf("Rooms of %d, %d and %d, wifi, 3%% loss, %s", sizes[0], sizes[1], sizes[2], door), p, 0, 10, 4)
 	}
-	plain := func(p place, whole, latency float64) row { return startRow(p.String(), p, 0, whole, latency) }
-	return table{
-		title: "A room starts",
-		method: fmt.Sprintf("All start at once in one group. Once the views are whole, all send one %d B message in the same second, and drops are counted for %v more. "+
-			"Where people arrive one by one, the time is from the last arrival, and the target that of a newcomer.", lineSize, *tail),
-		counted: "until the messages have arrived",
-		columns: []figure{wholeIn, p99, missing, drops},
-		rows: []row{
-			plain(room(scaled(60), "wifi"), 5, 2),
+	plain := func(p scene.Place, whole, latency float64) scene.Row {
+		return scene.StartRow(p.String(), p, 0, whole, latency)
+	}
+	return scene.Table{
+		Title: "A room starts",
+		Method: fmt.Sprintf("All start at once in one group. Once the views are whole, all send one %d B message in the same second, and drops are counted for %v more. "+
+			"Where people arrive one by one, the time is from the last arrival, and the target that of a newcomer.", scene.LineSize, *scene.Tail),
+		Counted: "until the messages have arrived",
+		Columns: []scene.Figure{scene.WholeIn, scene.P99, scene.Missing, scene.Drops},
+		Rows: []scene.Row{
+			plain(scene.Room(scene.Scaled(60), "wifi"), 5, 2),
 			plain(usual, 5, 2),
-			plain(room(scaled(200), "wifi"), 15, 6),
-			plain(room(scaled(100), "wifi-adhoc"), 15, 6),
-			startRow(keyed.String()+", with a key", keyed, 0, 10, 2),
+			plain(scene.Room(scene.Scaled(200), "wifi"), 15, 6),
+			plain(scene.Room(scene.Scaled(100), "wifi-adhoc"), 15, 6),
+			scene.StartRow(keyed.String()+", with a key", keyed, 0, 10, 2),
 			inRow(false, "three on each side of a door"),
 			inRow(true, "three in each doorway"),
-			startRow(usual.String()+", one arrives every 100 ms", usual, 100*time.Millisecond, 2, 2),
-			startRow(usual.String()+", one arrives every second", usual, time.Second, 2, 2),
+			scene.StartRow(usual.String()+", one arrives every 100 ms", usual, 100*time.Millisecond, 2, 2),
+			scene.StartRow(usual.String()+", one arrives every second", usual, time.Second, 2, 2),
 		},
-	}.print(ctx)
-}
-
-// startRow has the members arrive a gap apart, or with none all at once.
-func startRow(name string, p place, gap time.Duration, whole, latency float64) row {
-	var late []int
-	if gap > 0 && p.err == nil {
-		late = p.members[1:]
-	}
-	return row{name, figures{wholeIn: whole, p99: latency, missing: 0, drops: 0}, func(ctx context.Context, seed uint64) (o outcome, err error) {
-		err = p.run(ctx, seed, func(g *group) {
-			for _, i := range g.random.Perm(len(late)) {
-				g.pass(gap)
-				g.arrive(late[i])
-			}
-			o = outcome{figures{wholeIn: g.await(*limit, g.whole)}, g.used()}
-			if g.whole() {
-				o.figures[p99], o.causes = g.round(), g.used()
-				g.pass(*tail)
-				o.figures[missing] = float64(g.undelivered())
-			}
-			o.figures[drops] = float64(g.drops)
-		}, late...)
-		return o, err
-	}}
+	}.Print(ctx)
 }
 
 func changes(ctx context.Context) error {
-	p := room(scaled(100), "wifi")
-	change := func(name string, most float64, newcomer bool, happen func(g *group, vertex int)) row {
-		return row{name, figures{wholeIn: most, drops: 0}, func(ctx context.Context, seed uint64) (o outcome, err error) {
-			// The lowest and the highest id win ties, so they may have roles that others lack.
-			size := scaled(100)
+	p := scene.Room(scene.Scaled(100), "wifi")
+	change := func(name string, most float64, newcomer bool, happen func(g *scene.Group, vertex int)) scene.Row {
+		return scene.Row{Name: name, Targets: scene.Figures{scene.WholeIn: most, scene.Drops: 0}, Run: func(ctx context.Context, seed uint64) (o scene.Outcome, err error) {
+
+			size := scene.Scaled(100)
 			vertex := []int{size / 3, 1, size, size/2 + 1, 2}[seed%5]
 			var absent []int
 			if newcomer {
 				absent = []int{vertex}
 			}
-			err = p.run(ctx, seed, func(g *group) {
-				if !g.settle() {
+			err = p.Run(ctx, seed, func(g *scene.Group) {
+				if !g.Settle() {
 					return
 				}
-				before := g.used()
+				before := g.Used()
 				happen(g, vertex)
-				o.figures = figures{wholeIn: g.await(*limit, g.whole)}
-				g.pass(*tail)
-				o.figures[drops], o.causes = float64(g.drops), g.used().add(before, -1)
+				o.Figures = scene.Figures{scene.WholeIn: g.Await(*scene.Limit, g.Whole)}
+				g.Pass(*scene.Tail)
+				o.Figures[scene.Drops], o.Causes = float64(g.Drops), g.Used().Add(before, -1)
 			}, absent...)
 			return o, err
 		}}
+
 	}
-	return table{
-		title:   "Coming and going",
-		method:  fmt.Sprintf("%v, %v after its views are whole. The time is until every view is right again. The seed picks who comes or goes.", p, *settleTime),
-		counted: fmt.Sprintf("from the change until %v after the views are right", *tail),
-		columns: []figure{wholeIn, drops},
-		rows: []row{
-			change("A silent crash", 20, false, func(g *group, vertex int) {
-				g.forget(vertex)
+	return scene.Table{
+		Title:   "Coming and going",
+		Method:  fmt.Sprintf("%v, %v after its views are whole. The time is until every view is right again. The seed picks who comes or goes.", p, *scene.SettleTime),
+		Counted: fmt.Sprintf("from the change until %v after the views are right", *scene.Tail),
+		Columns: []scene.Figure{scene.WholeIn, scene.Drops},
+		Rows: []scene.Row{
+			change("A silent crash", 20, false, func(g *scene.Group, vertex int) {
+				g.Forget(vertex)
 				g.Crash(vertex)
 			}),
-			change("A goodbye", 2, false, func(g *group, vertex int) {
-				g.forget(vertex)
-				g.After(0, func() { g.fail(g.Node(vertex).Close()) })
+			change("A goodbye", 2, false, func(g *scene.Group, vertex int) {
+				g.Forget(vertex)
+				g.After(0, func() { g.Fail(g.Node(vertex).Close()) })
 			}),
-			change("A newcomer", 2, true, (*group).arrive),
+			change("A newcomer", 2, true, (*scene.Group).Arrive),
 		},
-	}.print(ctx)
+	}.Print(ctx)
 }
 
 func overload(ctx context.Context) error {
@@ -116,45 +97,48 @@ func overload(ctx context.Context) error {
 		// The messages a second that wifi's broadcast rate would carry without headers or gaps.
 		capacity = 6e6 / 8 / size
 	)
-	p := room(scaled(100), "wifi")
-	interval := time.Duration(scaled(100)) * time.Second / (10 * capacity)
-	flood := traffic{count: int(*burst/interval) + 1, size: size, interval: interval}
-	before, backlog := figure{"p99 before, s", 3, ""}, figure{"Backlog, s", 1, ""}
-	normalIn := figure{"Latency normal in, s", 2, "normal in %s s"}
-	run := func(ctx context.Context, seed uint64) (o outcome, err error) {
-		err = p.run(ctx, seed, func(g *group) {
-			if !g.settle() {
+	if *burst <= 0 {
+		return errors.New("--burst must be above zero")
+	}
+	p := scene.Room(scene.Scaled(100), "wifi")
+	interval := time.Duration(scene.Scaled(100)) * time.Second / (10 * capacity)
+	flood := scene.Traffic{Count: int(*burst/interval) + 1, Size: size, Interval: interval}
+	before, backlog := scene.Figure{Name: "p99 before, s", Decimals: 3}, scene.Figure{Name: "Backlog, s", Decimals: 1}
+	normalIn := scene.Figure{Name: "Latency normal in, s", Decimals: 2, Target: "normal in %s s"}
+	run := func(ctx context.Context, seed uint64) (o scene.Outcome, err error) {
+		err = p.Run(ctx, seed, func(g *scene.Group) {
+			if !g.Settle() {
 				return
 			}
-			o.figures = figures{before: g.round()}
-			used := g.used()
-			g.allOffer(flood)
-			o.figures[backlog] = g.await(10**limit, g.delivered)
-			o.figures[missing], o.causes = float64(g.undelivered()), g.used().add(used, -1)
-			if g.delivered() {
+			o.Figures = scene.Figures{before: g.Round()}
+			used := g.Used()
+			g.AllOffer(flood)
+			o.Figures[backlog] = g.Await(10**scene.Limit, g.Delivered)
+			o.Figures[scene.Missing], o.Causes = float64(g.Undelivered()), g.Used().Add(used, -1)
+			if g.Delivered() {
 				end := g.Now()
-				o.figures[wholeIn] = g.await(*limit, g.whole)
-				normal := min(max(2*o.figures[before], 0.1), 2)
-				o.figures[normalIn] = never
-				for began := g.Now(); began < end+*limit && g.err == nil && ctx.Err() == nil; began = g.Now() {
-					o.figures[p99] = g.round()
-					if o.figures[p99] <= normal && g.whole() {
-						o.figures[normalIn] = (began - end).Seconds()
+				o.Figures[scene.WholeIn] = g.Await(*scene.Limit, g.Whole)
+				normal := min(max(2*o.Figures[before], 0.1), 2)
+				o.Figures[normalIn] = scene.Never
+				for began := g.Now(); began < end+*scene.Limit && g.Err == nil && ctx.Err() == nil; began = g.Now() {
+					o.Figures[scene.P99] = g.Round()
+					if o.Figures[scene.P99] <= normal && g.Whole() {
+						o.Figures[normalIn] = (began - end).Seconds()
 						break
 					}
 				}
 			}
-			o.figures[drops] = float64(g.drops)
+			o.Figures[scene.Drops] = float64(g.Drops)
 		})
 		return o, err
 	}
-	return table{
-		title: "Overload passes",
-		method: fmt.Sprintf("For %v the members together offer %.0f messages of %d B a second, ten times the broadcast rate. The backlog ends with the last delivery, and the later times count from there. "+
+	return scene.Table{
+		Title: "Overload passes",
+		Method: fmt.Sprintf("For %v the members together offer %.0f messages of %d B a second, ten times the broadcast rate. The backlog ends with the last delivery, and the later times count from there. "+
 			"Then all send one line in the same second, round after round. Latency is normal from the first round whose p99 is within twice that of a round before the overload, or 0.1 s, and at most 2 s.",
 			*burst, 10*capacity, size),
-		counted: "during the backlog",
-		columns: []figure{before, backlog, missing, drops, wholeIn, normalIn, p99},
-		rows:    []row{{p.String(), figures{missing: 0, wholeIn: 10, normalIn: 10}, run}},
-	}.print(ctx)
+		Counted: "during the backlog",
+		Columns: []scene.Figure{before, backlog, scene.Missing, scene.Drops, scene.WholeIn, normalIn, scene.P99},
+		Rows:    []scene.Row{{Name: p.String(), Targets: scene.Figures{scene.Missing: 0, scene.WholeIn: 10, normalIn: 10}, Run: run}},
+	}.Print(ctx)
 }

@@ -13,54 +13,55 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/mchannel-go/manet/bench/internal/chart"
+	"github.com/mchannel-go/manet/bench/internal/scene"
 )
 
 // curve is rooms of rising size on one medium.
 type curve struct {
 	medium string
 	colour color.Color
-	rooms  []place
+	rooms  []scene.Place
 }
 
 func sizes(ctx context.Context) error {
-	t := table{
-		title:   "Rooms by size",
-		method:  fmt.Sprintf("All start at once in one group. Every frame of %v is counted, from %v after the views are whole.", *restTime, *settleTime),
-		counted: "in a second at rest",
-		columns: []figure{wholeIn, airShare, frameRate, drops},
+	t := scene.Table{
+		Title:   "Rooms by size",
+		Method:  fmt.Sprintf("All start at once in one group. Every frame of %v is counted, from %v after the views are whole.", *scene.RestTime, *scene.SettleTime),
+		Counted: "in a second at rest",
+		Columns: []scene.Figure{scene.WholeIn, scene.AirShare, scene.FrameRate, scene.Drops},
 	}
 	steps := []int{10, 20, 40, 60, 100, 150, 200}
 	for i, size := range steps {
-		steps[i] = scaled(size)
+		steps[i] = scene.Scaled(size)
 	}
 	steps = slices.Compact(steps)
 	curves := []curve{{medium: "wifi", colour: color.RGBA{0, 114, 178, 255}}, {medium: "wifi-adhoc", colour: color.RGBA{230, 159, 0, 255}}}
 	for i, c := range curves {
 		for _, size := range steps {
-			p := room(size, c.medium)
+			p := scene.Room(size, c.medium)
 			curves[i].rooms = append(curves[i].rooms, p)
-			t.rows = append(t.rows, restRow(p.String(), figures{drops: 0}, p))
+			t.Rows = append(t.Rows, scene.RestRow(p.String(), scene.Figures{scene.Drops: 0}, p))
 		}
 	}
-	worst, err := t.measure(ctx)
-	if err != nil || *images == "" || len(worst) < len(t.rows) {
+	worst, err := t.Measure(ctx)
+	if err != nil || *images == "" || len(worst) < len(t.Rows) {
 		return err
 	}
 	return errors.Join(
-		savePlot("crowd-start.svg", "A room starts", wholeIn, curves, worst),
-		savePlot("crowd-airtime.svg", "A room at rest", airShare, curves, worst),
+		savePlot("crowd-start.svg", "A room starts", scene.WholeIn, curves, worst),
+		savePlot("crowd-airtime.svg", "A room at rest", scene.AirShare, curves, worst),
 	)
 }
 
 // savePlot leaves out a room whose views were never whole.
-func savePlot(name, title string, f figure, curves []curve, worst map[string]figures) error {
+func savePlot(name, title string, f scene.Figure, curves []curve, worst map[string]scene.Figures) error {
 	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
-	p := chart.New(title, "People in the room", f.name)
+	p := chart.New(title, "People in the room", f.Name)
 	for _, c := range curves {
 		var points plotter.XYs
 		for _, r := range c.rooms {
-			if y, measured := worst[r.String()][f]; measured && y != never {
-				points = append(points, plotter.XY{X: float64(len(r.members)), Y: y})
+			if y, measured := worst[r.String()][f]; measured && y != scene.Never {
+				points = append(points, plotter.XY{X: float64(len(r.Members)), Y: y})
 			}
 		}
 		line, marks, err := plotter.NewLinePoints(points)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/bench/internal/rig"
+	"github.com/mchannel-go/manet/bench/internal/scene"
 	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
@@ -28,14 +29,14 @@ type pipe struct {
 }
 
 func sockets(ctx context.Context) error {
-	if *processes < speakers || *lines < 1 {
+	if *processes < speakers || *scene.Lines < 1 {
 		return errors.New("--processes must be 5 or more, and --lines 1 or more")
 	}
-	window := time.Duration(*lines)*turnLength + *tail
+	window := time.Duration(*scene.Lines)*turnLength + *scene.Tail
 	out := report.Table{
 		Title: "A line in a room, on real sockets",
 		Method: fmt.Sprintf("%d nodes that all hear each other, in network namespaces with default settings, in one run. After %v they rest for %v. In as long a time again, %d of them take turns "+
-			"to send %d lines, one every %v. The kernel counts every frame, ARP included. Every member printed every line.", *processes, *settleTime, window, speakers, *lines, turnLength),
+			"to send %d lines, one every %v. The kernel counts every frame, ARP included. Every member printed every line.", *processes, *scene.SettleTime, window, speakers, *scene.Lines, turnLength),
 		Columns: []string{"Nodes", "Frames at rest", "With the lines", "For a line", "Target"},
 	}
 	rooms := []*socketRoom{{name: "This release"}}
@@ -72,21 +73,21 @@ type socketRoom struct {
 	quiet, busy float64 // Frames.
 }
 
-func (r *socketRoom) each() float64 { return (r.busy - r.quiet) / float64(*lines) }
+func (r *socketRoom) each() float64 { return (r.busy - r.quiet) / float64(*scene.Lines) }
 
 func (r *socketRoom) measure(ctx context.Context, window time.Duration) error {
-	p := room(*processes, "")
+	p := scene.Room(*processes, "")
 	own, err := netlab.Build()
-	if err := cmp.Or(p.err, err); err != nil {
+	if err := cmp.Or(p.Err, err); err != nil {
 		return err
 	}
-	lab, err := netlab.New(rig.LabConfig(p.graph))
+	lab, err := netlab.New(rig.LabConfig(p.Graph))
 	if err != nil {
 		return err
 	}
 	defer lab.Close()
 	var pipes []*pipe
-	for _, vertex := range p.members {
+	for _, vertex := range p.Members {
 		binary := own
 		if r.oldEvery > 0 && vertex%r.oldEvery == 0 {
 			binary = *release
@@ -97,7 +98,7 @@ func (r *socketRoom) measure(ctx context.Context, window time.Duration) error {
 		}
 		pipes = append(pipes, &pipe{input: node.Stdin, printed: func() int { return len(node.Stdout.Lines()) }})
 	}
-	if err := rig.Sleep(ctx, *settleTime); err != nil {
+	if err := rig.Sleep(ctx, *scene.SettleTime); err != nil {
 		return err
 	}
 	// The rest comes first, so that nothing that the lines cause is taken off their cost.
@@ -119,7 +120,7 @@ func (r *socketRoom) measure(ctx context.Context, window time.Duration) error {
 // takeTurns types the lines, and returns at the window's end.
 func takeTurns(ctx context.Context, pipes []*pipe, window time.Duration) error {
 	start := time.Now()
-	for i := range *lines {
+	for i := range *scene.Lines {
 		if err := rig.Sleep(ctx, time.Until(start.Add(time.Duration(i)*turnLength))); err != nil {
 			return err
 		}

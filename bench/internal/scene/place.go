@@ -1,0 +1,66 @@
+package scene
+
+import (
+	"fmt"
+
+	"github.com/mchannel-go/manet/bench/internal/rig"
+	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
+	"github.com/mchannel-go/manet/topology"
+)
+
+// Place is a network and those in it who join the group.
+type Place struct {
+	Graph   *topology.Graph
+	Config  emulator.Config
+	Members []int
+	// Err says why there is no graph.
+	Err error
+}
+
+// Scaled returns the size of a room that has so many people if the usual one has 100.
+func Scaled(size int) int { return max(3, size**people/100) }
+
+// Room has members that all hear each other.
+func Room(size int, medium string) Place {
+	return Rooms(topology.RoomsConfig{Sizes: []int{size}}, medium)
+}
+
+// Rooms makes everyone a member.
+func Rooms(c topology.RoomsConfig, medium string) Place {
+	p := Place{Config: emulator.Config{Medium: medium}}
+	p.Graph, p.Err = topology.Rooms(c)
+	for i := 0; p.Err == nil && i < len(p.Graph.Vertices); i++ {
+		p.Members = append(p.Members, i+1)
+	}
+	return p
+}
+
+func (p Place) String() string { return fmt.Sprintf("Room of %d, %s", len(p.Members), p.Config.Medium) }
+
+// GroupCase is a row of cases.tsv.
+type GroupCase struct {
+	sharedtest.Case
+	Graph *topology.Graph
+}
+
+// On returns the case's place.
+func (c GroupCase) On(config emulator.Config) Place {
+	return Place{Graph: c.Graph, Config: config, Members: c.Members}
+}
+
+// LoadCases reads as many cases as --cases says.
+func LoadCases() (cases []GroupCase, err error) {
+	rows, err := sharedtest.ReadCases(rig.Shared("multicast/cases.tsv"))
+	if err != nil {
+		return nil, fmt.Errorf("%w (--shared names the folder of public test files)", err)
+	}
+	for _, row := range rows[:max(0, min(len(rows), *caseLimit))] {
+		g, err := rig.Graph("multicast/" + row.File)
+		if err != nil {
+			return nil, err
+		}
+		cases = append(cases, GroupCase{row, g})
+	}
+	return cases, nil
+}
