@@ -59,7 +59,7 @@ var formats = []struct {
 }{
 	{regexp.MustCompile(`^[\s\pZ]*\{`), readNetJSON},
 	{regexp.MustCompile(`(?m)^[\s\pZ]*\*`), readPajek},
-	{regexp.MustCompile(`(?i)\bCONN\b`), readONE},
+	{oneMark, readONE},
 }
 
 func read(r io.Reader) (*Graph, error) {

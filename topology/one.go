@@ -12,6 +12,8 @@ import (
 	"time"
 )
 
+var oneMark = regexp.MustCompile(`(?i)\bCONN\b`)
+
 // A oneReader reads the connection events of the ONE simulator, whose
 // StandardEventsReader defines the format. docs/graphs.md has the rules.
 type oneReader struct {
@@ -55,7 +57,7 @@ func (r *oneReader) event(line string) error {
 		fields[i] = w.text
 	}
 	action := strings.ToUpper(fields[1])
-	heading := len(r.events) == 0 && action != "CONN" && (line[0] < '0' || line[0] > '9')
+	heading := len(r.events) == 0 && (line[0] < '0' || line[0] > '9') && !oneMark.MatchString(line)
 	switch {
 	case heading || slices.Contains([]string{"C", "S", "DE", "A", "DR", "R"}, action):
 		return nil

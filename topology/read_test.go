@@ -157,6 +157,7 @@ func TestReadErrors(t *testing.T) {
 		"*Partition|*Vertices 1":              "g.net: found no network",
 		"# CONN":                              "g.net: the file has no connection event",
 		"0 CONN 0 1 up|soon CONN 0 1 up":      `g.net:2: the time "soon"`,
+		"CONN 0 1 up":                         `g.net:1: "CONN 0 1 up" is not an event`,
 		"-1 CONN 0 1 up":                      `g.net:1: the time "-1"`,
 		"1e99 CONN 0 1 up":                    `g.net:1: the time "1e99"`,
 		"1,000 CONN 0 1 up":                   `g.net:1: the time "1,000"`,
