@@ -3,8 +3,6 @@ package emulator
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -44,6 +42,14 @@ type Experiment struct {
 	// sooner once every expected delivery is made and every sender's Flush has returned.
 	Drain time.Duration
 
+	// Durable sends the traffic through journals, so that members carry it to those
+	// that they meet later. The default Drain then lasts until 60 s after the graph's
+	// last change, if that is later.
+	Durable bool
+	// RestartEvery, if set, has each node crash and start again so often, from a time
+	// that the seed picks. A sender goes on with its next message.
+	RestartEvery time.Duration
+
 	// Progress, if set, is called about every 100 ms of virtual time.
 	Progress func(Progress)
 }
@@ -74,14 +80,24 @@ func (e Experiment) Run(ctx context.Context, g *topology.Graph) (*Report, error)
 		return nil, invalid("the graph has no vertices")
 	}
 	e.Messages, e.Size = max(cmp.Or(e.Messages, 10), 0), max(cmp.Or(e.Size, 100), 0)
+	var drainFrom time.Duration
+	if e.Durable && e.Drain == 0 {
+		drainFrom = lastChange(g)
+	}
 	e.Rate, e.Drain = cmp.Or(e.Rate, 1), max(cmp.Or(e.Drain, time.Minute), 0)
+	if drainFrom > maxSchedule {
+		return nil, invalid("the graph's last change comes after more than ten years: count its times from 0, or give a drain")
+	}
 	if err := e.check(); err != nil {
 		return nil, err
 	}
 	if err := e.pickGroup(len(g.Vertices)); err != nil {
 		return nil, err
 	}
-	t := &trial{Experiment: e, ctx: ctx, views: newViews(e.Members)}
+	t := &trial{Experiment: e, ctx: ctx, views: newViews(e.Members), programs: map[int]*program{}, drainFrom: drainFrom}
+	if e.Durable {
+		t.openBooks(g)
+	}
 	config := e.Network
 	config.Tasks = append([]Task{t}, config.Tasks...)
 	n, err := New(g, config)
@@ -94,6 +110,13 @@ func (e Experiment) Run(ctx context.Context, g *topology.Graph) (*Report, error)
 		return nil, err
 	}
 	return t.report(g), nil
+}
+
+func lastChange(g *topology.Graph) (last time.Duration) {
+	for _, change := range g.Changes() {
+		last = change.At
+	}
+	return last
 }
 
 func (e *Experiment) check() error {
@@ -112,6 +135,8 @@ func (e *Experiment) check() error {
 		return invalid("the warmup cannot be %v: the most is ten years", e.Warmup)
 	case e.Drain > maxSchedule:
 		return invalid("the drain cannot be %v: the most is ten years", e.Drain)
+	case e.RestartEvery != 0 && e.RestartEvery < time.Second:
+		return invalid("the time between restarts cannot be %v: the least is 1s", e.RestartEvery)
 	}
 	return nil
 }
@@ -169,14 +194,15 @@ func sortedVertices(role string, list []int, vertices int) ([]int, error) {
 
 func (t *trial) run() error {
 	n := t.network
-	channels := map[int]*mchannel.Channel{}
-	for _, vertex := range t.Members {
-		ch, err := n.Node(vertex).Join(experimentGroup)
-		if err != nil {
-			return fmt.Errorf("vertex %d: %w", vertex, err)
+	restarts := randomOf(t.Network.Seed, restartStream)
+	for vertex := 1; vertex <= n.Len(); vertex++ {
+		t.launch(vertex)
+		if t.RestartEvery > 0 {
+			t.restartAfter(time.Duration(restarts.Int64N(int64(t.RestartEvery))), vertex)
 		}
-		ch.Listen(func(mchannel.Event) {}) // A member that does not read stops receiving.
-		channels[vertex] = ch
+	}
+	if t.err != nil {
+		return t.err
 	}
 
 	if t.Warmup != 0 {
@@ -190,7 +216,7 @@ func (t *trial) run() error {
 	t.lastSend, t.sending, t.flushing = n.Now(), len(t.Senders), len(t.Senders)
 	for _, vertex := range t.Senders {
 		offset := random.Float64()
-		n.After(0, func() { t.send(vertex, channels[vertex], offset) })
+		n.After(0, func() { t.send(vertex, offset) })
 	}
 	// A sender may rightly wait for a member that is away, but no longer than the
 	// history keeps anything for it.
@@ -198,8 +224,8 @@ func (t *trial) run() error {
 	t.wait("sending", longest, func() bool {
 		return t.sending == 0 || t.blocked == t.sending && n.Now()-max(t.lastSend, t.lastBlock, t.ledger.LastDelivery) > stall
 	})
-	t.wait("draining", t.lastSend+t.Drain-n.Now(), func() bool {
-		return t.flushing == 0 && t.ledger.Delivered == t.ledger.Expected
+	t.wait("draining", max(t.lastSend, t.drainFrom)+t.Drain-n.Now(), func() bool {
+		return t.flushing == 0 && (t.ledger.Delivered == t.ledger.Expected || t.exhausted())
 	})
 	return cmp.Or(t.err, t.ctx.Err())
 }
@@ -208,7 +234,11 @@ func (t *trial) run() error {
 func (t *trial) wait(phase string, limit time.Duration, done func() bool) {
 	n := t.network
 	var next time.Duration
-	n.RunUntil(limit, func() bool {
+	poll := pollInterval
+	if t.Durable { // Over days, asking so often would take longer than the nodes' work.
+		poll = tickInterval
+	}
+	n.runUntil(limit, poll, func() bool {
 		if now := n.Now(); t.Progress != nil && now >= next {
 			next = now + tickInterval
 			t.Progress(Progress{phase, now, t.ledger.Sent, t.planned(), t.ledger.Delivered, t.ledger.Expected})
@@ -218,32 +248,3 @@ func (t *trial) wait(phase string, limit time.Duration, done func() bool) {
 }
 
 func (t *trial) planned() int { return t.Messages * len(t.Senders) }
-
-// send is one sender's part. The offset is in intervals.
-func (t *trial) send(vertex int, ch *mchannel.Channel, offset float64) {
-	n := t.network
-	start := n.Now()
-	data := make([]byte, t.Size)
-	for i := range data {
-		data[i] = byte(uint32(i+vertex) * 0x9e3779b1 >> 24) // So that a misplaced fragment shows.
-	}
-	for i := range t.Messages {
-		if wait := start + time.Duration((offset+float64(i))/t.Rate*float64(time.Second)) - n.Now(); wait > 0 {
-			n.Run(wait)
-		}
-		copy(data, binary.LittleEndian.AppendUint32(nil, uint32(i)))
-		t.blocked, t.lastBlock = t.blocked+1, n.Now()
-		err := ch.Send(n.alive, data)
-		t.blocked--
-		if err != nil {
-			if !n.closed() {
-				t.err = fmt.Errorf("vertex %d could not send its message %d: %w", vertex, i+1, err)
-			}
-			return
-		}
-		t.lastSend = n.Now()
-	}
-	t.sending--
-	_ = ch.Flush(n.alive) // What was not delivered shows in the ledger.
-	t.flushing--
-}

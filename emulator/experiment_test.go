@@ -212,6 +212,7 @@ func TestBadExperiment(t *testing.T) {
 		"ten years":                    func(e *experiment) { e.Rate = 1e-300 },
 		"warmup cannot be":             func(e *experiment) { e.Warmup = topology.Forever },
 		"drain cannot be":              func(e *experiment) { e.Drain = topology.Forever },
+		"the least is 1s":              func(e *experiment) { e.RestartEvery = -time.Hour },
 		"cannot be paced":              func(e *experiment) { e.Network.Paced = true },
 		"tree":                         func(e *experiment) { e.Network.Node.Protocol = "OMOLSR(tree=oak)" },
 	} {

@@ -73,6 +73,7 @@ const (
 	startStream = iota + 1
 	groupStream
 	trafficStream
+	restartStream
 )
 
 // randomOf returns one of a seed's streams, independent of the others.

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mchannel-go/manet/emulator/internal/traffic"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -28,9 +29,12 @@ type Report struct {
 	ConvergedSeconds *float64 `json:"converged_s"`
 
 	// Sent counts the messages that were accepted, and Expected sums the other
-	// members in the sender's view for each.
+	// members in the sender's view for each. In a durable run it sums all other members.
 	Sent     int `json:"sent"`
 	Expected int `json:"expected"`
+	// Possible counts the expected deliveries that a chain of contacts allowed by the
+	// end of a durable run. It is nil for a live one.
+	Possible *int `json:"possible,omitempty"`
 	// Delivered counts the expected deliveries that were made. It and the next three
 	// are as the receiving applications saw them.
 	Delivered  int `json:"delivered"`
@@ -38,8 +42,9 @@ type Report struct {
 	OutOfOrder int `json:"out_of_order"`
 	Gaps       int `json:"gaps"`
 	// Unreachable counts the expected deliveries not made to a member that was gone
-	// or still cut off at the end. Missing counts the others that were not made,
-	// unless the member got a gap in their place.
+	// or still cut off at the end, or in a durable run those that were not possible.
+	// Missing counts the others that were not made, unless the member got a gap in
+	// their place.
 	Unreachable int `json:"unreachable"`
 	Missing     int `json:"missing"`
 	// ReachableExpected sums, for each message, the members that could truly be
@@ -75,7 +80,8 @@ type Report struct {
 	// messages do not break the promise.
 	BestEffort bool `json:"best_effort"`
 	// PromiseBroken says that a message was doubled, altered, out of order or
-	// missing, or that a sender never resumed. Breaches describes the first few.
+	// missing, or that a sender never resumed. In a durable run a missing one counts
+	// only if its author has long been in reach. Breaches describes the first few.
 	PromiseBroken bool     `json:"promise_broken"`
 	Breaches      []string `json:"breaches,omitempty"`
 	// Tasks has the results of the experiment's Network.Tasks, if it had any.
@@ -98,18 +104,24 @@ type Share struct {
 func (t *trial) report(g *topology.Graph) *Report {
 	n, v := t.network, t.views
 	tasks := n.Results()[1:]
-	tally := t.ledger.Tally(n.watch.truth.parts, func(int, int, time.Duration) bool { return true })
+	var tally traffic.Tally
+	var possible *int
+	if d := t.durable; d != nil {
+		tally, possible = d.tally(n, &t.ledger), new(d.chains.Possible())
+	} else {
+		tally = t.ledger.Tally(n.watch.truth.parts, func(int, int, time.Duration) bool { return true })
+	}
 	stats := n.Stats()
 	r := &Report{
 		Nodes: n.Len(), Links: g.Pairs(), Members: t.Members, Senders: t.Senders, VirtualSeconds: inUnits(n.Now(), time.Second),
-		Sent: tally.Sent, Expected: tally.Expected, Delivered: tally.Delivered,
+		Sent: tally.Sent, Expected: tally.Expected, Possible: possible, Delivered: tally.Delivered,
 		Duplicates: tally.Duplicates, OutOfOrder: tally.OutOfOrder, Gaps: tally.Gaps,
 		Unreachable: tally.Unreachable, Missing: tally.Missing,
 		ReachableExpected: tally.ReachableExpected, ReachableDelivered: tally.ReachableDelivered,
 		ViewDrops: v.drops,
 		Frames:    stats.Frames, Bytes: stats.Bytes, AirtimeSeconds: inUnits(stats.Airtime, time.Second),
 		Collisions: stats.Collisions, QueueDrops: stats.QueueDrops, Trace: stats.Trace, Causes: stats.Causes(),
-		BestEffort: t.Network.Node.BestEffort, Breaches: tally.Breaches, Tasks: tasks,
+		BestEffort: t.Network.Node.BestEffort && !t.Durable, Breaches: tally.Breaches, Tasks: tasks,
 	}
 	if v.converged != nil {
 		r.ConvergedSeconds = new(inUnits(*v.converged, time.Second))
@@ -150,13 +162,15 @@ func (r *Report) String() string {
 	line("views", "%s; %s whole on average, %s at worst; %s",
 		converged, percent(r.ViewWhole.Mean), percent(r.ViewWhole.Min), count(r.ViewDrops, "needless drop"))
 	line("messages", "%d sent; %d of %d expected deliveries made", r.Sent, r.Delivered, r.Expected)
-	if r.ReachableExpected != r.Expected || r.ReachableDelivered != r.Delivered {
+	if r.Possible != nil {
+		line("", "chains of contacts allowed %d", *r.Possible)
+	} else if r.ReachableExpected != r.Expected || r.ReachableDelivered != r.Delivered {
 		line("", "%d of %d to members that could truly be reached", r.ReachableDelivered, r.ReachableExpected)
 	}
 	line("faults", "%d missing, %d doubled, %d out of order, %s, %d unreachable",
 		r.Missing, r.Duplicates, r.OutOfOrder, count(r.Gaps, "gap"), r.Unreachable)
 	if r.Delivered > 0 {
-		line("latency", "median %.1f ms, 99%% within %.1f ms, longest %.1f ms", r.Latency.P50, r.Latency.P99, r.Latency.Max)
+		line("latency", "median %s, 99%% within %s, longest %s", delay(r.Latency.P50), delay(r.Latency.P99), delay(r.Latency.Max))
 		line("goodput", "%.1f kbit/s over all receivers", r.Goodput/1000)
 	}
 	line("frames", "%d data, %d ack, %d control", r.Frames.Data, r.Frames.Ack, r.Frames.Control)
@@ -191,6 +205,14 @@ func (r *Report) causesByAirtime() []string {
 	return slices.SortedFunc(maps.Keys(r.Causes), func(a, b string) int {
 		return cmp.Or(cmp.Compare(r.Causes[b].AirtimeSeconds, r.Causes[a].AirtimeSeconds), cmp.Compare(a, b))
 	})
+}
+
+// delay writes a number of milliseconds, in larger units once it is minutes.
+func delay(ms float64) string {
+	if d := time.Duration(ms) * time.Millisecond; d >= 2*time.Minute {
+		return d.Round(time.Second).String()
+	}
+	return fmt.Sprintf("%.1f ms", ms)
 }
 
 // percent rounds down, so that only the whole shows as 100%.

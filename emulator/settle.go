@@ -58,6 +58,13 @@ func (h *history) lasting(since time.Duration) []int {
 	return partsOf(h.neighbours(func(l linkState) bool { return l.up && l.since <= since }))
 }
 
+// due returns the test of whether a message should have arrived: it was sent by then, and
+// a path has been there ever since.
+func (h *history) due(since time.Duration) func(from, to int, sent time.Duration) bool {
+	lasting := h.lasting(since)
+	return func(from, to int, sent time.Duration) bool { return sent <= since && lasting[from] == lasting[to] }
+}
+
 // recent labels the parts that links join which were up at any time after since.
 func (h *history) recent(since time.Duration) []int {
 	return partsOf(h.neighbours(func(l linkState) bool { return l.up || l.since > since }))

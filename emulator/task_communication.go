@@ -23,6 +23,8 @@ type CommunicationStats struct {
 	ledger  traffic.Ledger
 }
 
+const standardPatience = 30 * time.Second
+
 // Observe implements [Task].
 func (t *CommunicationStats) Observe(n *Network, at time.Duration, o Observation) {
 	if _, changed := o.(Changed); changed {
@@ -33,11 +35,7 @@ func (t *CommunicationStats) Observe(n *Network, at time.Duration, o Observation
 
 // Result implements [Task].
 func (t *CommunicationStats) Result(n *Network) Result {
-	overdue := n.Now() - n.allow(t.Patience, 30*time.Second)
-	lasting := t.history.lasting(overdue)
-	tally := t.ledger.Tally(t.history.truth.parts, func(from, to int, sent time.Duration) bool {
-		return sent <= overdue && lasting[from] == lasting[to]
-	})
+	tally := t.ledger.Tally(t.history.truth.parts, t.history.due(n.Now()-n.allow(t.Patience, standardPatience)))
 	summary := fmt.Sprintf("%s, %d of %d expected deliveries made", count(tally.Sent, "message"), tally.Delivered, tally.Expected)
 	if tally.Sent == 0 {
 		summary = "no messages were sent"

@@ -30,13 +30,17 @@ const pollInterval = 10 * time.Millisecond
 // answer. It asks at once and then every 10 ms of the network's time. done may call
 // any method.
 func (n *Network) RunUntil(limit time.Duration, done func() bool) bool {
+	return n.runUntil(limit, pollInterval, done)
+}
+
+func (n *Network) runUntil(limit, poll time.Duration, done func() bool) bool {
 	end := n.Now() + min(limit, longest)
 	for !done() {
 		left := end - n.Now()
 		if left <= 0 || n.closed() {
 			return false
 		}
-		n.Run(min(left, pollInterval))
+		n.Run(min(left, poll))
 	}
 	return true
 }

@@ -13,10 +13,14 @@ import (
 // virtual time, so it needs no locks.
 type trial struct {
 	Experiment
-	ctx     context.Context
-	network *Network
-	ledger  traffic.Ledger
-	views   *views
+	ctx      context.Context
+	network  *Network
+	ledger   traffic.Ledger
+	views    *views
+	durable  *durable         // Nil in a live run.
+	programs map[int]*program // The latest of each member.
+	// drainFrom is when the drain starts to count, if the last send is earlier.
+	drainFrom time.Duration
 
 	// Senders that have more to send, that are in Send, and whose Flush is to come.
 	sending, blocked, flushing int
@@ -25,11 +29,23 @@ type trial struct {
 }
 
 func (t *trial) Observe(n *Network, at time.Duration, o Observation) {
-	n.book(&t.ledger, at, o)
+	if t.durable == nil {
+		n.book(&t.ledger, at, o)
+	} else if _, changed := o.(Changed); changed {
+		t.durable.history.update(at, n.watch.truth)
+		t.durable.chains.Meet(n.watch.truth.parts)
+	}
 	switch o := o.(type) {
 	case Changed:
 		t.views.setParts(n.watch.truth.parts)
+	case Left:
+		if o.Group == experimentGroup {
+			t.views.forget(o.Vertex)
+		}
 	case Received:
+		if o.Group != experimentGroup {
+			return
+		}
 		switch e := o.Event.(type) {
 		case mchannel.Joined:
 			t.views.add(o.Vertex, n.Vertex(e.Member))
@@ -113,6 +129,14 @@ func (v *views) remove(vertex, other int) {
 			v.drops++
 		}
 	}
+}
+
+// forget empties the view of a member that has crashed.
+func (v *views) forget(vertex int) {
+	for other := range v.seen[vertex] {
+		v.tally(vertex, other, -1)
+	}
+	clear(v.seen[vertex])
 }
 
 func (v *views) noteConvergence(at time.Duration) {

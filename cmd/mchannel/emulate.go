@@ -12,7 +12,7 @@ import (
 )
 
 func emulateCommand(env *cli.Env) *cobra.Command {
-	o := emulate.Options{Experiment: emulator.Experiment{Messages: 10, Size: 100, Rate: 1, Drain: time.Minute}}
+	o := emulate.Options{Experiment: emulator.Experiment{Messages: 10, Size: 100, Rate: 1}}
 	e := &o.Experiment
 	cmd := &cobra.Command{
 		Use:   "emulate GRAPH",
@@ -20,22 +20,26 @@ func emulateCommand(env *cli.Env) *cobra.Command {
 		Long: `Runs a node on every vertex of GRAPH, in virtual time. The members send to
 their group, and the others relay. One seed gives one run, bit for bit.
 
-GRAPH is a Pajek or NetJSON file, a built-in sample (village.net, valley.net,
-rescue.tim), or - for standard input. The exit code is 1 if a message was lost
-in silence, doubled or out of order.`,
+GRAPH is a Pajek or NetJSON file, a contact trace of the ONE simulator, a
+built-in sample (village.net, valley.net, rescue.tim), or - for standard input.
+The exit code is 1 if a message was lost in silence, doubled or out of order.`,
 		Example: `  mchannel emulate valley.net
   mchannel emulate site.net --members 1,4,9 --loss 0.2 --size 3000 --json
   mchannel emulate valley.net --medium wifi --protocol 'OMOLSR(tree=mst)'
+  mchannel emulate contacts.tsv --durable --members all --messages 1 --warmup 6h
   mchannel graph waypoint 40 | mchannel emulate - --set RELIABILITY=FALSE`,
 		Args:              takes("a GRAPH, such as the sample village.net"),
 		ValidArgsFunction: completeGraph,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o.Graph = args[0]
+			// To an Experiment, zero is the default and a negative value none.
 			if cmd.Flags().Changed("warmup") {
 				e.Warmup = cmp.Or(e.Warmup, -1)
 			}
-			// To an Experiment, zero is the default and a negative value none.
-			e.Messages, e.Size, e.Drain = cmp.Or(e.Messages, -1), cmp.Or(e.Size, -1), cmp.Or(e.Drain, -1)
+			if cmd.Flags().Changed("drain") {
+				e.Drain = cmp.Or(e.Drain, -1)
+			}
+			e.Messages, e.Size = cmp.Or(e.Messages, -1), cmp.Or(e.Size, -1)
 			return emulate.Run(cmd.Context(), env, o)
 		},
 	}
@@ -47,7 +51,9 @@ in silence, doubled or out of order.`,
 	f.Var(cli.Whole(&e.Size, 0), "size", "the size of a message, in `BYTES`")
 	f.Var(cli.Positive(&e.Rate), "rate", "how many messages each sender sends `PER_SECOND`")
 	f.Var(cli.Duration(&e.Warmup, 0), "warmup", "when sending starts (default: once the views are complete, 60s at most)")
-	f.Var(cli.Duration(&e.Drain, 0), "drain", "the longest wait after the last send")
+	f.Var(cli.Duration(&e.Drain, 0), "drain", "the longest wait after the last send (default 60s; with --durable, until 60s after the graph's last change)")
+	f.BoolVar(&e.Durable, "durable", false, "send through journals, which members carry to those that they meet later")
+	f.Var(cli.Duration(&e.RestartEvery, time.Second), "restart-every", "have each node crash and start again this often")
 	f.Var(cli.Chance(&e.Network.Loss), "loss", "the chance of losing any frame, on top of the file's")
 	f.StringVar(&e.Network.Medium, "medium", "ideal", "the radio's `MODEL`: ideal, wifi (802.11g), wifi-adhoc (broadcasts at 1 Mbit/s) or wifi-b")
 	offer(cmd, "medium", "ideal", "wifi", "wifi-adhoc", "wifi-b")

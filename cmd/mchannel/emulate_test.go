@@ -41,6 +41,15 @@ func TestEmulateReports(t *testing.T) {
 	}
 }
 
+func TestEmulateCarriesAlongAContactTrace(t *testing.T) {
+	t.Parallel()
+	m, trace := newMachine(t), write(t, "walk.tsv", "100 CONN 0 1 up\n130 CONN 0 1 down\n400 CONN 1 2 up\n430 CONN 2 1 down\n")
+	m.run(cli.ExitOK, "graph", trace, "--json").hasNumbers(map[string]float64{"nodes": 3, "contacts": 2, "changes": 4})
+	args := []string{"emulate", trace, "--durable", "--messages", "1", "--restart-every", "90s"}
+	m.run(cli.ExitOK, args...).prints("5 of 6 expected", "chains of contacts allowed 5")
+	m.run(cli.ExitOK, append(args, "--drain", "200", "--json")...).hasNumbers(map[string]float64{"expected": 6, "possible": 2, "delivered": 2})
+}
+
 func TestEmulateFailsWhenDeliveriesAreMissing(t *testing.T) {
 	t.Parallel()
 	const slow = "*Vertices 2\n*Edges\n1 2 1 l \"bw=100k\"\n"

@@ -196,11 +196,8 @@ func (m *Member) Receive(at time.Duration, from int, private bool, data []byte) 
 		return
 	}
 	sent := a.stream.messages[i]
-	if !a.take(i, alike) {
-		l.OutOfOrder++
-		if !a.bestEffort(i) {
-			l.breach(at, "%s after a later one", a.describe("got", i))
-		}
+	if !a.take(i, alike) && !a.marks.has(i, placed) {
+		l.overtaken(at, a, i)
 	}
 	if a.marks.has(i, reachable) {
 		l.ReachableDelivered++
@@ -208,6 +205,24 @@ func (m *Member) Receive(at time.Duration, from int, private bool, data []byte) 
 	if a.marks.has(i, owed) {
 		l.Delivered++
 		l.LastDelivery, l.latencies = at, append(l.latencies, at-sent.at)
+	}
+}
+
+// Place records that the member was told of a sender's message i, counted from 0, whose
+// content follows. It is this that must come in order.
+func (m *Member) Place(at time.Duration, from, i int) {
+	a := m.accountWith(from, false)
+	if i < a.order {
+		m.group.ledger.overtaken(at, a, i)
+	}
+	a.marks.set(i, placed)
+	a.order = max(a.order, i+1)
+}
+
+func (l *Ledger) overtaken(at time.Duration, a *account, i int) {
+	l.OutOfOrder++
+	if !a.bestEffort(i) {
+		l.breach(at, "%s after a later one", a.describe("got", i))
 	}
 }
 

@@ -191,3 +191,21 @@ func BenchmarkMillionDeliveries(b *testing.B) {
 		}
 	}
 }
+
+func TestPlacesKeepOrderAndBodiesNeedNot(t *testing.T) {
+	for outOfOrder, places := range [][]int{{0, 1}, {1, 0}} {
+		var l Ledger
+		sender, receiver := l.Join("g", 1, false), l.Join("g", 2, false)
+		sender.Sees(2)
+		sender.Send(0, []int{2}, []byte("a"), together)
+		sender.Send(0, []int{2}, []byte("b"), together)
+		for _, i := range places {
+			receiver.Place(0, 1, i)
+		}
+		receiver.Receive(0, 1, false, []byte("b"))
+		receiver.Receive(0, 1, false, []byte("a"))
+		if got := l.Tally(together, always); got.Delivered != 2 || got.OutOfOrder != outOfOrder || len(got.Breaches) != outOfOrder {
+			t.Errorf("the places %v gave %+v", places, got)
+		}
+	}
+}

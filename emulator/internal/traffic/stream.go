@@ -73,6 +73,7 @@ const (
 	reachable
 	got
 	skipped // A gap came in its place.
+	placed  // Its place came ahead of its content.
 )
 
 func (m marks) has(i int, mark uint8) bool { return i < len(m) && m[i]&mark != 0 }
