@@ -9,6 +9,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mchannel-go/manet/bench/internal/rig"
 )
 
 const (
@@ -78,7 +80,7 @@ func control(f func(fd int) error) func(string, string, syscall.RawConn) error {
 
 func openSocket(packed bool) opener {
 	return func(ctx context.Context, m *meter) error {
-		port, err := freePort()
+		port, err := rig.FreePort()
 		if err != nil {
 			return err
 		}

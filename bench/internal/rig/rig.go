@@ -6,6 +6,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"net"
 	"path/filepath"
 	"time"
 
@@ -78,4 +79,13 @@ func Sent(lab *netlab.Lab, f func() error) (sum netlab.Traffic, err error) {
 		sum.Bytes += t.Bytes - before[node].Bytes
 	}
 	return sum, err
+}
+
+// FreePort returns a UDP port that nothing on loopback uses.
+func FreePort() (int, error) {
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return 0, err
+	}
+	return conn.LocalAddr().(*net.UDPAddr).Port, conn.Close()
 }

@@ -15,11 +15,14 @@ import (
 
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/mchannel"
+	"github.com/mchannel-go/manet/mchannel/journal"
 	"github.com/mchannel-go/manet/topology"
 )
 
 // LineSize is the bytes in a line of chat.
 const LineSize = 100
+
+const groupName = "crowd"
 
 // Group is one emulated run. In virtual time one callback runs at a time, so it needs no locks.
 type Group struct {
@@ -28,7 +31,9 @@ type Group struct {
 	random  *rand.Rand
 	members map[int]*member
 	gone    []int
-	Err     error
+	// read has where each member has got to in its journal. It is nil without journals.
+	read map[int]journal.Position
+	Err  error
 
 	// Drops counts the times that a member that is there left a view.
 	Drops int
@@ -38,7 +43,7 @@ type Group struct {
 }
 
 type member struct {
-	*mchannel.Channel
+	send func(data []byte, options ...mchannel.SendOption) error
 	sees map[int]bool
 }
 
@@ -62,6 +67,9 @@ func (p Place) Run(ctx context.Context, seed uint64, f func(*Group), absent ...i
 	}
 	defer n.Close()
 	g := &Group{Network: n, ctx: ctx, random: rand.New(rand.NewPCG(seed, 0)), members: map[int]*member{}}
+	if p.Durable {
+		g.read = map[int]journal.Position{}
+	}
 	for _, vertex := range p.Members {
 		if slices.Contains(absent, vertex) {
 			n.Crash(vertex)
@@ -69,11 +77,34 @@ func (p Place) Run(ctx context.Context, seed uint64, f func(*Group), absent ...i
 			g.join(vertex)
 		}
 	}
+	if p.Past > 0 {
+		g.live(p.Members, p.Past)
+	}
 	f(g)
 	if result := n.Results()[0]; !result.Passed {
 		g.Fail(errors.New(result.String()))
 	}
 	return cmp.Or(ctx.Err(), g.Err)
+}
+
+// live has the members say some lines, crash, and start again as a new network does.
+func (g *Group) live(members []int, lines int) {
+	const pace = 10 * time.Millisecond // Of all together.
+	g.Await(*Limit, g.Whole)
+	g.AllOffer(Traffic{Count: lines / len(members), Size: LineSize, Interval: time.Duration(len(members)) * pace})
+	if g.Await(time.Duration(lines)*pace+10**Limit, g.Delivered) == Never {
+		g.Fail(fmt.Errorf("%d deliveries of the past were not made", g.Undelivered()))
+	}
+	g.Pass(*SettleTime)
+	for _, vertex := range members {
+		g.Crash(vertex)
+	}
+	g.Pass(*SettleTime)
+	g.Drops, g.owed, g.Latencies = 0, 0, nil
+	for _, i := range g.random.Perm(len(members)) {
+		g.Run(5 * time.Millisecond / time.Duration(len(members)))
+		g.Arrive(members[i])
+	}
 }
 
 // Fail keeps the first error, which ends every wait.
@@ -87,12 +118,16 @@ func (g *Group) Arrive(vertex int) {
 }
 
 func (g *Group) join(vertex int) {
-	ch, err := g.Node(vertex).Join("crowd")
+	m := &member{sees: map[int]bool{}}
+	open := g.openChannel
+	if g.read != nil {
+		open = g.openJournal
+	}
+	ch, err := open(vertex, m)
 	if err != nil {
 		g.Fail(err)
 		return
 	}
-	m := &member{ch, map[int]bool{}}
 	g.members[vertex] = m
 	ch.Listen(func(event mchannel.Event) {
 		switch e := event.(type) {
@@ -105,10 +140,46 @@ func (g *Group) join(vertex int) {
 				g.Drops++
 			}
 		case mchannel.Message:
-			offered := time.Duration(binary.LittleEndian.Uint64(e.Data))
-			g.Latencies = append(g.Latencies, (g.Now() - offered).Seconds())
+			g.receive(e.Data)
 		}
 	})
+}
+
+func (g *Group) openChannel(vertex int, m *member) (*mchannel.Channel, error) {
+	ch, err := g.Node(vertex).Join(groupName)
+	// A deadline of the real clock has no place in virtual time; closing the network ends the call.
+	m.send = func(data []byte, options ...mchannel.SendOption) error {
+		return ch.Send(context.Background(), data, options...)
+	}
+	return ch, err
+}
+
+func (g *Group) openJournal(vertex int, m *member) (*mchannel.Channel, error) {
+	j, err := journal.Open(g.Node(vertex), groupName, journal.Config{})
+	if err != nil {
+		return nil, err
+	}
+	m.send = func(data []byte, _ ...mchannel.SendOption) error {
+		_, err := j.Append(data)
+		return err
+	}
+	g.After(0, func() {
+		for event, err := range j.Follow(context.Background(), g.read[vertex]) {
+			if err != nil { // The node has stopped, or else the lines will be missed.
+				return
+			}
+			if e, ok := event.(journal.Entry); ok && !e.Own {
+				g.receive(e.Data)
+			}
+			g.read[vertex] = event.Position()
+		}
+	})
+	return j.Channel(), nil
+}
+
+func (g *Group) receive(data []byte) {
+	offered := time.Duration(binary.LittleEndian.Uint64(data))
+	g.Latencies = append(g.Latencies, (g.Now() - offered).Seconds())
 }
 
 // Forget takes a member out of what the views should hold.
@@ -187,8 +258,7 @@ func (g *Group) Offer(vertex int, t Traffic) {
 			}
 			data := make([]byte, t.Size)
 			binary.LittleEndian.PutUint64(data, uint64(due))
-			// A deadline of the real clock has no place in virtual time; closing the network ends the call.
-			if err := g.members[vertex].Send(context.Background(), data, options...); err != nil {
+			if err := g.members[vertex].send(data, options...); err != nil {
 				if !errors.Is(err, mchannel.ErrClosed) {
 					g.Fail(fmt.Errorf("vertex %d: %w", vertex, err))
 				}

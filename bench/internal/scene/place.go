@@ -14,6 +14,11 @@ type Place struct {
 	Graph   *topology.Graph
 	Config  emulator.Config
 	Members []int
+	// Durable has the members keep journals, and write to those.
+	Durable bool
+	// Past is how many lines the members have said between them before the run. They then
+	// all crashed, and the run begins as they start again.
+	Past int
 	// Err says why there is no graph.
 	Err error
 }

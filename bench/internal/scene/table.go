@@ -57,6 +57,8 @@ type Table struct {
 	Title, Method string
 	// Counted says which frames an outcome's causes are.
 	Counted string
+	// Seeds, if set, takes the place of --seeds.
+	Seeds   int
 	Columns []Figure
 	Rows    []Row
 }
@@ -73,7 +75,8 @@ func (t Table) Measure(ctx context.Context) (map[string]Figures, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--rows: %w", err)
 	}
-	if min(*seeds, *people, *caseLimit, *Lines) < 1 || min(*Limit, *RestTime) <= 0 {
+	t.Seeds = cmp.Or(t.Seeds, *seeds)
+	if min(t.Seeds, *people, *caseLimit, *Lines) < 1 || min(*Limit, *RestTime) <= 0 {
 		return nil, errors.New("--seeds, --room, --cases, --lines, --limit and --rest must be above zero")
 	}
 	t.Rows = slices.DeleteFunc(t.Rows, func(r Row) bool { return !picked.MatchString(r.Name) })
@@ -81,7 +84,10 @@ func (t Table) Measure(ctx context.Context) (map[string]Figures, error) {
 	if ctx.Err() != nil || len(t.Rows) == 0 {
 		return nil, ctx.Err()
 	}
-	out := report.Table{Title: t.Title, Method: fmt.Sprintf("%s Each figure is the worst of %d seeds.", t.Method, *seeds), Columns: []string{"Case"}}
+	out := report.Table{Title: t.Title, Method: t.Method, Columns: []string{"Case"}}
+	if t.Seeds > 1 {
+		out.Method += fmt.Sprintf(" Each figure is the worst of %d seeds.", t.Seeds)
+	}
 	for _, f := range t.Columns {
 		out.Columns = append(out.Columns, f.Name)
 	}
@@ -100,12 +106,12 @@ func (t Table) Measure(ctx context.Context) (map[string]Figures, error) {
 
 // runAll runs each row with each seed on all cores, which virtual time does not notice.
 func (t Table) runAll(ctx context.Context) ([][]Outcome, error) {
-	outcomes, failures := make([][]Outcome, len(t.Rows)), make([]error, len(t.Rows)**seeds)
+	outcomes, failures := make([][]Outcome, len(t.Rows)), make([]error, len(t.Rows)*t.Seeds)
 	cores := make(chan struct{}, runtime.GOMAXPROCS(0))
 	var running sync.WaitGroup
 	for i, r := range t.Rows {
-		outcomes[i] = make([]Outcome, *seeds)
-		for j := 0; j < *seeds && ctx.Err() == nil; j++ {
+		outcomes[i] = make([]Outcome, t.Seeds)
+		for j := 0; j < t.Seeds && ctx.Err() == nil; j++ {
 			cores <- struct{}{}
 			running.Go(func() {
 				seed := *firstSeed + uint64(j)
@@ -114,7 +120,7 @@ func (t Table) runAll(ctx context.Context) ([][]Outcome, error) {
 					err = errors.New("not every message arrived")
 				}
 				if err != nil {
-					failures[i**seeds+j] = fmt.Errorf("%s, seed %d: %w", r.Name, seed, err)
+					failures[i*t.Seeds+j] = fmt.Errorf("%s, seed %d: %w", r.Name, seed, err)
 				}
 				outcomes[i][j] = o
 				report.Notef("seed %d: %s", seed, strings.Join(t.cells(Row{Name: r.Name}, o.Figures), " | "))

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/mchannel-go/manet/bench/internal/report"
+	"github.com/mchannel-go/manet/bench/internal/scene"
+	"github.com/mchannel-go/manet/emulator"
+)
+
+var (
+	plainFrames = scene.Figure{Name: "Frames a message", Decimals: 2}
+	entryFrames = scene.Figure{Name: "Frames an entry", Decimals: 2}
+	frameRatio  = scene.Figure{Name: "Ratio", Decimals: 2, Target: "%s times the frames"}
+	moreBytes   = scene.Figure{Name: "More bytes in each frame", Target: "%s more bytes"}
+)
+
+const turn = 10 * time.Second
+
+func cost(ctx context.Context) error {
+	cases, err := scene.LoadCases()
+	if err != nil {
+		return err
+	}
+	var sparse []scene.Place
+	for _, c := range cases {
+		sparse = append(sparse, c.On(emulator.Config{}))
+	}
+	t := scene.Table{
+		Title: "An entry against a message",
+		Method: fmt.Sprintf("Up to five members take turns to say %d lines of %d B, one every %v. All frames are counted until %v after the last, less those of an equally long rest with the same seed. "+
+			"In a conversation each speaker has spoken before; a first line also introduces its author. The further bytes of an entry are divided by the data frames of a message. "+
+			"Control traffic varies by chance, so the ratio has a margin of 5%%.", *scene.Lines, scene.LineSize, turn, *scene.Tail),
+		Counted: "for an entry",
+		Columns: []scene.Figure{plainFrames, entryFrames, frameRatio, moreBytes, scene.Missing},
+	}
+	for _, r := range []struct {
+		name   string
+		places []scene.Place
+	}{
+		{fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), sparse},
+		{fmt.Sprintf("Room of %d, wifi", scene.Scaled(30)), []scene.Place{scene.Room(scene.Scaled(30), "wifi")}},
+	} {
+		t.Rows = append(t.Rows,
+			costRow(r.name+", a conversation", scene.Figures{frameRatio: 1.05, moreBytes: 160}, r.places, false),
+			costRow(r.name+", first lines", nil, r.places, true))
+	}
+	return t.Print(ctx)
+}
+
+func costRow(name string, targets scene.Figures, places []scene.Place, first bool) scene.Row {
+	return scene.Row{Name: name, Targets: targets, Run: func(ctx context.Context, seed uint64) (scene.Outcome, error) {
+		used, undelivered := map[bool]scene.Usage{false: {}, true: {}}, 0
+		for _, p := range places {
+			for _, durable := range []bool{false, true} {
+				for _, sign := range []float64{1, -1} {
+					p.Durable = durable
+					err := p.Run(ctx, seed, func(g *scene.Group) {
+						used[durable].Add(talk(g, p.Members[:min(5, len(p.Members))], first, sign < 0), sign/float64(len(places)))
+						undelivered += g.Undelivered()
+					})
+					if err != nil {
+						return scene.Outcome{}, err
+					}
+				}
+			}
+		}
+		message, entry := used[false].Total(), used[true].Total()
+		return scene.Outcome{Causes: used[true], Figures: scene.Figures{
+			plainFrames: message.Frames, entryFrames: entry.Frames, frameRatio: entry.Frames / message.Frames,
+			moreBytes: (entry.Bytes - message.Bytes) / used[false]["data"].Frames, scene.Missing: float64(undelivered),
+		}}, nil
+	}}
+}
+
+// talk returns what is sent for each line: of the speakers' first ones, or of those that
+// follow. If silent, the time of those lines passes without them.
+func talk(g *scene.Group, speakers []int, first, silent bool) scene.Usage {
+	say := func(lines int, silent bool) scene.Usage {
+		before := g.Used()
+		for i := range lines {
+			if !silent {
+				g.Offer(speakers[i%len(speakers)], scene.Traffic{Count: 1, Size: scene.LineSize})
+			}
+			g.Pass(turn)
+		}
+		g.Pass(*scene.Tail)
+		return scene.Usage{}.Add(g.Used().Add(before, -1), 1/float64(lines))
+	}
+	settle(g)
+	if first {
+		return say(len(speakers), silent)
+	}
+	say(len(speakers), false)
+	return say(*scene.Lines, silent)
+}
+
+func settle(g *scene.Group) {
+	if !g.Settle() {
+		g.Fail(fmt.Errorf("the views were not whole within %v", *scene.Limit))
+	}
+}
+
+func agree(ctx context.Context) error {
+	dataFrames, dataBytes := scene.Figure{Name: "Data frames"}, scene.Figure{Name: "Their bytes"}
+	allFrames, allBytes := scene.Figure{Name: "All frames"}, scene.Figure{Name: "All bytes"}
+	row := func(name string, durable bool, past int) scene.Row {
+		p := scene.Room(2, "")
+		p.Durable, p.Past = durable, past
+		return scene.Row{Name: name, Run: func(ctx context.Context, seed uint64) (o scene.Outcome, err error) {
+			err = p.Run(ctx, seed, func(g *scene.Group) {
+				o.Causes = g.During(*scene.Tail)
+				data, all := o.Causes["data"], o.Causes.Total()
+				o.Figures = scene.Figures{dataFrames: data.Frames, dataBytes: data.Bytes, allFrames: all.Frames, allBytes: all.Bytes}
+			})
+			return o, err
+		}}
+	}
+	return scene.Table{
+		Title:   "Two members that agree",
+		Method:  fmt.Sprintf("Two neighbours start with equal journals, of which each wrote half. Every frame of their first %v is counted.", *scene.Tail),
+		Counted: "from the start",
+		Seeds:   1,
+		Columns: []scene.Figure{dataFrames, dataBytes, allFrames, allBytes},
+		Rows:    []scene.Row{row("No journal", false, 10), row("10 entries", true, 10), row(report.Count(*entries)+" entries", true, *entries)},
+	}.Print(ctx)
+}
