@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/mchannel-go/manet/internal/data/plaintext"
@@ -74,6 +75,9 @@ type Properties struct {
 	KeyFile string
 	// StrictKeys (STRICT_KEYS) refuses every contact whose key has changed.
 	StrictKeys bool
+	// JournalBytes (JOURNAL_MIB) and JournalAge (JOURNAL_DAYS) bound each journal.
+	JournalBytes int64
+	JournalAge   time.Duration
 
 	// Notes are warnings and notes for standard error, one line each.
 	Notes []string

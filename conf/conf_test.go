@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 	"unicode"
 
 	"github.com/mchannel-go/manet/internal/test/sharedtest"
@@ -54,6 +55,7 @@ func TestDefaults(t *testing.T) {
 		Emulated: true, UnicastPort: 5034, Reliability: true, MulticastProtocol: "OMOLSR",
 		CommLogFile: "mchannel-comm.jsonl", GraphFile: "graphs/rescue.tim", Application: "SimpleSender", SendingProb: 1, ChannelID: "mchannel",
 		EmulationTasks: []string{"TopologyChanges", "MembershipStats", "CommunicationStats"},
+		JournalBytes:   256 << 20, JournalAge: 30 * 24 * time.Hour,
 	})
 }
 

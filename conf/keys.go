@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/mchannel-go/manet/internal/data/textfile"
@@ -39,6 +40,8 @@ var setters = map[string]func(p *Properties, value string) error{
 	"CHANNEL_ID":         setChannel,
 	"NODE_ID":            setNodeID,
 	"PEERS":              setPeers,
+	"JOURNAL_MIB":        setJournalSize,
+	"JOURNAL_DAYS":       setJournalAge,
 }
 
 // javaKeys tune the flow control of the Java version. The spelling is its own.
@@ -127,6 +130,24 @@ func setSendingProb(p *Properties, v string) error {
 		return errors.New("use a number from 0 to 1, such as 0.9")
 	}
 	p.SendingProb = n
+	return nil
+}
+
+func setJournalSize(p *Properties, v string) error {
+	n, err := strconv.ParseInt(v, 10, 64)
+	if err != nil || n < 1 || n > 1<<20 {
+		return errors.New("use a whole number of MiB from 1 to 1048576, such as 256")
+	}
+	p.JournalBytes = n << 20
+	return nil
+}
+
+func setJournalAge(p *Properties, v string) error {
+	n, err := strconv.ParseFloat(v, 64)
+	if inRange := 0.001 <= n && n <= 36500; err != nil || !inRange {
+		return errors.New("use a number of days from 0.001 to 36500, such as 30 or 0.5")
+	}
+	p.JournalAge = time.Duration(n * float64(24*time.Hour))
 	return nil
 }
 

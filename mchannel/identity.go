@@ -115,6 +115,12 @@ func (id *Identity) Contacts() ([]Contact, error) {
 	return contacts, err
 }
 
+// Lookup returns one contact.
+func (id *Identity) Lookup(who string) (Contact, error) {
+	c, err := id.contacts().Lookup(who)
+	return contactOf(c), err
+}
+
 // Verify marks a contact as verified, if its key has the fingerprint that its owner gave. If
 // the key that was offered in its place has it, that key is accepted and verified.
 func (id *Identity) Verify(who, fingerprint string) error {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -20,13 +19,7 @@ and those below change them, also while the node runs. WHO is a contact's name,
 id or fingerprint. They send nothing on the network.`
 	cmd.Example = `  mchannel contacts --name ana
   mchannel contacts verify ben 7d2c-09be-41f5-a6e3-58d0-c71b-93fa --name ana`
-	cmd.SuggestionsMinimumDistance = 2
-	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return fmt.Errorf("unknown command %q%s", args[0], didYouMean("", cmd.SuggestionsFor(args[0])))
-		}
-		return nil
-	}
+	takesSubcommand(cmd)
 	cmd.AddCommand(listContactsCommand(env),
 		editContactCommand(env, contacts.Verify, &cobra.Command{
 			Use:   "verify WHO FINGERPRINT",

@@ -102,6 +102,17 @@ func takesAtLeast(names ...string) cobra.PositionalArgs {
 	}
 }
 
+// takesSubcommand is for a command that also runs without one.
+func takesSubcommand(cmd *cobra.Command) {
+	cmd.SuggestionsMinimumDistance = 2
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return fmt.Errorf("unknown command %q%s", args[0], didYouMean("", cmd.SuggestionsFor(args[0])))
+		}
+		return nil
+	}
+}
+
 // completeGraph offers the samples that fit, and else leaves the shell to offer files.
 func completeGraph(_ *cobra.Command, args []string, typed string) (names []string, _ cobra.ShellCompDirective) {
 	for _, sample := range conf.Samples() {

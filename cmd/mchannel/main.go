@@ -27,6 +27,7 @@ var commands = []func(*cli.Env) *cobra.Command{
 	receiveFilesCommand,
 	idCommand,
 	contactsCommand,
+	journalsCommand,
 	emulateCommand,
 	routesCommand,
 	graphCommand,

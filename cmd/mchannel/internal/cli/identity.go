@@ -2,8 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
-	"os"
 
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -17,18 +15,11 @@ type Identity struct {
 // OpenIdentity opens the identity of the node that the settings describe, and starts none.
 func (e *Env) OpenIdentity(ctx context.Context, flags Flags) (*Identity, error) {
 	return Interruptible(ctx, "reading the key", func() (*Identity, error) {
-		s, err := e.load(flags)
+		dir, name, err := e.State(flags, "keys and contacts")
 		if err != nil {
 			return nil, err
 		}
-		id := &Identity{Dir: e.stateDir(), Name: s.NodeName}
-		if id.Dir == "" {
-			return nil, errors.New("there is no folder for keys and contacts; set XDG_STATE_HOME to an absolute path")
-		}
-		if id.Name == "" {
-			id.Name, _ = os.Hostname() // As the library does.
-		}
-		id.Identity, err = mchannel.OpenIdentity(id.Dir, id.Name)
-		return id, err
+		id, err := mchannel.OpenIdentity(dir, name)
+		return &Identity{id, dir, name}, err
 	})
 }

@@ -4,21 +4,21 @@ import (
 	"context"
 	"errors"
 	"os"
-	"runtime"
-	"runtime/debug"
 	"slices"
 	"syscall"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
+	"github.com/mchannel-go/manet/mchannel/journal"
 )
 
 // Node is a real node, with what a command keeps beside it.
 type Node struct {
 	*mchannel.Node
-	env   *Env
-	after []func() // What to close after the node.
+	env     *Env
+	journal journal.Config
+	after   []func() // What to close after the node.
 }
 
 // StartNode loads the settings and starts a real node, whatever EMULATED says. See
@@ -71,7 +71,7 @@ func (s *Settings) startNode(probe string, keyed bool) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	node := &Node{env: s.env}
+	node := &Node{env: s.env, journal: journal.Config{Dir: s.env.stateDir(), MaxBytes: s.JournalBytes, MaxAge: s.JournalAge}}
 	node.Node, err = s.start(config)
 	if err != nil {
 		if metrics != nil {
@@ -179,24 +179,4 @@ func (n *Node) AdviseIfAlone(ctx context.Context) {
 	}
 	n.env.Notef("no other node heard after %v; still listening", AdviceDelay)
 	n.Advise()
-}
-
-// Relay runs a node in no group until ctx ends.
-func Relay(ctx context.Context, env *Env, flags Flags) error {
-	// Relaying allocates nothing, so collecting early costs nothing and keeps the heap small.
-	if env.OwnsProcess && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25)
-	}
-	// It is one loop, too. With more processors, each packet wakes a second thread for nothing.
-	if env.OwnsProcess && os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(1)
-	}
-	node, err := env.StartNode(ctx, flags, "")
-	if err != nil {
-		return err
-	}
-	env.Notef("relaying as %s (%s) until interrupted", node.Self(), node.Self().ID())
-	node.AdviseIfAlone(ctx)
-	<-ctx.Done()
-	return node.Close()
 }

@@ -1,13 +1,34 @@
 package cli
 
 import (
+	"cmp"
+	"fmt"
+	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
 )
 
-// stateDir returns the folder in which ids, keys and contacts are kept, or "" if the user has none.
+// State returns the folder and the name under which the node that the settings describe
+// keeps its things. An error says that there is no folder for what.
+func (e *Env) State(flags Flags, what string) (dir, name string, err error) {
+	s, err := e.load(flags)
+	if err != nil {
+		return "", "", err
+	}
+	if e.stateDir() == "" {
+		return "", "", noFolder(what)
+	}
+	host, _ := os.Hostname() // As the library does.
+	return e.stateDir(), cmp.Or(s.NodeName, host), nil
+}
+
+func noFolder(what string) error {
+	return fmt.Errorf("there is no folder for %s; set XDG_STATE_HOME to an absolute path", what)
+}
+
+// stateDir returns the folder in which ids, keys, contacts and journals are kept, or "" if the user has none.
 func (e *Env) stateDir() string { return stateDirOn(runtime.GOOS, e.getenv) }
 
 func stateDirOn(system string, getenv func(string) string) string {

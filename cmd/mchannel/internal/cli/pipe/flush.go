@@ -15,30 +15,30 @@ import (
 
 // flush waits until all that was sent is acknowledged. It gives up only on members
 // that have stayed out of reach for Linger; the others still get everything.
-func (p *pipe) flush(ctx context.Context) error {
+func (l *live) flush(ctx context.Context) error {
 	const step, quiet = 250 * time.Millisecond, 3 * time.Second
 	start, said := time.Now(), ""
 	var away map[mchannel.Member]time.Time // Since when.
 	for {
 		latest := time.Now()
-		missing, err := p.tryFlush(ctx, step)
+		missing, err := l.tryFlush(ctx, step)
 		if missing == nil {
 			return err
 		}
 		waited, lost, news := time.Since(start), missing.Absent, describe(missing)
 		away, latest = stillAway(away, lost, latest)
-		if len(lost) > 0 && time.Since(latest) >= p.Linger {
-			if err := p.channel.Leave(ctx); err != nil {
+		if len(lost) > 0 && time.Since(latest) >= l.Linger {
+			if err := l.channel.Leave(ctx); err != nil {
 				return err
 			}
-			return fmt.Errorf("not everything was delivered: gave up on %s, out of reach for %v (--linger)", listOf(lost), p.Linger)
+			return fmt.Errorf("not everything was delivered: gave up on %s, out of reach for %v (--linger)", listOf(lost), l.Linger)
 		}
 		if len(lost) > 0 {
-			news += fmt.Sprintf("; out of reach, and given %v to return: %s", p.Linger, listOf(lost))
+			news += fmt.Sprintf("; out of reach, and given %v to return: %s", l.Linger, listOf(lost))
 		}
 		if waited >= quiet && news != said {
 			said = news
-			p.env.Notef("waiting: %s", news)
+			l.env.Notef("waiting: %s", news)
 		}
 	}
 }
@@ -57,11 +57,11 @@ func stillAway(before map[mchannel.Member]time.Time, lost []mchannel.Member, now
 }
 
 // tryFlush says who is missing if the time ran out, and else how Flush ended. Losses are left
-// to [pipe.loss].
-func (p *pipe) tryFlush(ctx context.Context, limit time.Duration) (missing *mchannel.UnacknowledgedError, err error) {
+// to [live.loss].
+func (l *live) tryFlush(ctx context.Context, limit time.Duration) (missing *mchannel.UnacknowledgedError, err error) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	if err = p.channel.Flush(ctx); errors.Is(err, context.DeadlineExceeded) && errors.As(err, &missing) {
+	if err = l.channel.Flush(ctx); errors.Is(err, context.DeadlineExceeded) && errors.As(err, &missing) {
 		return missing, nil
 	} else if errors.Is(err, mchannel.ErrUndelivered) {
 		return nil, nil
@@ -87,37 +87,8 @@ func listOf(members []mchannel.Member) string {
 
 // flushBriefly warns of the members out of reach that it cannot wait for. Those in reach get
 // more time as the node closes.
-func (p *pipe) flushBriefly(ctx context.Context, limit time.Duration) {
-	if missing, _ := p.tryFlush(ctx, limit); missing != nil && len(missing.Absent) > 0 {
-		p.env.Warnf("leaving without waiting for %s, out of reach", listOf(missing.Absent))
+func (l *live) flushBriefly(ctx context.Context, limit time.Duration) {
+	if missing, _ := l.tryFlush(ctx, limit); missing != nil && len(missing.Absent) > 0 {
+		l.env.Warnf("leaving without waiting for %s, out of reach", listOf(missing.Absent))
 	}
-}
-
-// windUp gives input that is already there a moment to go out, so that pipes which
-// each send a line and count the others' do not leave each other short. The sender
-// is nil if it has ended.
-func (p *pipe) windUp(ctx context.Context, sender <-chan error) error {
-	const idle, grace = 50 * time.Millisecond, 2 * time.Second
-	late := time.After(grace)
-	for sender != nil {
-		before := p.sent.Load()
-		select {
-		case err := <-sender:
-			sender = nil
-			if err != nil {
-				return err
-			}
-		case <-time.After(idle):
-			if p.reading.Load() && p.sent.Load() == before {
-				sender = nil
-			}
-		case <-ctx.Done():
-			return nil
-		case <-late:
-			p.env.Warnf("leaving with the input sent up to line %d; add --quit to send it all", p.sent.Load())
-			sender = nil
-		}
-	}
-	p.flushBriefly(ctx, grace)
-	return nil
 }

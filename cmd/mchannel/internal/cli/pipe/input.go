@@ -65,6 +65,12 @@ func (r *lineReader) next() ([]byte, error) {
 	return line, nil
 }
 
+// ready reports whether next has a line without reading.
+func (r *lineReader) ready() bool {
+	buffered, _ := r.in.Peek(r.in.Buffered())
+	return bytes.IndexByte(buffered, '\n') >= 0
+}
+
 // read stops early, with bufio.ErrBufferFull, in a line that is surely too long.
 func (r *lineReader) read() ([]byte, error) {
 	line, err := r.in.ReadSlice('\n')

@@ -93,44 +93,44 @@ func (u *unheard) count() int {
 
 // alone reports whether nobody else is in the view. It asks the channel, since events lag
 // behind a slow output, but not for each line of a burst.
-func (p *pipe) alone() bool {
-	if time.Since(p.accompanied) < time.Millisecond {
+func (l *live) alone() bool {
+	if time.Since(l.accompanied) < time.Millisecond {
 		return false
 	}
-	if len(p.channel.View()) <= 1 {
+	if len(l.channel.View()) <= 1 {
 		return true
 	}
-	p.accompanied = time.Now()
+	l.accompanied = time.Now()
 	return false
 }
 
-func (p *pipe) sendLine(ctx context.Context, line []byte, number int) error {
-	if p.To != "" {
-		return p.sendPrivate(ctx, line)
+func (l *live) sendLine(ctx context.Context, line []byte, number int) error {
+	if l.To != "" {
+		return l.sendPrivate(ctx, line)
 	}
-	if !p.alone() {
-		return p.channel.Send(ctx, line)
+	if !l.alone() {
+		return l.channel.Send(ctx, line)
 	}
-	return p.unheard.send(ctx, p.channel, line, func(away []mchannel.Member) {
+	return l.unheard.send(ctx, l.channel, line, func(away []mchannel.Member) {
 		if len(away) > 0 {
-			p.env.Notef("all others are out of reach, from line %d: these lines are kept for the return of %s", number, listOf(away))
+			l.env.Notef("all others are out of reach, from line %d: these lines are kept for the return of %s", number, listOf(away))
 		} else {
-			p.env.Warnf("sending to an empty group, from line %d: members that join %q later will not get these lines (--wait 2 holds them)", number, p.Group)
+			l.env.Warnf("sending to an empty group, from line %d: members that join %q later will not get these lines (--wait 2 holds them)", number, l.Group)
 		}
 	})
 }
 
 // loss returns what was left undelivered, once the node has closed, or nil. Input that
 // Count leaves unsent is no loss: the user asked to stop there.
-func (p *pipe) loss(interrupted bool) error {
+func (l *live) loss(interrupted bool) error {
 	var parts []string
-	if err := p.channel.Undelivered(); err != nil {
+	if err := l.channel.Undelivered(); err != nil {
 		parts = append(parts, strings.TrimPrefix(err.Error(), mchannel.ErrUndelivered.Error()+": "))
 	}
-	if lines := p.unheard.count(); lines > 0 {
+	if lines := l.unheard.count(); lines > 0 {
 		parts = append(parts, "nobody got "+cli.Count(lines, "line"))
 	}
-	if read, sent := p.read.Load(), p.sent.Load(); interrupted && read > sent {
+	if read, sent := l.read.Load(), l.sent.Load(); interrupted && read > sent {
 		parts = append(parts, fmt.Sprintf("the input from line %d on was not sent", sent+1))
 	}
 	if len(parts) == 0 {

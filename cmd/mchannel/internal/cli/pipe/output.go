@@ -60,6 +60,7 @@ type printer struct {
 	mu      sync.Mutex
 	changed sync.Cond
 	pending []byte
+	writing bool // A batch has been taken, and is not written.
 	closed  bool
 }
 
@@ -86,11 +87,13 @@ func newPrinter(w io.Writer, e escaping) *printer {
 func (p *printer) swap(spare []byte) []byte {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.writing = false
+	p.changed.Broadcast()
 	for len(p.pending) == 0 && !p.closed {
 		p.changed.Wait()
 	}
 	batch := p.pending
-	p.pending = spare
+	p.pending, p.writing = spare, len(batch) > 0
 	p.changed.Broadcast()
 	return batch
 }
@@ -107,6 +110,16 @@ func (p *printer) print(name string, text []byte) {
 		p.pending = append(p.escaping.append(p.pending, text), '\n')
 		p.changed.Broadcast()
 	}
+}
+
+// sync waits until the lines so far are written, and reports false if the printer closes first.
+func (p *printer) sync() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for (p.writing || len(p.pending) > 0) && !p.closed {
+		p.changed.Wait()
+	}
+	return !p.closed
 }
 
 func (p *printer) close() {

@@ -5,14 +5,11 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
-	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -20,6 +17,8 @@ import (
 type Options struct {
 	cli.Flags
 	Group string
+	// Durable reads and writes the group's journal.
+	Durable bool
 	// To, if set, is the name or id of the one member that gets the input.
 	To string
 	// Wait holds the input until the view has this many members or, if zero, has settled.
@@ -35,29 +34,42 @@ type Options struct {
 	Raw bool
 }
 
+// A way carries a pipe's lines: through a channel, or through a journal.
+type way interface {
+	// size counts the members in view, this one included, and waitFor waits for so many.
+	size() int
+	waitFor(ctx context.Context, members int) error
+	// send carries the whole input. It may outlast ctx, since a read cannot be interrupted.
+	send(ctx context.Context) error
+	// flush waits until the members have the input, as Quit asks.
+	flush(ctx context.Context) error
+	flushBriefly(ctx context.Context, limit time.Duration)
+	// finish ends the output and closes the node. It returns the pipe's result, given that of work.
+	finish(ctx context.Context, err error) error
+}
+
 type pipe struct {
 	Options
-	env       *cli.Env
-	node      *cli.Node
-	channel   *mchannel.Channel
-	out       *printer
-	unheard   unheard
-	addressee addressee
+	env     *cli.Env
+	node    *cli.Node
+	channel *mchannel.Channel
+	way     way
+	out     *printer
 
-	accompanied time.Time // When the sender last saw another member.
-
-	counted chan struct{} // Closed when Count lines are printed.
-	read    atomic.Int64  // Lines taken from the input,
-	sent    atomic.Int64  // and those of them that were accepted.
-	reading atomic.Bool   // The sender is waiting for input.
+	failed   chan error    // Ends the pipe; see fail.
+	received int           // Lines, of which the first Count are printed.
+	counted  chan struct{} // Closed when Count lines are printed.
+	read     atomic.Int64  // Lines taken from the input,
+	sent     atomic.Int64  // and those of them that were accepted.
+	reading  atomic.Bool   // The sender is waiting for input.
 }
 
 // Run runs a pipe until its options or ctx end it.
 func Run(ctx context.Context, env *cli.Env, o Options) error {
-	if o.Group == "" || len(o.Group) > limits.Name {
-		return cli.BadInputf("a group's name has 1 to %d bytes, not %d", limits.Name, len(o.Group))
+	if err := cli.CheckGroup(o.Group); err != nil {
+		return err
 	}
-	if o.To != "" {
+	if o.To != "" && !o.Durable { // A journal refuses a changed receiver itself, and any carrier will do.
 		o.Overrides = append(o.Overrides, cli.Override{Flag: "to", Key: "STRICT_KEYS", Value: "TRUE"})
 	}
 	node, err := env.StartNode(ctx, o.Flags, "")
@@ -65,13 +77,7 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 		return err
 	}
 	defer node.Close()
-	p := &pipe{Options: o, env: env, node: node, counted: make(chan struct{})}
-	p.addressee.refused = make(chan error, 1)
-	p.channel, err = node.Join(o.Group)
-	if err != nil {
-		return err
-	}
-	env.Notef("in the group %q as %s (%s)", o.Group, node.Self(), node.Self().ID())
+	p := &pipe{Options: o, env: env, node: node, failed: make(chan error, 1), counted: make(chan struct{})}
 	switch {
 	case cli.IsTerminal(env.Stdout):
 		p.out = newPrinter(env.Stdout, forTerminal)
@@ -80,10 +86,24 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	default:
 		p.out = newPrinter(env.Stdout, forFile)
 	}
-	go p.receive()
-	err = p.work(ctx)
-	closeErr := node.Close()
-	return env.Conclude(ctx, cmp.Or(p.finishOutput(ctx), err, closeErr), p.loss(ctx.Err() != nil))
+	defer p.out.close()
+	start := startLive
+	if o.Durable {
+		start = startDurable
+	}
+	p.way, err = start(p)
+	if err != nil {
+		return err
+	}
+	return p.way.finish(ctx, p.work(ctx))
+}
+
+// fail ends the pipe with an error, unless it is ending already.
+func (p *pipe) fail(err error) {
+	select {
+	case p.failed <- err:
+	default:
+	}
 }
 
 // work returns when it is time to leave.
@@ -91,13 +111,15 @@ func (p *pipe) work(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go p.node.AdviseIfAlone(ctx)
-	// The sender may outlive this call, since a read cannot be interrupted.
 	sender := make(chan error, 1)
 	go func() {
-		err := p.send(ctx)
+		err := p.waitForMembers(ctx)
+		if err == nil {
+			err = p.way.send(ctx)
+		}
 		// The lines before a bad one are still owed to the group.
-		if ctx.Err() == nil && (p.Quit || err != nil) {
-			flushErr := p.flush(ctx)
+		if ctx.Err() == nil && (p.Quit && err == nil || err != nil && p.sent.Load() > 0) {
+			flushErr := p.way.flush(ctx)
 			if err != nil && flushErr != nil && ctx.Err() == nil {
 				p.env.Warnf("%v", flushErr)
 			}
@@ -112,14 +134,14 @@ func (p *pipe) work(ctx context.Context) error {
 	for {
 		select {
 		case <-ctx.Done():
-			p.flushBriefly(context.Background(), time.Second)
+			p.way.flushBriefly(context.Background(), time.Second)
 			return nil
 		case <-printed:
 			if p.out.err != nil {
 				return nil
 			}
 			printed = nil // The sender has left the channel, and is about to say why.
-		case err := <-p.addressee.refused:
+		case err := <-p.failed:
 			return err
 		case err := <-sender:
 			sender = nil
@@ -137,101 +159,69 @@ func (p *pipe) work(ctx context.Context) error {
 	}
 }
 
-func (p *pipe) send(ctx context.Context) error {
-	if err := p.waitForMembers(ctx); err != nil {
-		return err
-	}
-	discovered := make(chan struct{})
-	go func() {
-		defer close(discovered)
-		p.discover(ctx)
-	}()
-	if p.To != "" {
-		<-discovered // So that a namesake shows.
-		if err := p.findAddressee(ctx); err != nil {
-			return err
+// windUp gives input that is already there a moment to go out, so that pipes which
+// each send a line and count the others' do not leave each other short. The sender
+// is nil if it has ended.
+func (p *pipe) windUp(ctx context.Context, sender <-chan error) error {
+	const idle, grace = 50 * time.Millisecond, 2 * time.Second
+	late := time.After(grace)
+	for sender != nil {
+		before := p.sent.Load()
+		select {
+		case err := <-sender:
+			sender = nil
+			if err != nil {
+				return err
+			}
+		case <-time.After(idle):
+			if p.reading.Load() && p.sent.Load() == before {
+				sender = nil
+			}
+		case <-ctx.Done():
+			return nil
+		case <-late:
+			p.env.Warnf("leaving with the input sent up to line %d; add --quit to send it all", p.sent.Load())
+			sender = nil
 		}
 	}
-	input := &lineReader{
+	p.way.flushBriefly(ctx, grace)
+	return nil
+}
+
+func (p *pipe) input() *lineReader {
+	return &lineReader{
 		in: bufio.NewReaderSize(p.env.Stdin, readSize), limit: mchannel.MaxMessageSize, raw: p.Raw,
 		guessed: func(line int) {
 			p.env.Warnf("line %d of the input is not UTF-8; such lines are read as Windows-1252, unless you add --raw", line)
 		},
 	}
-	for {
-		p.reading.Store(true)
-		line, err := input.next()
-		p.reading.Store(false)
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		p.read.Add(1)
-		<-discovered // Only now, so that an empty input does not wait.
-		if err := p.sendLine(ctx, line, input.number); err != nil {
-			return fmt.Errorf("sending line %d: %w", input.number, err)
-		}
-		p.sent.Add(1)
-	}
 }
 
-// receive runs until the channel is left and all that had arrived is printed.
-func (p *pipe) receive() {
-	defer p.out.close()
-	lines, self := 0, p.node.Self()
-	named := map[string]string{self.Name(): self.ID()} // The id of the first present with each name.
-	var unsealed mchannel.Member
-	for event := range p.channel.Events(context.Background()) {
-		switch e := event.(type) {
-		case mchannel.Message:
-			line, ok := p.lineOf(e)
-			if !ok {
-				continue
-			}
-			if e.Private && e.SealedBy.IsZero() && e.From != unsealed {
-				unsealed = e.From
-				p.env.Notef("private lines from %s come in the clear, since it has no key", e.From)
-			}
-			lines++
-			if p.Count == 0 || lines <= p.Count {
-				p.out.print(e.From.Name(), line)
-			}
-			if lines == p.Count {
-				close(p.counted)
-			}
-		case mchannel.Joined:
-			p.unheard.endSpell()
-			switch {
-			case e.Returned:
-				p.env.Notef("%s is back", e.Member)
-			case e.Restarted:
-				p.env.Notef("%s joined again (restarted)", e.Member)
-			default:
-				p.env.Notef("%s joined", e.Member)
-			}
-			if other, taken := named[e.Member.Name()]; !taken {
-				named[e.Member.Name()] = e.Member.ID()
-			} else if other != e.Member.ID() {
-				p.env.Notef("%s and %s are both called %q; --name tells their lines apart", other, e.Member.ID(), e.Member.Name())
-			}
-		case mchannel.Left:
-			if named[e.Member.Name()] == e.Member.ID() {
-				delete(named, e.Member.Name())
-			}
-			if e.Clean {
-				p.env.Notef("%s left", e.Member)
-			} else {
-				p.env.Notef("%s is out of reach; its lines may be incomplete", e.Member)
-			}
-		case mchannel.SelfChanged:
-			named[e.New.Name()] = e.New.ID()
-		case mchannel.KeyChanged:
-			p.keyChanged(e)
-		case mchannel.Gap:
-			p.env.Warnf("gap: one or more lines from %s are lost for good", e.From)
-		}
+// nextLine returns a line that is valid until the next call, or io.EOF.
+func (p *pipe) nextLine(input *lineReader) ([]byte, error) {
+	p.reading.Store(true)
+	defer p.reading.Store(false)
+	line, err := input.next()
+	if err == nil {
+		p.read.Add(1)
 	}
+	return line, err
+}
+
+// print prints a message if it is a line within Count, and reports whether it is a line.
+func (p *pipe) print(m mchannel.Message) bool {
+	line, ok := p.lineOf(m)
+	if !ok {
+		return false
+	}
+	p.received++
+	if p.Count == 0 || p.received <= p.Count {
+		p.out.print(m.From.Name(), line)
+	}
+	if p.received == p.Count {
+		close(p.counted)
+	}
+	return true
 }
 
 // finishOutput waits for a slow reader of the output, but only briefly once the

@@ -4,23 +4,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
+	"github.com/mchannel-go/manet/mchannel"
 )
 
 func (p *pipe) waitForMembers(ctx context.Context) error {
 	short, cancel := context.WithTimeout(ctx, cli.AdviceDelay)
 	defer cancel()
-	if err := p.channel.WaitFor(short, p.Wait); !errors.Is(err, context.DeadlineExceeded) {
+	if err := p.way.waitFor(short, p.Wait); !errors.Is(err, context.DeadlineExceeded) {
 		return err
 	}
 	// A misspelt name is the usual cause.
 	var others []string
 	for _, peer := range p.node.Topology().Peers {
 		for _, group := range peer.Groups {
-			if group != p.Group {
+			if group != p.Group && !strings.HasPrefix(group, "journal:") {
 				others = append(others, fmt.Sprintf("%q", group))
 			}
 		}
@@ -30,8 +33,8 @@ func (p *pipe) waitForMembers(ctx context.Context) error {
 	if len(others) > 0 {
 		hint = "; other groups heard: " + cli.List(slices.Compact(others))
 	}
-	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, len(p.channel.View()), hint)
-	return p.channel.WaitFor(ctx, p.Wait)
+	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, p.way.size(), hint)
+	return p.way.waitFor(ctx, p.Wait)
 }
 
 // discover gives a node that has just started the time to find the members that are running,
@@ -46,7 +49,7 @@ func (p *pipe) discover(ctx context.Context) {
 	start := time.Now()
 	changed, known := start, 0
 	for p.Wait == 0 && time.Since(start) < longest {
-		members := len(p.channel.View())
+		members := p.way.size()
 		if now := members + len(p.node.Topology().Peers); now != known {
 			changed, known = time.Now(), now
 		}
@@ -61,4 +64,60 @@ func (p *pipe) discover(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// discovery returns a channel that is closed when [pipe.discover] has ended.
+func (p *pipe) discovery(ctx context.Context) <-chan struct{} {
+	discovered := make(chan struct{})
+	go func() {
+		defer close(discovered)
+		p.discover(ctx)
+	}()
+	return discovered
+}
+
+// awaitAddressee calls find until that has found the member that To names. Its notes say that
+// it is waiting for this, or holding the input until that.
+func (p *pipe) awaitAddressee(ctx context.Context, this, that string, find func() error) error {
+	const step = 50 * time.Millisecond
+	for start, noted := time.Now(), false; ctx.Err() == nil; time.Sleep(step) {
+		switch err, waited := find(), time.Since(start); {
+		case errors.Is(err, mchannel.ErrAmbiguous):
+			return cli.BadInputf("--to: %w", err)
+		case !errors.Is(err, mchannel.ErrNoMember) && !errors.Is(err, context.DeadlineExceeded):
+			return err
+		case p.Quit && waited >= max(p.Linger, cli.AdviceDelay):
+			return fmt.Errorf("%w: gave up waiting for %s (--linger)%s", mchannel.ErrUndelivered, this, p.whoIsHere())
+		case waited >= cli.AdviceDelay && !noted:
+			noted = true
+			p.env.Notef("holding the input until %s%s", that, p.whoIsHere())
+		}
+	}
+	return ctx.Err()
+}
+
+func (p *pipe) whoIsHere() string {
+	if others := p.channel.Within(math.MaxInt); len(others) > 0 {
+		return "; the members are " + listOf(others)
+	}
+	return ""
+}
+
+// identify has the member in view that To names prove its key. It does not wait for long,
+// since the member may have gone and be back under another id.
+func (p *pipe) identify(ctx context.Context) (m mchannel.Member, key mchannel.PublicKey, err error) {
+	m, err = p.channel.Lookup(p.To)
+	if err != nil {
+		return m, key, err
+	} else if m == p.node.Self() {
+		return m, key, cli.BadInputf("--to: %q is this node itself; give one of the two another --name", p.To)
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	key, err = p.channel.Identify(ctx, m)
+	return m, key, p.ExplainRefusal(m, err)
+}
+
+func (p *pipe) noteSealing(m mchannel.Member, key mchannel.PublicKey) {
+	p.env.Notef("sealing the lines for %s, whose key is %s", m, key)
 }
