@@ -16,9 +16,7 @@ const EnvelopeSize = half + Overhead
 // Enclose returns an envelope for k, which opens only with the same prologue. It reports false if k
 // is no key that anyone could hold.
 func (k Key) Enclose(prologue []byte, random io.Reader) (envelope []byte, secret [32]byte, ok bool) {
-	state := must(noise.NewHandshakeState(noise.Config{
-		CipherSuite: suite, Pattern: noise.HandshakeN, Initiator: true, Prologue: prologue, Random: random, PeerStatic: k.Encryption(),
-	}))
+	state := x25519{ephemeral: newEphemeral(random)}.start(noise.Config{Pattern: noise.HandshakeN, Initiator: true, Prologue: prologue, PeerStatic: k.Encryption()})
 	envelope, cipher, _, err := state.WriteMessage(nil, nil)
 	if err != nil {
 		return nil, secret, false
@@ -28,7 +26,7 @@ func (k Key) Enclose(prologue []byte, random io.Reader) (envelope []byte, secret
 
 // Disclose returns the secret in an envelope, if that is for this key.
 func (s *Secret) Disclose(prologue, envelope []byte) (secret [32]byte, ok bool) {
-	state := must(noise.NewHandshakeState(noise.Config{CipherSuite: suite, Pattern: noise.HandshakeN, Prologue: prologue, StaticKeypair: s.static()}))
+	state := x25519{static: s.keys().encryption}.start(noise.Config{Pattern: noise.HandshakeN, Prologue: prologue})
 	_, cipher, _, err := state.ReadMessage(nil, envelope)
 	if err != nil {
 		return secret, false

@@ -1,8 +1,8 @@
 package identity
 
 import (
-	"bytes"
 	"crypto/cipher"
+	"crypto/ecdh"
 	"encoding/binary"
 	"io"
 	"slices"
@@ -20,7 +20,6 @@ import (
 //
 // The response proves the responder's credential. Anyone can write an initiation, so the
 // initiator's is proved only by the first packet that the responder opens.
-var suite = noise.NewCipherSuite(noise.DH25519, noise.CipherAESGCM, noise.HashSHA256)
 
 // Handshake is an initiation that waits for its response.
 type Handshake struct {
@@ -29,13 +28,12 @@ type Handshake struct {
 
 	self      *Self
 	prologue  []byte
-	ephemeral [half]byte
+	ephemeral *ecdh.PrivateKey
 }
 
 // Initiate begins a handshake. It succeeds only with a responder that has the same prologue.
 func (s *Self) Initiate(prologue []byte, random io.Reader) *Handshake {
-	h := &Handshake{self: s, prologue: prologue}
-	must(io.ReadFull(random, h.ephemeral[:]))
+	h := &Handshake{self: s, prologue: prologue, ephemeral: newEphemeral(random)}
 	_, h.Initiation = h.start()
 	return h
 }
@@ -43,7 +41,7 @@ func (s *Self) Initiate(prologue []byte, random io.Reader) *Handshake {
 // start returns the state after the initiation. Each response is tried on a state of its
 // own, since a false one leaves the state unusable.
 func (h *Handshake) start() (*noise.HandshakeState, []byte) {
-	state := h.self.newState(true, h.prologue, bytes.NewReader(h.ephemeral[:]))
+	state := h.self.newState(true, h.prologue, h.ephemeral)
 	initiation, _, _, err := state.WriteMessage(nil, h.self.payload())
 	return state, must(initiation, err)
 }
@@ -60,7 +58,7 @@ func (h *Handshake) Finish(response []byte) *Session {
 
 // Respond answers an initiation. The session is nil if that is malformed.
 func (s *Self) Respond(prologue, initiation []byte, random io.Reader) (session *Session, response []byte) {
-	state := s.newState(false, prologue, random)
+	state := s.newState(false, prologue, newEphemeral(random))
 	payload, _, _, err := state.ReadMessage(nil, initiation)
 	if err != nil {
 		return nil, nil
@@ -72,15 +70,8 @@ func (s *Self) Respond(prologue, initiation []byte, random io.Reader) (session *
 	return newSession(state, payload, out, in), response
 }
 
-func (s *Self) newState(initiator bool, prologue []byte, random io.Reader) *noise.HandshakeState {
-	return must(noise.NewHandshakeState(noise.Config{
-		CipherSuite: suite, Pattern: noise.HandshakeIX, Initiator: initiator, Prologue: prologue, Random: random,
-		StaticKeypair: s.static(),
-	}))
-}
-
-func (s *Secret) static() noise.DHKey {
-	return noise.DHKey{Private: s.keys().encryption.Bytes(), Public: s.Public().Encryption()}
+func (s *Self) newState(initiator bool, prologue []byte, ephemeral *ecdh.PrivateKey) *noise.HandshakeState {
+	return x25519{s.keys().encryption, ephemeral}.start(noise.Config{Pattern: noise.HandshakeIX, Initiator: initiator, Prologue: prologue})
 }
 
 // payload is the credential without the key's second half, which is Noise's static key.

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"github.com/flynn/noise"
 )
 
 func twoSelves() (ana, ben *Self, random *rand.ChaCha8) {
@@ -42,16 +44,37 @@ func TestHandshake(t *testing.T) {
 // An impostor can show Ana's public key, but cannot finish in her name.
 func TestBorrowedKeyProvesNothing(t *testing.T) {
 	ana, ben, random := twoSelves()
-	impostor := &Self{Secret: NewSecret(Seed{3}).keys(), Name: "ana"}
-	impostor.public = ana.Public()
-
-	h := ben.Initiate(nil, random)
-	if _, response := impostor.Respond(nil, h.Initiation, random); h.Finish(response) != nil {
-		t.Error("it has responded as Ana")
+	for _, initiator := range []bool{false, true} {
+		impostor := must(noise.NewHandshakeState(noise.Config{
+			CipherSuite: noise.NewCipherSuite(noise.DH25519, noise.CipherAESGCM, noise.HashSHA256), Pattern: noise.HandshakeIX, Initiator: initiator,
+			StaticKeypair: noise.DHKey{Private: bytes.Repeat([]byte{3}, half), Public: ana.Public().Encryption()},
+		}))
+		if initiator {
+			initiation, _, _, _ := impostor.WriteMessage(nil, ana.payload())
+			_, response := ben.Respond(nil, initiation, random)
+			if _, _, _, err := impostor.ReadMessage(nil, response); response == nil || err == nil {
+				t.Error("it has a session in Ana's name")
+			}
+			continue
+		}
+		h := ben.Initiate(nil, random)
+		_, _, _, _ = impostor.ReadMessage(nil, h.Initiation)
+		if response, _, _, err := impostor.WriteMessage(nil, ana.payload()); err != nil || h.Finish(response) != nil {
+			t.Error("it has responded as Ana")
+		}
 	}
-	h = impostor.Initiate(nil, random)
-	if _, response := ben.Respond(nil, h.Initiation, random); h.Finish(response) != nil {
-		t.Error("it has a session in Ana's name")
+}
+
+func TestEnvelope(t *testing.T) {
+	ana, ben, random := twoSelves()
+	envelope, secret, _ := ana.Public().Enclose([]byte("one"), random)
+	if got, ok := ana.Disclose([]byte("one"), envelope); !ok || got != secret || len(envelope) != EnvelopeSize {
+		t.Errorf("%x does not open", envelope)
+	}
+	_, other := ben.Disclose([]byte("one"), envelope)
+	_, moved := ana.Disclose([]byte("two"), envelope)
+	if _, _, weak := Key(make([]byte, KeySize)).Enclose(nil, random); other || moved || weak {
+		t.Errorf("it opens for another key (%v) or prologue (%v), or is made for a point of low order (%v)", other, moved, weak)
 	}
 }
 
