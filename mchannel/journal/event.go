@@ -90,7 +90,7 @@ type Pending struct {
 // age or for room, here or by those that could have handed them on.
 type Gap struct {
 	placed
-	// From and Key are their author's, or zero if that is not known.
+	// From and Key are their author's, or zero if that is not known, or they had several.
 	From mchannel.Member
 	Key  mchannel.PublicKey
 }

@@ -166,26 +166,26 @@ func TestLargeBodyDelaysNothingAndComesFromAnyHolder(t *testing.T) {
 }
 
 func TestAgedEntriesAreAGapAndStayAway(t *testing.T) {
-	m := newTeam(t, 4, journal.Config{MaxAge: 24 * time.Hour}, 0).open(1, 2, 4)
+	m := newTeam(t, 4, journal.Config{MaxAge: 6 * time.Hour}, 0).open(1, 2, 4)
 	m.config.MaxAge = 1000 * time.Hour
 	m.open(3)
 	m.write(1, "old")
 	m.meet(1, 2, 3)
 	m.write(4, "unshared")
-	m.Run(20 * time.Hour)
+	m.Run(4 * time.Hour)
 	m.write(1, "new")
 	m.meet(1, 2, 3)
-	m.Run(6 * time.Hour)
+	m.Run(2 * time.Hour)
 	m.meet(2, 3)
 	m.expect(2, "a:gap a:new")
 	m.expect(3, "a:old a:new")
 
-	m.Run(100 * time.Hour) // The log is forgotten.
+	m.Run(12 * time.Hour)
+	m.expect(2, ":gap") // Even the log is forgotten.
 	m.restart(2)
 	m.meet(2, 3)
-	m.expect(2, ":gap")
 	m.meet(2, 4)
-	m.expect(2, ":gap d:unshared")
+	m.expect(2, "a:gap d:unshared")
 }
 
 func TestLatecomerLooksElsewhereBeforeAGap(t *testing.T) {

@@ -36,8 +36,9 @@ func (j *Journal) step(f func()) error {
 	case errors.Is(err, replica.ErrFull): // It has changed nothing else.
 	case err != nil:
 		next = j.exchange.Failed()
+	default:
+		j.exchange.Stored(news.Appended)
 	}
-	j.exchange.Appended(news.Appended)
 	j.report(news)
 	j.send()
 	if len(news.Appended) > 0 {

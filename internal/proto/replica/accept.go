@@ -28,18 +28,27 @@ func (r *Replica) Append(to identity.Key, data []byte) ID {
 func (r *Replica) write(h header, body, secret []byte) *record {
 	l := r.ownLog()
 	h.time, h.size = r.Wall().UnixMilli(), len(body)
-	for _, other := range r.ordered {
-		if other != l && other.id != liveLog && other.head > max(other.covered, other.floor) {
-			h.past = append(h.past, ID{other.id, other.head})
-		}
+	if l.head == 0 || r.last != r.wroteAt {
+		h.past = r.tips()
 	}
 	e := &record{signed: signed{ID: ID{l.id, l.head + 1}, header: h, encoded: h.encode()}, born: r.now, shown: h.kind != kindReceipt, secret: secret}
 	var chunks [][]byte
 	chunks, e.root = cut(body)
 	e.signature = ed25519.Sign(r.writer.Signer(), e.text(l))
 	r.enter(l, e, chunks)
+	r.wroteAt = r.last
 	r.news.Appended = append(r.news.Appended, e.ID)
 	return e
+}
+
+// tips returns the last entries of other logs that no entry names. All else is in their past.
+func (r *Replica) tips() (ids []ID) {
+	for _, l := range r.ordered {
+		if l != r.own && l.id != liveLog && l.head > l.covered {
+			ids = append(ids, ID{l.id, l.head})
+		}
+	}
+	return ids
 }
 
 // Hear stores what a member without a journal has said, for this member's readers alone.
@@ -51,7 +60,7 @@ func (r *Replica) Hear(from Author, private bool, data []byte) {
 }
 
 // Miss shows a gap in what members without a journal have said.
-func (r *Replica) Miss() { r.markGap(r.adopt(&log{id: liveLog}), r.nextPosition(), false) }
+func (r *Replica) Miss() { r.markGap(nil, r.nextPosition()) }
 
 // enter gives an entry its position, and stores it with all of its chunks or with none.
 func (r *Replica) enter(l *log, e *record, chunks [][]byte) {
@@ -103,6 +112,7 @@ var (
 func (r *Replica) Take(it *Item, force bool) error {
 	head := r.Head(it.Log)
 	if it.Seq <= head {
+		r.recall(it)
 		return nil
 	}
 	skips := it.tombstone || it.Seq > head+1
@@ -118,8 +128,14 @@ func (r *Replica) Take(it *Item, force bool) error {
 		return ErrForged
 	}
 	l = r.adopt(l)
-	if skips || lacks {
-		r.markGap(l, r.nextPosition(), skips)
+	if l.own { // This store is a backup or a clone of the one that wrote it.
+		l.shared = it.Seq
+	}
+	if skips {
+		r.markGap(l, r.nextPosition())
+	}
+	if lacks {
+		r.markGap(nil, r.nextPosition())
 	}
 	e := &record{signed: it.signed, born: r.now - it.age, tombstone: it.tombstone, shown: !it.tombstone && it.kind == kindPublic}
 	if !it.tombstone && it.kind == kindPrivate {

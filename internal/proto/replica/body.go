@@ -119,11 +119,11 @@ func (r *Replica) ChunkAt(c Chunk) []byte {
 // complete acts on an entry whose body is whole. A reader gets it at a position.
 func (r *Replica) complete(l *log, e *record, at Position) {
 	switch {
-	case l.own || l.id == liveLog:
+	case l == r.own || l.id == liveLog:
 	case e.kind == kindReceipt:
 		r.takeReceipt(l, body(r.tx, e))
 	case e.kind == kindPrivate && e.shown && !r.receive(e):
-		r.markGap(l, at, true)
+		r.markGap(l, at)
 		return
 	}
 	r.show(e, at, Entry)
@@ -147,7 +147,7 @@ func (r *Replica) dropBody(l *log, e *record) {
 	if h := r.holeOf(e.ID); h != nil {
 		r.setHole(h, nil)
 		if e.shown {
-			r.markGap(l, r.nextPosition(), true)
+			r.markGap(l, r.nextPosition())
 		}
 	}
 	deleteAll(r.tx, chunkTable, e.key())

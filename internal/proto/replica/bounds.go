@@ -104,7 +104,7 @@ func (r *Replica) enforceBounds() {
 	r.trim(
 		func(l *log) bool { return l != r.own && l.id != liveLog && (!l.own || l.shared == l.head) },
 		func(l *log) int64 { return int64(flagIf(r.logs[l.id] == l, 1)) },
-		func() bool { return len(r.ordered) > MaxLogs }, r.forget,
+		func() bool { return len(r.ordered) > r.maxLogs }, r.forget,
 	)
 }
 
@@ -150,7 +150,6 @@ func (r *Replica) forget(l *log) {
 	r.tx.Delete(entryTable, ID{l.id, l.floor}.key())
 	r.tx.Delete(logTable, l.id.key())
 	deleteAll(r.tx, holderTable, l.id.key())
-	r.keepLater(&r.gapAt, l.gapAt)
 	i := r.place(l.id)
 	r.ordered, r.digest = slices.Delete(r.ordered, i, i+1), r.digest-l.digest()
 	delete(r.logs, l.id)
@@ -165,6 +164,19 @@ func (r *Replica) forget(l *log) {
 	}
 	r.tx.Put(forgottenTable, l.id.key(), number(l.head))
 	r.forgotten++
+}
+
+// recall has a forgotten log known again for a while, since another member still keeps it. The two
+// would else never agree, and that one would offer it at each meeting.
+func (r *Replica) recall(it *Item) {
+	if r.logs[it.Log] != nil || len(r.ordered) >= r.maxLogs {
+		return
+	}
+	if l := r.declare(it.declaration); l != nil {
+		l.born = r.now - r.MaxAge
+		r.touch(r.adopt(l))
+		r.noteDigest()
+	}
 }
 
 func (r *Replica) forgottenHead(id LogID) uint64 {

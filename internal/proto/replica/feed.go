@@ -56,37 +56,57 @@ func (r *Replica) show(e *record, at Position, kind Kind) {
 	}
 }
 
-// hide puts a gap where a reader would have got an entry.
+// hide puts gaps where a reader would have got an entry.
 func (r *Replica) hide(l *log, e *record) {
-	if !e.shown {
-		return
-	}
 	for _, at := range []Position{e.position, e.wholeAt, e.arrivedAt} {
-		if at != 0 && at != l.gapAt {
-			r.tx.Delete(feedTable, at.key())
+		if e.shown && at != 0 {
+			r.markGap(l, at)
 		}
 	}
-	r.markGap(l, max(e.position, e.wholeAt), true)
 }
 
-// markGap shows a gap, with or without the log's author. A log keeps only its latest. A reader
-// that has not passed an earlier one has not passed that either.
-func (r *Replica) markGap(l *log, at Position, named bool) {
+// markGap shows a gap in a log, or with nil in some other. Gaps that follow each other become
+// one, in the last one's place, so they take no more room than the entries between them.
+func (r *Replica) markGap(l *log, at Position) {
+	// takeOver removes a gap, which then has an author only if that is l's too.
+	takeOver := func(p Position, row []byte) {
+		in := wire.NewReader(row)
+		in.U8()
+		if other := r.logs[ReadID(&in).Log]; l != nil && (other == nil || other.Key != l.Key) {
+			l = nil
+		}
+		r.tx.Delete(feedTable, p.key())
+		r.tx.Delete(gapTable, (^p).key())
+	}
+	r.tx.Delete(feedTable, at.key())
+	if key, _ := r.tx.Seek(gapTable, (^(at - 1)).key()); key != nil {
+		before := ^positionOf(key)
+		if next, _ := r.rowAfter(before); next == 0 || next > at {
+			takeOver(before, r.tx.Get(feedTable, before.key()))
+		}
+	}
+	r.tx.Delete(gapTable, (^at).key())
+	if next, row := r.rowAfter(at); next != 0 && Kind(row[0]) == Gap {
+		takeOver(next, row)
+		at = next
+	}
 	var of ID
-	if named {
+	if l != nil {
 		of.Log = l.id
 	}
 	r.tx.Put(feedTable, at.key(), of.Append([]byte{byte(Gap)}))
-	r.keepLater(&l.gapAt, at)
-	r.touch(l)
+	r.tx.Put(gapTable, (^at).key(), []byte{1})
 }
 
-// keepLater deletes the earlier of two gaps, and leaves the other's position in kept.
-func (r *Replica) keepLater(kept *Position, other Position) {
-	if earlier := min(*kept, other); earlier != 0 && *kept != other {
-		r.tx.Delete(feedTable, earlier.key())
-	}
-	*kept = max(*kept, other)
+// rowAfter returns the next position at which a reader gets something, or zero.
+func (r *Replica) rowAfter(p Position) (Position, []byte) {
+	key, row := r.tx.Seek(feedTable, (p + 1).key())
+	return positionOf(key), row
+}
+
+func positionOf(key []byte) Position {
+	in := wire.NewReader(key)
+	return Position(in.U64())
 }
 
 // liveExtra is how an entry of liveLog says who it is from.
@@ -146,8 +166,8 @@ func Pages(after Position, next func(after Position) ([]Event, error)) iter.Seq2
 func page(tx store.Tx, after Position, logOf func(LogID) *log) (events []Event) {
 	size := 0
 	for key, row := range rows(tx, feedTable, append(after.key(), 0)) {
-		k, r := wire.NewReader(key), wire.NewReader(row)
-		event := Event{Position: Position(k.U64()), Kind: Kind(r.U8()), ID: ReadID(&r)}
+		r := wire.NewReader(row)
+		event := Event{Position: positionOf(key), Kind: Kind(r.U8()), ID: ReadID(&r)}
 		check(&r, "a position")
 		if l := logOf(event.ID.Log); l != nil {
 			event.Author, event.Own = l.Author, l.own
@@ -189,8 +209,7 @@ func (event *Event) fill(tx store.Tx) {
 
 // Mark returns the position that is stored for a reader, or zero.
 func (r *Replica) Mark(reader string) Position {
-	in := wire.NewReader(r.tx.Get(readerTable, wire.AppendString(nil, reader)))
-	return Position(in.U64())
+	return positionOf(r.tx.Get(readerTable, wire.AppendString(nil, reader)))
 }
 
 // SetMark stores a reader's position. Its name has at most 255 bytes.

@@ -72,13 +72,12 @@ type log struct {
 	bytes         int64
 	// born is that of its first entry above floor, or else of its head.
 	born  time.Duration
-	gapAt Position // Of its latest gap, or zero.
 	dirty bool
 }
 
 func (l *log) encode() []byte {
 	b := append(wire.AppendSized([]byte{flagIf(l.own, 1)}, l.declaration), l.sum[:]...)
-	return appendNumbers(b, l.head, l.floor, l.covered, l.shared, l.kept, l.holders, uint64(l.bytes), uint64(l.born), uint64(l.gapAt))
+	return appendNumbers(b, l.head, l.floor, l.covered, l.shared, l.kept, l.holders, uint64(l.bytes), uint64(l.born))
 }
 
 func parseLog(key, row []byte) *log {
@@ -86,7 +85,7 @@ func parseLog(key, row []byte) *log {
 	l := &log{id: LogID(k.U64()), own: r.U8() != 0, declaration: bytes.Clone(r.Sized())}
 	copy(l.sum[:], r.Bytes(len(l.sum)))
 	l.head, l.floor, l.covered, l.shared, l.kept, l.holders = r.Uvarint(), r.Uvarint(), r.Uvarint(), r.Uvarint(), r.Uvarint(), r.Uvarint()
-	l.bytes, l.born, l.gapAt = int64(r.Uvarint()), time.Duration(r.Uvarint()), Position(r.Uvarint())
+	l.bytes, l.born = int64(r.Uvarint()), time.Duration(r.Uvarint())
 	var ok bool
 	l.Author, ok = parseDeclaration(l.declaration)
 	if !ok && l.id != liveLog {

@@ -86,7 +86,7 @@ func (r *Replica) takeReceipt(from *log, content []byte) {
 		}
 		l, before := r.logs[id.Log], e.cost()
 		e.received = true
-		if l.own {
+		if l.own && len(e.secret) > 0 {
 			e.arrivedAt = r.nextPosition()
 			r.show(e, e.arrivedAt, Arrived)
 		} else {

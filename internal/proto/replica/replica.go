@@ -34,6 +34,7 @@ const (
 	readerTable                       // By name: a reader's position.
 	holderTable                       // By log and node: how much of an own log that node has.
 	forgottenTable                    // By log: its last number.
+	gapTable                          // The positions of the gaps, latest first.
 )
 
 const formatVersion = 1
@@ -78,16 +79,14 @@ type meta struct {
 	last  Position
 	// now is the journal's clock, which counts from its creation and never goes back. wall is
 	// what the system's clock showed then, in milliseconds.
-	now  time.Duration
-	wall int64
-	// gapAt is the one gap that stands for all forgotten logs, or zero.
-	gapAt     Position
+	now       time.Duration
+	wall      int64
 	forgotten uint64 // Rows of forgottenTable.
 }
 
 func (m *meta) encode() []byte {
 	b := append(wire.AppendString([]byte{formatVersion}, m.group), flagIf(m.keyed, 1))
-	return appendNumbers(b, uint64(m.last), uint64(m.now), uint64(m.wall), uint64(m.gapAt), m.forgotten)
+	return appendNumbers(b, uint64(m.last), uint64(m.now), uint64(m.wall), m.forgotten)
 }
 
 // readMeta reports false for a new store.
@@ -100,7 +99,7 @@ func readMeta(tx store.Tx) (m meta, found bool) {
 	if r.U8() > formatVersion {
 		store.Abort(store.ErrVersion)
 	}
-	m = meta{r.String(), r.U8() != 0, Position(r.Uvarint()), time.Duration(r.Uvarint()), int64(r.Uvarint()), Position(r.Uvarint()), r.Uvarint()}
+	m = meta{r.String(), r.U8() != 0, Position(r.Uvarint()), time.Duration(r.Uvarint()), int64(r.Uvarint()), r.Uvarint()}
 	check(&r, "its description")
 	return m, true
 }
@@ -115,12 +114,14 @@ func readMeta(tx store.Tx) (m meta, found bool) {
 //   - What is in memory equals the store after each Update, but for pending and the logs' shared.
 type Replica struct {
 	Config
-	scope Scope
-	store store.Store
-	tx    *tracker
+	scope   Scope
+	maxLogs int
+	store   store.Store
+	tx      *tracker
 	state
-	own     *log // Nil until this run writes.
-	writer  Self // Whose own is.
+	own     *log     // Nil until this run writes.
+	writer  Self     // Whose own is.
+	wroteAt Position // Of its last entry.
 	pending []pendingEntry
 	// ranAt is the journal's clock when Elapsed was zero.
 	ranAt time.Duration
@@ -165,7 +166,7 @@ func (t *tracker) Delete(table store.Table, key []byte) {
 
 // Open returns the replica that a store holds, or a new one.
 func Open(s store.Store, config Config) (*Replica, error) {
-	r := &Replica{Config: config, scope: ScopeOf(config.Group, config.Key), store: s}
+	r := &Replica{Config: config, scope: ScopeOf(config.Group, config.Key), store: s, maxLogs: MaxLogs}
 	err := s.Update(func(tx store.Tx) {
 		r.load(tx)
 		r.ranAt = r.now + r.timeOff() - r.Elapsed()

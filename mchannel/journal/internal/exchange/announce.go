@@ -13,8 +13,9 @@ import (
 // each waits for a random time, and stays quiet if another has said the same. Members that
 // agree thus find that out from one message, however many they are.
 type announcer struct {
-	// told has the digests that anyone has announced since a member last joined.
+	// told has the digests that anyone has announced since the view last changed, until toldUntil.
 	told                 []uint64
+	toldUntil            time.Duration
 	announceAt, latestAt time.Duration
 	// liveAt is when entries were last multicast. Digests then differ for a moment.
 	liveAt time.Duration
@@ -28,7 +29,7 @@ const (
 	// lull is for how long live entries must have paused, and maxDelay how long that is waited for.
 	lull     = time.Second
 	maxDelay = 10 * time.Second
-	// checkEvery is how often a group that writes makes sure that it agrees.
+	// checkEvery is how often a group makes sure that it agrees, whatever has gone wrong before.
 	checkEvery = 10 * time.Minute
 	maxTold    = 16
 )
@@ -39,10 +40,16 @@ func (x *Exchange) untold() bool {
 }
 
 func (x *Exchange) announceSoon(turn time.Duration) {
-	if x.untold() && (x.announceAt > x.now()+turn*time.Duration(len(x.view))) {
+	if x.untold() && x.announceAt > x.now()+turn*time.Duration(len(x.view)) {
 		x.announceAt = x.spread(turn)
 		x.latestAt = x.announceAt + maxDelay
 	}
+}
+
+// recheck has one member announce anew.
+func (x *Exchange) recheck() {
+	x.told, x.toldUntil = nil, x.now()+checkEvery
+	x.announceSoon(crowdTurn)
 }
 
 func (x *Exchange) tell(digest uint64) {
@@ -66,12 +73,16 @@ func (x *Exchange) compare(from stack.NodeID, digest uint64) {
 
 func (x *Exchange) runAnnouncer() (next time.Duration) {
 	now := x.now()
+	if len(x.view) == 0 {
+		x.announceAt = stack.Never
+		return stack.Never
+	}
+	if now >= x.toldUntil {
+		x.recheck()
+	}
 	switch {
 	case !x.untold():
 		x.announceAt = stack.Never
-	case x.announceAt == stack.Never:
-		x.announceAt = checkEvery + x.spread(crowdTurn)
-		x.latestAt = x.announceAt + maxDelay
 	case now < x.announceAt:
 	case now < x.latestAt && (x.Fetching() || x.liveAt > 0 && now < x.liveAt+lull):
 		// A newcomer fetches first. It then often agrees, and a whole crowd need not ask it.
@@ -82,7 +93,7 @@ func (x *Exchange) runAnnouncer() (next time.Duration) {
 		x.notify(binary.BigEndian.AppendUint64([]byte{kindDigest}, digest))
 		x.announceAt = stack.Never
 	}
-	return x.announceAt
+	return min(x.announceAt, x.toldUntil)
 }
 
 // maxNotices bounds the notices that wait for a channel that is full.

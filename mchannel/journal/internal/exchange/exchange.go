@@ -33,8 +33,8 @@ const (
 	kindHave
 )
 
-// Exchange is one member's side. Its methods, but for Failed, are called inside an Update of
-// its replica, and Run is the last in each.
+// Exchange is one member's side. Its methods are called inside an Update of its replica, with Run
+// as the last, and Stored or Failed follows.
 type Exchange struct {
 	// Out has the private messages to send, once the Update has been stored.
 	Out []Message
@@ -45,6 +45,8 @@ type Exchange struct {
 	random  *rand.Rand
 	view    []stack.NodeID // The others, in the order of their coming.
 	sweepAt time.Duration
+	// suppliers have sent what the running Update stores.
+	suppliers []stack.NodeID
 
 	publisher
 	announcer
@@ -84,15 +86,14 @@ func (x *Exchange) Joined(id stack.NodeID) {
 	if !x.inView(id) {
 		x.view = append(x.view, id)
 	}
-	x.told = nil
-	x.announceSoon(crowdTurn)
+	x.recheck()
 }
 
 // Left takes one that has left it. Its last entries may have reached only some.
 func (x *Exchange) Left(id stack.NodeID) {
 	x.view = slices.DeleteFunc(x.view, func(other stack.NodeID) bool { return other == id })
 	x.abandon(id)
-	x.announceSoon(crowdTurn)
+	x.recheck()
 }
 
 // Lost takes word that messages from a member are lost.
@@ -105,7 +106,11 @@ func (x *Exchange) Lost(from stack.NodeID) {
 // Receive takes a message. from has a key only if the message was private and sealed.
 func (x *Exchange) Receive(from replica.Author, private bool, data []byte) {
 	in := wire.NewReader(data)
-	switch kind := in.U8(); {
+	kind := in.U8()
+	if (kind == kindEntries || kind == kindItems || kind == kindChunks) && !slices.Contains(x.suppliers, from.Node) {
+		x.suppliers = append(x.suppliers, from.Node)
+	}
+	switch {
 	case kind == kindAsk:
 		x.takeAsk(from.Node, private, &in)
 	case private && kind == kindHave:
@@ -143,9 +148,22 @@ func (x *Exchange) sweep() (next time.Duration) {
 	return x.sweepAt
 }
 
+// Stored says that an Update has been stored, with these entries of this run.
+func (x *Exchange) Stored(appended []replica.ID) {
+	x.suppliers = nil
+	x.publish(appended)
+}
+
 // Failed says that an Update could not be stored. What it has taken is fetched again later.
 func (x *Exchange) Failed() (next time.Duration) {
-	x.Out, x.current, x.resumeAt, x.behind = nil, nil, x.now()+failurePause, true
+	if x.current != nil {
+		x.suppliers = append(x.suppliers, x.current.from)
+	}
+	x.Out, x.current, x.resumeAt = nil, nil, x.now()+failurePause
+	for _, from := range x.suppliers {
+		x.Lost(from)
+	}
+	x.suppliers = nil
 	x.sweepAt = max(x.sweepAt, x.resumeAt)
 	return x.resumeAt
 }

@@ -25,9 +25,7 @@ type fetcher struct {
 	leads    []lead
 	current  *fetch
 	requests uint32
-	// After a failure of the store nothing is fetched before resumeAt, and then from anyone.
-	resumeAt time.Duration
-	behind   bool
+	resumeAt time.Duration // After a failure of the store.
 }
 
 type fetch struct {
@@ -69,10 +67,6 @@ func (x *Exchange) runFetcher() (next time.Duration) {
 	if now < x.resumeAt {
 		return x.resumeAt
 	}
-	if x.behind && len(x.view) > 0 {
-		x.behind = false
-		x.follow(lead{from: x.anyone(), why: doubt})
-	}
 	if f := x.current; f != nil && now >= f.sentAt+answerTimeout {
 		x.current, f.size, f.due = nil, 0, now
 		f.timeouts++
@@ -97,7 +91,6 @@ func (x *Exchange) begin(l lead) {
 	// A detour does not stand for other leads, since it ends at what the member has dropped.
 	x.drop(func(other lead) bool {
 		served := other.why == l.why || l.why != bodies && l.why != detour && other.why != bodies
-		f.force = f.force || served && other.from == l.from && other.force
 		return served && other.from == l.from
 	})
 	switch {
@@ -217,6 +210,7 @@ func (x *Exchange) lookElsewhere(f *fetch) {
 	for _, id := range others[:min(len(others), detours)] {
 		x.follow(lead{from: id, why: detour, due: x.now()})
 	}
+	x.drop(func(l lead) bool { return l.from == f.from && l.why != bodies })
 	f.force, f.due = true, x.now()+detourTime
 	x.follow(f.lead)
 }

@@ -55,10 +55,13 @@ func (x *Exchange) lapsed(l lead) bool {
 // follow adds a lead, in place of one of its kind to that member. Each named entry has its own,
 // since each gets its time to come.
 func (x *Exchange) follow(l lead) {
+	if l.why != bodies && slices.ContainsFunc(x.leads, func(old lead) bool { return old.from == l.from && old.force }) {
+		return // That one gets all that the member has, after the detours.
+	}
 	x.drop(func(old lead) bool {
 		return old.from == l.from && old.why == l.why && (l.why != named || old.needs == l.needs)
 	})
-	if len(x.leads) < maxLeads && !x.lapsed(l) {
+	if len(x.leads) < maxLeads {
 		x.leads = append(x.leads, l)
 	}
 }

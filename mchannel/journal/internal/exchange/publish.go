@@ -33,9 +33,8 @@ type push struct {
 // bundleSize is where a multicast of entries ends.
 const bundleSize = 16 << 10
 
-// Appended takes this run's new entries, once they are stored. It is called outside an Update.
-// Members that are not in the view get them by fetching.
-func (x *Exchange) Appended(ids []replica.ID) {
+// publish takes this run's new entries. Members that are not in the view get them by fetching.
+func (x *Exchange) publish(ids []replica.ID) {
 	for _, id := range ids {
 		x.unconfirmed = true
 		switch n := len(x.entries); {
