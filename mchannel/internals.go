@@ -5,6 +5,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/host"
+	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/mchannel/internal/state"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -57,4 +58,21 @@ func (i *internals) OnStop(f func()) (cancel func()) {
 	return func() {
 		n.loop.Do(func() { n.onStop = slices.DeleteFunc(n.onStop, func(other *func()) bool { return other == &f }) })
 	}
+}
+
+// AsJournal is the option with which a journal joins the plain group.
+func (*internals) AsJournal() JoinOption {
+	return JoinOption{func(o *joinOptions) { o.journal = true }}
+}
+
+// KeepsJournal reports whether a member of the plain group keeps a journal now.
+func (i *internals) KeepsJournal(plain, journals *Channel, m Member) (keeps bool) {
+	i.node.loop.Do(func() {
+		if marks, ok := i.node.top.membership.(delivery.JournalMarks); ok {
+			keeps = marks.KeepsJournal(plain.id, m.id)
+		} else {
+			keeps = slices.ContainsFunc(journals.roster.View(), func(p *delivery.Peer) bool { return p.ID == m.id })
+		}
+	})
+	return keeps
 }

@@ -14,7 +14,10 @@ import (
 // JoinOption changes how [Node.Join] enters a group.
 type JoinOption struct{ apply func(*joinOptions) }
 
-type joinOptions struct{ key *secure.Key }
+type joinOptions struct {
+	key     *secure.Key
+	journal bool
+}
 
 // WithKey gives the channel a key of its own, so that relays carry what they can
 // neither read nor forge. The key is part of the group's identity: nodes that join

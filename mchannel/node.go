@@ -105,6 +105,9 @@ func (n *Node) Join(group string, options ...JoinOption) (c *Channel, err error)
 				n.observer.Joined(group)
 			}
 			n.top.membership.Join(alias)
+			if marks, ok := n.top.membership.(delivery.JournalMarks); ok && o.journal {
+				marks.MarkJournal(id)
+			}
 		}
 	})
 	return c, err

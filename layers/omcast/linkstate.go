@@ -74,7 +74,7 @@ func (g *group) selfChanged() {
 
 // publish makes a new record of this member.
 func (g *group) publish() {
-	rec := record{key: g.self.key, seq: g.self.seq + 1, name: g.Name, tags: g.Tags}
+	rec := record{key: g.self.key, seq: g.self.seq + 1, journal: g.self.journal, name: g.Name, tags: g.Tags}
 	for _, iface := range g.transport.Interfaces() {
 		if len(rec.addrs) < maxAddresses {
 			rec.addrs = append(rec.addrs, iface.Addr)

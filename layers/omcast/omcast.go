@@ -159,6 +159,19 @@ func (l *layer) OffersKey(group stack.GroupID, id stack.NodeID) bool {
 	return e == nil || !e.keyless
 }
 
+// MarkJournal implements delivery.JournalMarks.
+func (l *layer) MarkJournal(group stack.GroupID) {
+	g := l.groups[group]
+	g.self.journal = true
+	g.publish()
+}
+
+// KeepsJournal implements delivery.JournalMarks.
+func (l *layer) KeepsJournal(group stack.GroupID, id stack.NodeID) bool {
+	g := l.groups[group]
+	return g != nil && g.byID[id] != nil && g.byID[id].journal
+}
+
 func (l *layer) Down(p *stack.Packet) {
 	switch g := l.groups[p.Group]; {
 	case p.Len() > mesh.MaxPacket:

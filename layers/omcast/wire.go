@@ -130,6 +130,7 @@ type record struct {
 	seq     uint32
 	left    bool
 	keyless bool // It is of the first release.
+	journal bool // It keeps the group's journal.
 	name    string
 	tags    []string
 	addrs   []netip.AddrPort
@@ -140,6 +141,7 @@ type record struct {
 const (
 	recordLeft = 1 << iota
 	recordKeyed
+	recordJournal
 )
 
 type link struct {
@@ -171,6 +173,9 @@ func (rec *record) encode() {
 	if !rec.keyless {
 		flags |= recordKeyed
 	}
+	if rec.journal {
+		flags |= recordJournal
+	}
 	b := wire.AppendString(append(be.AppendUint32(rec.append(nil), rec.seq), flags), rec.name)
 	b = append(b, byte(len(rec.tags)))
 	for _, tag := range rec.tags {
@@ -192,7 +197,7 @@ func readRecords(r *wire.Reader) (records []record) {
 	for r.Len() > 0 {
 		start := r.Rest()
 		k, seq, flags := readKey(r), r.U32(), r.U8()
-		rec := record{key: k, seq: seq, left: flags&recordLeft != 0, keyless: flags&recordKeyed == 0, name: r.String()}
+		rec := record{key: k, seq: seq, left: flags&recordLeft != 0, keyless: flags&recordKeyed == 0, journal: flags&recordJournal != 0, name: r.String()}
 		for range upTo(r, int(r.U8()), limits.Tags) {
 			rec.tags = append(rec.tags, r.String())
 		}

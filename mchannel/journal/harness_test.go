@@ -29,6 +29,11 @@ type team struct {
 
 func newTeam(t *testing.T, size int, config journal.Config, bandwidth int64) *team {
 	t.Helper()
+	return newTeamOn(t, emulator.Config{Seed: 1}, size, config, bandwidth)
+}
+
+func newTeamOn(t *testing.T, network emulator.Config, size int, config journal.Config, bandwidth int64) *team {
+	t.Helper()
 	g := &topology.Graph{}
 	for v := 1; v <= size; v++ {
 		g.Vertices = append(g.Vertices, topology.Vertex{Label: string(rune('a' + v - 1))})
@@ -36,7 +41,7 @@ func newTeam(t *testing.T, size int, config journal.Config, bandwidth int64) *te
 			g.Links = append(g.Links, topology.Link{From: other, To: v, Settings: topology.Settings{Bandwidth: bandwidth}})
 		}
 	}
-	m := &team{must(emulator.New(g, emulator.Config{Seed: 1})), t, config, map[int]*journal.Journal{}}
+	m := &team{must(emulator.New(g, network)), t, config, map[int]*journal.Journal{}}
 	t.Cleanup(func() { _ = m.Close() })
 	m.part()
 	return m

@@ -31,7 +31,7 @@ func (j *Journal) listen() {
 	if j.plain.channel != nil {
 		j.spawn(func() {
 			for event := range j.plain.channel.Events(j.alive) {
-				keeps := j.keepsJournal(event)
+				keeps := j.ofKeeper(event)
 				j.receive(event, func() { j.handlePlain(event, keeps) })
 			}
 		})

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/mchannel/journal"
@@ -204,6 +205,53 @@ func TestLatecomerLooksElsewhereBeforeAGap(t *testing.T) {
 	m.meet(2, 4)
 	if got, small := m.read(4, 0), m.read(2, 0); got[0] != "a:gap" || !slices.Equal(got, small) || len(got) < 40 {
 		t.Errorf("got %d events from %q on, where its supplier has %d", len(got), got[0], len(small))
+	}
+}
+
+// Members that have dropped a body have the digest of one that keeps it.
+func TestBodyIsFoundBehindThoseWhoDroppedIt(t *testing.T) {
+	for seed := range uint64(4) {
+		m := newTeamOn(t, emulator.Config{Seed: seed}, 9, journal.Config{}, 0).open(1, 2)
+		m.config.MaxBytes = 64 << 10
+		m.open(3, 4, 5, 6, 7, 8, 9)
+		m.write(1, lines(1, 40_000)...)
+		m.write(1, lines(3, 15_000)...)
+		m.link(1, 2)
+		for len(m.read(2, 0)) < 4 {
+			m.Run(100 * time.Microsecond)
+		}
+		m.part()
+		if got := m.read(2, 0); len(got) != 4 {
+			t.Fatalf("seed %d: the body has come already: %q", seed, got)
+		}
+
+		m.link(1, 3, 4, 5, 6, 7, 8, 9)
+		m.Run(time.Minute)
+		if got := m.read(3, 0); got[0] != "a:gap" {
+			t.Fatalf("seed %d: the body has not been dropped: %q", seed, got)
+		}
+		m.restart(2) // Or the channel would report its loss of what 1 was sending.
+		m.link(1, 2, 3, 4, 5, 6, 7, 8, 9)
+		m.Run(20 * time.Second)
+		if got := m.read(2, 0); !slices.Contains(got, "a:0         (40000)") {
+			t.Errorf("seed %d: got %q", seed, got)
+		}
+	}
+}
+
+// Over OMCAST, a member may be seen in the plain group before it is seen among the journals.
+func TestPlainCopyIsNoSecondEntry(t *testing.T) {
+	for seed := range uint64(8) {
+		m := newTeamOn(t, emulator.Config{Seed: seed, Node: mchannel.Config{Protocol: "OMCAST"}}, 3, journal.Config{}, 0).open(1, 2)
+		must(m.Node(3).Join("team"))
+		m.Run(time.Minute) // By then, each group looks for members only now and then.
+		m.link(1, 2, 3)
+		for range 100 {
+			m.write(1, "text")
+			m.Run(100 * time.Millisecond)
+		}
+		m.Run(time.Minute)
+		m.expect(2, strings.TrimSpace(strings.Repeat("a:text ", 100)))
 	}
 }
 

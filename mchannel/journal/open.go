@@ -151,7 +151,7 @@ func (j *Journal) join(group string, config *Config) (err error) {
 	if err != nil || friend.Of(config).Mailbox {
 		return err
 	}
-	j.plain.channel, err = j.node.Join(group, key)
+	j.plain.channel, err = j.node.Join(group, key, friend.Of(j.node).AsJournal())
 	if err != nil {
 		return errors.Join(err, j.channel.Leave(context.Background()))
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/replica"
 	"github.com/mchannel-go/manet/mchannel"
@@ -38,11 +39,20 @@ func (p *plain) note(m mchannel.Member, keeps bool) {
 	p.keepers[m] = true
 }
 
-// keepsJournal reports whether a member that joins the plain group is in the journals' view. It is
-// asked as the event comes, since the member may have left by the time of its step.
-func (j *Journal) keepsJournal(event mchannel.Event) bool {
-	e, joined := event.(mchannel.Joined)
-	return joined && slices.Contains(j.channel.View(), e.Member)
+func (j *Journal) keepsJournal(m mchannel.Member) bool {
+	return m == j.node.Self() || friend.Of(j.node).KeepsJournal(j.plain.channel, j.channel, m)
+}
+
+// ofKeeper reports whether an event of the plain group brings a member that keeps a journal, or its
+// message. It is asked as the event comes, since the member may have left by the time of its step.
+func (j *Journal) ofKeeper(event mchannel.Event) bool {
+	switch e := event.(type) {
+	case mchannel.Joined:
+		return j.keepsJournal(e.Member)
+	case mchannel.Message:
+		return j.keepsJournal(e.From)
+	}
+	return false
 }
 
 func (j *Journal) handlePlain(event mchannel.Event, keeps bool) {
@@ -55,7 +65,7 @@ func (j *Journal) handlePlain(event mchannel.Event, keeps bool) {
 			p.awayUntil = j.home.Loop.Elapsed() + delivery.DefaultHistory
 		}
 	case mchannel.Message:
-		if !p.keepers[e.From] && e.From != j.node.Self() {
+		if !keeps && !p.keepers[e.From] {
 			j.replica.Hear(authorOf(e), e.Private, e.Data)
 		}
 	case mchannel.Gap:
@@ -70,8 +80,7 @@ func (j *Journal) plainMembers() []mchannel.Member {
 	if j.plain.channel == nil {
 		return nil
 	}
-	members, keepers := j.plain.channel.View(), j.channel.View()
-	return slices.DeleteFunc(members, func(m mchannel.Member) bool { return j.plain.keepers[m] || slices.Contains(keepers, m) })
+	return slices.DeleteFunc(j.plain.channel.View(), func(m mchannel.Member) bool { return j.plain.keepers[m] || j.keepsJournal(m) })
 }
 
 // owePlain is told of the entries after a position, which have just been appended.

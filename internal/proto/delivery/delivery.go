@@ -43,6 +43,14 @@ type KeyOffers interface {
 	OffersKey(stack.GroupID, stack.NodeID) bool
 }
 
+// JournalMarks is a routing layer in which each group's view forms by itself. A member that
+// keeps a group's journal says so, since it may be seen here before it is seen among the journals.
+type JournalMarks interface {
+	// MarkJournal is called as soon as the node has joined.
+	MarkJournal(stack.GroupID)
+	KeepsJournal(stack.GroupID, stack.NodeID) bool
+}
+
 // Buffer is a layer that holds messages. The channel API calls every Buffer in the stack.
 type Buffer interface {
 	// AddBacklog tells f what the layer still has to get across for it, and hurries the

@@ -186,3 +186,11 @@ func (r *Replica) forgottenHead(id LogID) uint64 {
 	in := wire.NewReader(r.tx.Get(forgottenTable, id.key()))
 	return in.U64()
 }
+
+// Dropped reports whether the replica has had an entry's place, and keeps it no more.
+func (r *Replica) Dropped(id ID) bool {
+	if l := r.logs[id.Log]; l != nil {
+		return id.Seq <= l.floor
+	}
+	return id.Seq <= r.forgottenHead(id.Log)
+}

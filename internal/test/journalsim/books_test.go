@@ -217,6 +217,7 @@ func (w *world) checkFate(d *device, e *entry) {
 	case e.to != nil && !slices.Contains(d.owners, e.to) && !slices.Contains(d.owners, e.author) && d.disk.holds([]byte(e.mark)):
 		w.breach("the disk of %d holds the text of the private %v", d.vertex, e)
 	case !e.safe || w.bounded && d.gaps > 0:
+	case w.bounded && d.awaits(e) && !w.kept(e): // Its Pending says that it is missing.
 	case e.to == nil && !d.whole[e]:
 		w.breach("%d never got %v", d.vertex, e)
 	case d == e.to && !d.whole[e] && !w.replaced:
@@ -224,6 +225,23 @@ func (w *world) checkFate(d *device, e *entry) {
 	case d == e.author && e.to != nil && !d.arrived[e.id] && !w.replaced && !w.bounded:
 		w.breach("%d never learnt that %v has arrived", d.vertex, e)
 	}
+}
+
+func (d *device) awaits(e *entry) bool {
+	_, placed := d.placed[e.id]
+	return placed && !d.whole[e]
+}
+
+// kept reports whether some device still shows an entry whole.
+func (w *world) kept(e *entry) bool {
+	for _, d := range w.devices {
+		for event := range d.journal.Read(0) {
+			if got, whole := event.(journal.Entry); whole && got.ID == e.id {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (w *world) messages() (count uint64) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/replica"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -48,7 +49,7 @@ func (x *Exchange) announceSoon(turn time.Duration) {
 
 // recheck has one member announce anew.
 func (x *Exchange) recheck() {
-	x.told, x.toldUntil = nil, x.now()+checkEvery
+	x.told, x.toldUntil, x.searched = nil, x.now()+checkEvery, false
 	x.announceSoon(crowdTurn)
 }
 
@@ -60,6 +61,9 @@ func (x *Exchange) takeDigest(from stack.NodeID, in *wire.Reader) {
 	if digest := in.U64(); !in.Failed() {
 		x.tell(digest)
 		x.compare(from, digest)
+		if digest == x.replica.Digest() && len(x.replica.Missing(replica.ID{}, 1)) == 0 {
+			x.toldUntil = x.now() + checkEvery // That was the check, or each member would make its own.
+		}
 	}
 }
 

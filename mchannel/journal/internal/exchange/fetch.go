@@ -26,6 +26,7 @@ type fetcher struct {
 	current  *fetch
 	requests uint32
 	resumeAt time.Duration // After a failure of the store.
+	searched bool          // For bodies, since the last recheck.
 }
 
 type fetch struct {
@@ -141,7 +142,11 @@ func (x *Exchange) takeAnswer(from stack.NodeID, kind byte, in *wire.Reader) {
 	case kindItems:
 		x.takeItems(f, in)
 	default:
-		if !x.takeChunks(in) { // It has none of those, so on to the next.
+		taken, dropped := x.takeChunks(in)
+		if dropped {
+			x.searchBodies(from)
+		}
+		if !taken { // It has none of those, so on to the next.
 			f.needs = replica.ID{Log: f.lastAsked.Log, Seq: f.lastAsked.Seq + 1}
 		}
 		f.due = x.now()
@@ -205,12 +210,30 @@ func (x *Exchange) lookElsewhere(f *fetch) {
 	if f.force || f.why == detour {
 		return
 	}
-	others := slices.DeleteFunc(slices.Clone(x.view), func(id stack.NodeID) bool { return id == f.from })
-	x.random.Shuffle(len(others), func(i, j int) { others[i], others[j] = others[j], others[i] })
+	others := x.others(f.from)
 	for _, id := range others[:min(len(others), detours)] {
 		x.follow(lead{from: id, why: detour, due: x.now()})
 	}
 	x.drop(func(l lead) bool { return l.from == f.from && l.why != bodies })
 	f.force, f.due = true, x.now()+detourTime
 	x.follow(f.lead)
+}
+
+// searchBodies asks the others in turn for the bodies that a member has dropped. One that still
+// has them does not stand out, since it has the same digest.
+func (x *Exchange) searchBodies(except stack.NodeID) {
+	if x.searched {
+		return
+	}
+	x.searched = true
+	for turn, id := range x.others(except) {
+		x.follow(lead{from: id, why: bodies, due: x.now() + time.Duration(turn)*detourTime})
+	}
+}
+
+// others returns the view without one member, in a random order.
+func (x *Exchange) others(except stack.NodeID) []stack.NodeID {
+	others := slices.DeleteFunc(slices.Clone(x.view), func(id stack.NodeID) bool { return id == except })
+	x.random.Shuffle(len(others), func(i, j int) { others[i], others[j] = others[j], others[i] })
+	return others
 }

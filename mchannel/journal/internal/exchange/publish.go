@@ -124,7 +124,7 @@ func (x *Exchange) takeEntries(from stack.NodeID, in *wire.Reader) {
 func (x *Exchange) takePushed(from stack.NodeID, in *wire.Reader) {
 	in.U32()
 	x.liveAt = x.now()
-	if x.takeChunks(in) {
+	if taken, _ := x.takeChunks(in); taken {
 		x.awaitPush(from)
 	}
 }
@@ -135,10 +135,11 @@ func (x *Exchange) awaitPush(from stack.NodeID) {
 }
 
 // takeChunks reports whether any was new.
-func (x *Exchange) takeChunks(in *wire.Reader) (taken bool) {
+func (x *Exchange) takeChunks(in *wire.Reader) (taken, dropped bool) {
 	for in.Len() > 0 {
 		c, content := replica.ReadChunk(in), in.Sized()
+		dropped = dropped || len(content) == 0
 		taken = !in.Failed() && x.replica.TakeChunk(c, content) || taken
 	}
-	return taken
+	return taken, dropped
 }

@@ -54,7 +54,12 @@ func (x *Exchange) serveItems(from stack.NodeID, b []byte, w *replica.Want, size
 
 func (x *Exchange) serveChunks(b []byte, in *wire.Reader, size int) []byte {
 	for n := 0; in.Len() > 0 && n < maxBodies; n++ {
-		for c := replica.ReadChunk(in); len(b) < size; c.Index++ {
+		c := replica.ReadChunk(in)
+		if x.replica.Dropped(c.ID) {
+			b = appendChunk(b, c, nil)
+			continue
+		}
+		for ; len(b) < size; c.Index++ {
 			content := x.replica.ChunkAt(c)
 			if content == nil {
 				break
