@@ -144,8 +144,8 @@ func setJournalSize(p *Properties, v string) error {
 
 func setJournalAge(p *Properties, v string) error {
 	n, err := strconv.ParseFloat(v, 64)
-	if inRange := 0.001 <= n && n <= 36500; err != nil || !inRange {
-		return errors.New("use a number of days from 0.001 to 36500, such as 30 or 0.5")
+	if inRange := 0.001 <= n && n <= 7300; err != nil || !inRange {
+		return errors.New("use a number of days from 0.001 to 7300, such as 30 or 0.5")
 	}
 	p.JournalAge = time.Duration(n * float64(24*time.Hour))
 	return nil
