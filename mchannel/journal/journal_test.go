@@ -214,6 +214,7 @@ func TestBodyIsFoundBehindThoseWhoDroppedIt(t *testing.T) {
 		m := newTeamOn(t, emulator.Config{Seed: seed}, 9, journal.Config{}, 0).open(1, 2)
 		m.config.MaxBytes = 64 << 10
 		m.open(3, 4, 5, 6, 7, 8, 9)
+		m.config.MaxBytes = 0
 		m.write(1, lines(1, 40_000)...)
 		m.write(1, lines(3, 15_000)...)
 		m.link(1, 2)
