@@ -12,6 +12,7 @@ import (
 
 var (
 	systems    = report.Choices("systems", "what the sockets part compares", ours, "babeld", "olsrd")
+	command    = flag.String("command", "", "a `binary` of mchannel that the sockets part runs in place of this checkout's")
 	settleTime = flag.Duration("settle", 30*time.Second, "the wait between the start and the count of bytes at rest")
 	restTime   = flag.Duration("rest", 48*time.Second, "how long bytes at rest are counted; babeld's cycle is 16 s")
 	trials     = flag.Int("trials", 3, "how many links are cut")

@@ -47,7 +47,9 @@ var daemons = map[string]struct{ config, args string }{
 }
 
 func (s *site) start(node int) (n rig.Node, err error) {
-	if s.system == ours {
+	if s.system == ours && *command != "" {
+		return rig.StartBinary(s.Lab, node, true, *command)
+	} else if s.system == ours {
 		return rig.StartNode(s.Lab, node, true)
 	}
 	daemon := daemons[s.system]
