@@ -41,7 +41,8 @@ func (p *pipe) waitForMembers(ctx context.Context) error {
 // unless Wait has said how many to expect. It returns once there is one and nobody new has
 // been heard of for a moment, or when a pipe that only counts is about to leave.
 func (p *pipe) discover(ctx context.Context) {
-	const step, settled, longest = 50 * time.Millisecond, 750 * time.Millisecond, 3 * time.Second
+	// Each step copies the whole topology, and the garbage of many would stay resident.
+	const step, settled, longest = 250 * time.Millisecond, 750 * time.Millisecond, 3 * time.Second
 	counted := p.counted
 	if p.Quit {
 		counted = nil
