@@ -20,6 +20,8 @@ linters:
         - fmt.Fprint
         - fmt.Fprintf
         - fmt.Fprintln
+    misspell:
+      ignore-rules: [journalsim]
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -66,7 +66,7 @@ func (j *Journal) inquire(ctx context.Context, entries func() []replica.ID, all 
 	if err == nil {
 		err = j.await(ctx, func() bool {
 			answers, awaited = slices.Clone(q.Answers), j.exchange.Awaited(q, all)
-			return len(awaited) == 0 && !(all && j.exchange.Fetching())
+			return len(awaited) == 0 && (!all || !j.exchange.Fetching())
 		})
 	}
 	j.mu.Lock()

@@ -124,8 +124,8 @@ func TestPrivateEntryIsCarriedUnread(t *testing.T) {
 		} else {
 			m.expect(3, shown+" a:after")
 		}
-		for e := range m.j[1].Read(0) {
-			if arrived, is := e.(journal.Arrived); is && arrived.ID != id {
+		for e, err := range m.j[1].Read(0) {
+			if arrived, is := must(e, err).(journal.Arrived); is && arrived.ID != id {
 				t.Errorf("%v has arrived, not %v", arrived.ID, id)
 			}
 		}

@@ -96,7 +96,7 @@ func open(node *mchannel.Node, group string, config Config) (*Journal, error) {
 		return nil, err
 	}
 	wall, random := node.Now, rand.NewChaCha8(j.home.Seed)
-	if w := friend.Of(&config).Wall; w != nil {
+	if w := friend.Of(&config.configAccess).Wall; w != nil {
 		wall = w
 	}
 	j.replica, err = replica.Open(j.store, replica.Config{

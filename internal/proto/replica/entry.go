@@ -165,7 +165,7 @@ func (it *Item) append(b []byte) []byte {
 	if it.declaration != nil {
 		b = binary.AppendUvarint(wire.AppendSized(b, it.declaration), it.Seq)
 	} else {
-		b = it.ID.Append(b)
+		b = it.Append(b)
 	}
 	b = append(wire.AppendSized(binary.AppendUvarint(b, uint64(it.age.Milliseconds())), it.encoded), it.signature...)
 	if it.inline {

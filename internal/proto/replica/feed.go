@@ -52,7 +52,7 @@ func (p Position) key() []byte { return number(uint64(p)) }
 
 func (r *Replica) show(e *record, at Position, kind Kind) {
 	if e.shown {
-		r.tx.Put(feedTable, at.key(), e.ID.Append([]byte{byte(kind)}))
+		r.tx.Put(feedTable, at.key(), e.Append([]byte{byte(kind)}))
 	}
 }
 

@@ -235,8 +235,8 @@ func (d *device) awaits(e *entry) bool {
 // kept reports whether some device still shows an entry whole.
 func (w *world) kept(e *entry) bool {
 	for _, d := range w.devices {
-		for event := range d.journal.Read(0) {
-			if got, whole := event.(journal.Entry); whole && got.ID == e.id {
+		for event, err := range d.journal.Read(0) {
+			if got, whole := must(event, err).(journal.Entry); whole && got.ID == e.id {
 				return true
 			}
 		}

@@ -168,13 +168,13 @@ func (w *world) step() {
 		w.tell("%d has a full disk: %v", d.vertex, d.disk.full)
 	case n == 9 && d.backup == nil:
 		w.tell("%d is backed up", d.vertex)
-		d.backup = &image{d.disk.Clone(), d.reader.clone()}
+		d.backup = &image{d.disk.Clone(), d.clone()}
 	case n == 9:
 		w.tell("%d is restored", d.vertex)
 		w.replaceDisk(d, d.backup)
 	case n == 10 && other != d && w.random.IntN(2) == 0:
 		w.tell("%d gets a clone of the disk of %d", other.vertex, d.vertex)
-		w.replaceDisk(other, &image{d.disk.Clone(), d.reader.clone()})
+		w.replaceDisk(other, &image{d.disk.Clone(), d.clone()})
 	case n < 13:
 		w.read(d)
 	default:
@@ -212,11 +212,11 @@ func (w *world) write(d, to *device) {
 		ids, err = d.journal.AppendTo(to.key, data...)
 	}
 	w.tell("%d appends %v, private: %v: %v", d.vertex, entries, to != nil, err)
-	if err != nil && !d.disk.dead && !d.disk.full && !(w.bounded && errors.Is(err, mchannel.ErrFull)) {
+	if err != nil && !d.disk.dead && !d.disk.full && (!w.bounded || !errors.Is(err, mchannel.ErrFull)) {
 		w.breach("Append on %d returned %v", d.vertex, err)
 	}
 	for i, e := range entries {
-		e.refused = err != nil && !(d.disk.dead && d.disk.lands)
+		e.refused = err != nil && (!d.disk.dead || !d.disk.lands)
 		if err == nil {
 			e.id, e.safe = ids[i], true
 		}
