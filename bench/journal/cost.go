@@ -14,7 +14,8 @@ var (
 	plainFrames = scene.Figure{Name: "Frames a message", Decimals: 2}
 	entryFrames = scene.Figure{Name: "Frames an entry", Decimals: 2}
 	frameRatio  = scene.Figure{Name: "Ratio", Decimals: 2, Target: "%s times the frames"}
-	moreBytes   = scene.Figure{Name: "More bytes in each frame", Target: "%s more bytes"}
+	moreBytes   = scene.Figure{Name: "More bytes in a data frame", Target: "%s more bytes"}
+	moreInAll   = scene.Figure{Name: "With all frames counted", Target: "%s in all"}
 )
 
 const turn = 10 * time.Second
@@ -31,10 +32,10 @@ func cost(ctx context.Context) error {
 	t := scene.Table{
 		Title: "An entry against a message",
 		Method: fmt.Sprintf("Up to five members take turns to say %d lines of %d B, one every %v. All frames are counted until %v after the last, less those of an equally long rest with the same seed. "+
-			"In a conversation each speaker has spoken before; a first line also introduces its author. The further bytes of an entry are divided by the data frames of a message. "+
+			"In a conversation each speaker has spoken before; a first line also introduces its author. With all frames counted, the further bytes of an entry are divided by the data frames of a message. "+
 			"Control traffic varies by chance, so the ratio has a margin of 5%%.", *scene.Lines, scene.LineSize, turn, *scene.Tail),
 		Counted: "for an entry",
-		Columns: []scene.Figure{plainFrames, entryFrames, frameRatio, moreBytes, scene.Missing},
+		Columns: []scene.Figure{plainFrames, entryFrames, frameRatio, moreBytes, moreInAll, scene.Missing},
 	}
 	for _, r := range []struct {
 		name   string
@@ -44,7 +45,7 @@ func cost(ctx context.Context) error {
 		{fmt.Sprintf("Room of %d, wifi", scene.Scaled(30)), []scene.Place{scene.Room(scene.Scaled(30), "wifi")}},
 	} {
 		t.Rows = append(t.Rows,
-			costRow(r.name+", a conversation", scene.Figures{frameRatio: 1.05, moreBytes: 160}, r.places, false),
+			costRow(r.name+", a conversation", scene.Figures{frameRatio: 1.05, moreBytes: 160, moreInAll: 160}, r.places, false),
 			costRow(r.name+", first lines", nil, r.places, true))
 	}
 	return t.Print(ctx)
@@ -68,9 +69,11 @@ func costRow(name string, targets scene.Figures, places []scene.Place, first boo
 			}
 		}
 		message, entry := used[false].Total(), used[true].Total()
+		messageData, entryData := used[false]["data"], used[true]["data"]
 		return scene.Outcome{Causes: used[true], Figures: scene.Figures{
 			plainFrames: message.Frames, entryFrames: entry.Frames, frameRatio: entry.Frames / message.Frames,
-			moreBytes: (entry.Bytes - message.Bytes) / used[false]["data"].Frames, scene.Missing: float64(undelivered),
+			moreBytes: entryData.Bytes/entryData.Frames - messageData.Bytes/messageData.Frames,
+			moreInAll: (entry.Bytes - message.Bytes) / messageData.Frames, scene.Missing: float64(undelivered),
 		}}, nil
 	}}
 }
