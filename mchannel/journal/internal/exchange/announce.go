@@ -47,6 +47,15 @@ func (x *Exchange) announceSoon(turn time.Duration) {
 	}
 }
 
+// reconsider stretches the wait by as much as the view has just grown, as RTCP does (RFC 3550,
+// section 6.3). A crowd that starts together would otherwise keep the waits of a view of one.
+func (x *Exchange) reconsider() {
+	if before := len(x.view) - 1; before > 0 && x.announceAt != stack.Never {
+		more := max(0, x.announceAt-x.now()) / time.Duration(before)
+		x.announceAt, x.latestAt = x.announceAt+more, x.latestAt+more
+	}
+}
+
 // recheck has one member announce anew.
 func (x *Exchange) recheck() {
 	x.told, x.toldUntil, x.searched = nil, x.now()+checkEvery, false

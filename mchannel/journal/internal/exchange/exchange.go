@@ -85,6 +85,7 @@ func (x *Exchange) send(to stack.NodeID, data []byte) { x.Out = append(x.Out, Me
 func (x *Exchange) Joined(id stack.NodeID) {
 	if !x.inView(id) {
 		x.view = append(x.view, id)
+		x.reconsider()
 	}
 	x.recheck()
 }
