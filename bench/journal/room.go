@@ -9,19 +9,18 @@ import (
 )
 
 func room(ctx context.Context) error {
-	const linesEach = 3
 	p := scene.Room(scene.Scaled(100), "wifi")
 	t := scene.Table{
 		Title: "A room with journals",
 		Method: fmt.Sprintf("%v. All start at once, and when the views are whole, all say one line in the same second. The air is counted for %v, from %v later. "+
-			"In a room with a past, each said %d lines before all crashed.", p, *scene.RestTime, *scene.SettleTime, linesEach),
+			"In a room with a past, each said a line before all crashed.", p, *scene.RestTime, *scene.SettleTime),
 		Counted: "in a second at rest",
 		Columns: []scene.Figure{scene.WholeIn, scene.P99, scene.AirShare, scene.Missing, scene.Drops},
 	}
 	for _, past := range []struct {
 		name  string
 		lines int
-	}{{"new", 0}, {"with a past", linesEach * len(p.Members)}} {
+	}{{"new", 0}, {"with a past", len(p.Members)}} {
 		p.Durable, p.Past = false, past.lines
 		t.Rows = append(t.Rows, roomRow("Channels, "+past.name, p))
 		p.Durable = true

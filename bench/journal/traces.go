@@ -101,7 +101,7 @@ func trimmed(whole *topology.Graph) *topology.Graph {
 // encounters returns two days in which pairs meet at random, some people far more often than
 // others. Contacts last from 10 s to 20 min, and as many are under 110 s as over.
 func encounters(people int) *topology.Graph {
-	const meanGap = 30 * 24 * time.Hour // Between the meetings of two people of average sociability.
+	const meanGap = 8 * 24 * time.Hour // Between the meetings of two people of average sociability.
 	random := rand.New(rand.NewPCG(1, 1))
 	g := &topology.Graph{Vertices: make([]topology.Vertex, people)}
 	var sociability []float64
