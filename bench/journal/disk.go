@@ -78,63 +78,54 @@ func disk(ctx context.Context) error {
 
 func live(ctx context.Context, count int) (l life, err error) {
 	dir, errDir := os.MkdirTemp(*folder, "journal-")
-	defer os.RemoveAll(dir)
+	defer func() { _ = os.RemoveAll(dir) }() // It is a temporary folder.
 	port, errPort := rig.FreePort()
 	if err := cmp.Or(errDir, errPort); err != nil {
 		return l, err
 	}
-	var closers []func() error
+	var nodes []*mchannel.Node
 	closeAll := func() {
-		for _, closer := range closers {
-			err = cmp.Or(err, closer())
+		for _, node := range nodes {
+			_ = node.Close() // Closing twice does no harm, and all is on disk.
 		}
-		closers = nil
 	}
 	defer closeAll()
-	open := func(name string) (*journal.Journal, error) {
-		node, err := mchannel.Start(mchannel.Config{Name: name, StateDir: filepath.Join(dir, name), Interfaces: []string{"127.0.0.1"}, Port: port})
-		if err != nil {
-			return nil, err
-		}
-		closers = append(closers, node.Close)
-		// An author's entries have only a share of the bound.
-		return journal.Open(node, "bench", journal.Config{MaxBytes: 64 << 30})
-	}
-	var beforeLast journal.Position
-	for i, f := range []func(*journal.Journal) error{
-		func(j *journal.Journal) error { return fill(ctx, j, count) },
-		func(j *journal.Journal) (err error) {
-			beforeLast, err = read(ctx, j, beforeLast, 0, count)
-			return err
-		},
-		func(j *journal.Journal) error {
-			_, err := read(ctx, j, beforeLast, count-1, count)
-			return err
-		},
-	} {
-		if i == 2 {
-			closeAll()
-		}
+	// run starts a node, opens its journal and uses it. After an error it does nothing.
+	run := func(name string, use func(*journal.Journal) error) step {
 		stop := measure()
-		j, errOpen := open([]string{"author", "latecomer"}[min(i, 1)])
-		if err = cmp.Or(err, errOpen); err == nil {
-			err = f(j)
+		var node *mchannel.Node
+		var j *journal.Journal
+		if err == nil {
+			node, err = mchannel.Start(mchannel.Config{Name: name, StateDir: filepath.Join(dir, name), Interfaces: []string{"127.0.0.1"}, Port: port})
 		}
-		l.steps[i] = stop()
-		if err != nil {
-			return l, err
+		if err == nil {
+			nodes = append(nodes, node)
+			j, err = journal.Open(node, "bench", journal.Config{MaxBytes: 64 << 30})
 		}
-		report.Notef("%d entries, step %d: %+v", count, i+1, l.steps[i])
+		if err == nil {
+			err = use(j)
+		}
+		return stop()
 	}
-	files, _ := filepath.Glob(filepath.Join(dir, "author", "*.journal"))
+
+	var beforeLast journal.Position
+	l.steps[0] = run("author", func(j *journal.Journal) error { return fill(ctx, j, count) })
+	l.steps[1] = run("latecomer", func(j *journal.Journal) (err error) {
+		beforeLast, err = read(ctx, j, 0, 0, count)
+		return err
+	})
+	closeAll()
+	l.steps[2] = run("latecomer", func(j *journal.Journal) error {
+		_, err := read(ctx, j, beforeLast, count-1, count)
+		return err
+	})
+	files, _ := filepath.Glob(filepath.Join(dir, "author", "*.journal")) // The pattern is well formed.
 	for _, file := range files {
-		info, err := os.Stat(file)
-		if err != nil {
-			return l, err
+		if info, err := os.Stat(file); err == nil {
+			l.fileBytes += info.Size()
 		}
-		l.fileBytes += info.Size()
 	}
-	return l, nil
+	return l, err
 }
 
 // fill appends entries that start with their number.
@@ -145,8 +136,9 @@ func fill(ctx context.Context, j *journal.Journal, count int) error {
 			batch[i] = make([]byte, entrySize)
 			binary.LittleEndian.PutUint64(batch[i], uint64(first+i))
 		}
-		if _, err := j.Append(batch...); cmp.Or(err, ctx.Err()) != nil {
-			return cmp.Or(err, ctx.Err())
+		_, err := j.Append(batch...)
+		if err := cmp.Or(err, ctx.Err()); err != nil {
+			return err
 		}
 	}
 	return nil
