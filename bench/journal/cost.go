@@ -18,7 +18,13 @@ var (
 	moreInAll   = scene.Figure{Name: "With all frames counted", Target: "%s in all"}
 )
 
-const turn = 10 * time.Second
+// chat is who takes turns to speak, where, and how fast.
+type chat struct {
+	places   []scene.Place
+	speakers int // At most.
+	lines    int // In a conversation.
+	turn     time.Duration
+}
 
 func cost(ctx context.Context) error {
 	cases, err := scene.LoadCases()
@@ -31,35 +37,33 @@ func cost(ctx context.Context) error {
 	}
 	t := scene.Table{
 		Title: "An entry against a message",
-		Method: fmt.Sprintf("Up to five members take turns to say %d lines of %d B, one every %v. All frames are counted until %v after the last, less those of an equally long rest with the same seed. "+
-			"In a conversation each speaker has spoken before; a first line also introduces its author. With all frames counted, the further bytes of an entry are divided by the data frames of a message. "+
-			"Control traffic varies by chance, so the ratio has a margin of 5%%.", *scene.Lines, scene.LineSize, turn, *scene.Tail),
+		Method: fmt.Sprintf("Members take turns to say lines of %d B. In a case, up to five say %d lines, one every 10 s. In the room, all speak, and say %d lines, one a second. "+
+			"Before such a conversation each says a first line, which also introduces its author. All frames are counted until %v after the last line, less those of an equally long rest with the same seed. "+
+			"With all frames counted, the further bytes of an entry are divided by the data frames of a message. Control traffic varies by chance, so the ratio has a margin of 5%%.",
+			scene.LineSize, *scene.Lines, 30**scene.Lines, *scene.Tail),
 		Counted: "for an entry",
 		Columns: []scene.Figure{plainFrames, entryFrames, frameRatio, moreBytes, moreInAll, scene.Missing},
 	}
-	for _, r := range []struct {
-		name   string
-		places []scene.Place
-	}{
-		{fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), sparse},
-		{fmt.Sprintf("Room of %d, wifi", scene.Scaled(30)), []scene.Place{scene.Room(scene.Scaled(30), "wifi")}},
-	} {
+	add := func(name string, c chat) {
 		t.Rows = append(t.Rows,
-			costRow(r.name+", a conversation", scene.Figures{frameRatio: 1.05, moreBytes: 160, moreInAll: 160}, r.places, false),
-			costRow(r.name+", first lines", nil, r.places, true))
+			c.row(name+", a conversation", scene.Figures{frameRatio: 1.05, moreBytes: 160, moreInAll: 160}, false),
+			c.row(name+", first lines", nil, true))
 	}
+	crowd := scene.Room(scene.Scaled(30), "wifi")
+	add(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), chat{sparse, 5, *scene.Lines, 10 * time.Second})
+	add(crowd.String(), chat{[]scene.Place{crowd}, len(crowd.Members), 30 * *scene.Lines, time.Second})
 	return t.Print(ctx)
 }
 
-func costRow(name string, targets scene.Figures, places []scene.Place, first bool) scene.Row {
+func (c chat) row(name string, targets scene.Figures, first bool) scene.Row {
 	return scene.Row{Name: name, Targets: targets, Run: func(ctx context.Context, seed uint64) (scene.Outcome, error) {
 		used, undelivered := map[bool]scene.Usage{false: {}, true: {}}, 0
-		for _, p := range places {
+		for _, p := range c.places {
 			for _, durable := range []bool{false, true} {
 				for _, sign := range []float64{1, -1} {
 					p.Durable = durable
 					err := p.Run(ctx, seed, func(g *scene.Group) {
-						used[durable].Add(talk(g, p.Members[:min(5, len(p.Members))], first, sign < 0), sign/float64(len(places)))
+						used[durable].Add(c.talk(g, p.Members[:min(c.speakers, len(p.Members))], first, sign < 0), sign/float64(len(c.places)))
 						undelivered += g.Undelivered()
 					})
 					if err != nil {
@@ -80,14 +84,14 @@ func costRow(name string, targets scene.Figures, places []scene.Place, first boo
 
 // talk returns what is sent for each line: of the speakers' first ones, or of those that
 // follow. If silent, the time of those lines passes without them.
-func talk(g *scene.Group, speakers []int, first, silent bool) scene.Usage {
+func (c chat) talk(g *scene.Group, speakers []int, first, silent bool) scene.Usage {
 	say := func(lines int, silent bool) scene.Usage {
 		before := g.Used()
 		for i := range lines {
 			if !silent {
 				g.Offer(speakers[i%len(speakers)], scene.Traffic{Count: 1, Size: scene.LineSize})
 			}
-			g.Pass(turn)
+			g.Pass(c.turn)
 		}
 		g.Pass(*scene.Tail)
 		return scene.Usage{}.Add(g.Used().Add(before, -1), 1/float64(lines))
@@ -97,7 +101,7 @@ func talk(g *scene.Group, speakers []int, first, silent bool) scene.Usage {
 		return say(len(speakers), silent)
 	}
 	say(len(speakers), false)
-	return say(*scene.Lines, silent)
+	return say(c.lines, silent)
 }
 
 func settle(g *scene.Group) {

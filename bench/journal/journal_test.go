@@ -21,7 +21,7 @@ func TestTrimmedKeepsLongContactsOfTwoDays(t *testing.T) {
 }
 
 func TestAnEntryIsLongerThanAMessage(t *testing.T) {
-	o, err := costRow("", nil, []scene.Place{scene.Room(2, "")}, false).Run(t.Context(), 1)
+	o, err := chat{[]scene.Place{scene.Room(2, "")}, 2, 4, time.Second}.row("", nil, false).Run(t.Context(), 1)
 	if err != nil || o.Figures[scene.Missing] != 0 || o.Figures[moreBytes] < 64 {
 		t.Errorf("a signature has 64 bytes; got %v, %v", o.Figures, err)
 	}
