@@ -24,12 +24,17 @@ import (
 // lockWait lets a program start while its last run is still ending.
 const lockWait = time.Second
 
+// maxTouched is about how much of the file is read before its pages are released. Without
+// that, a program that has read a large store seems to need as much memory.
+const maxTouched = 8 << 20
+
 var options = bbolt.Options{Timeout: lockWait, PageSize: pageSize, NoStatistics: true}
 
 type file struct {
 	path    string
 	lock    *flock.Flock
 	db      *bbolt.DB
+	touched int   // bytes, since the last release
 	damaged error // once set, the file is left alone
 	stuck   bool  // bbolt panicked with its mutex held, and cannot be closed
 }
@@ -124,6 +129,7 @@ func (f *file) Update(work func(store.Tx)) error {
 		tx := &transaction{Tx: f.begin()}
 		defer func() { _ = tx.Rollback() }() // It fails only after a commit.
 		work(tx)
+		f.touched += tx.touched
 		tx.commit()
 	}))
 	if errors.Is(err, store.ErrDamaged) {
@@ -138,6 +144,10 @@ func (f *file) begin() *bbolt.Tx {
 	tx, err := f.db.Begin(true)
 	f.stuck = false
 	must(err)
+	if f.touched > maxTouched {
+		release(f.db.Info().Data, tx.Size())
+		f.touched = 0
+	}
 	return tx
 }
 

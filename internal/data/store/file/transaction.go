@@ -39,6 +39,7 @@ type transaction struct {
 	*bbolt.Tx
 	cursors []*bbolt.Cursor // by table, for those that have been used
 	changed bool
+	touched int // a guess at the bytes of the file that it has read
 }
 
 // cursor returns nil for a table that has never had a row.
@@ -60,6 +61,7 @@ func (tx *transaction) Seek(t store.Table, from []byte) (key, value []byte) {
 	if cursor := tx.cursor(t); cursor != nil {
 		key, value = cursor.Seek(from)
 	}
+	tx.touched += pageSize/4 + len(value)
 	if key == nil {
 		return nil, nil
 	}
