@@ -1,8 +1,10 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/core/friend"
@@ -13,12 +15,17 @@ import (
 )
 
 // Flush waits until the members in reach have on disk all that this member has appended, in any
-// run, and until this member has fetched what they have. Members without a journal need only have
-// got their copies. It does not wait for members out of reach, so it returns at once when alone.
-// If ctx ends first, the error is an [*mchannel.UnacknowledgedError].
+// run, and what it carries for others, and until this member has fetched what they have. Members
+// without a journal need only have got their copies. It does not wait for members out of reach, so
+// it returns at once when alone. If ctx ends first, the error is an [*mchannel.UnacknowledgedError].
+// If what they have cannot be stored, as on a full disk, the error says why.
 func (j *Journal) Flush(ctx context.Context) error {
-	heads := func() []replica.ID { return j.replica.OwnHeads(exchange.MaxAsked) }
-	if _, err := j.inquire(ctx, heads, true); err != nil {
+	answers, err := j.inquire(ctx, func() []replica.ID { return j.replica.OwnHeads(exchange.MaxAsked) }, true)
+	// A member that differs may lack what is carried, or the receipts for what has just been fetched.
+	if err == nil && slices.ContainsFunc(answers, func(a exchange.Answer) bool { return !a.Agrees }) {
+		_, err = j.inquire(ctx, func() []replica.ID { return j.replica.HeldHeads(exchange.MaxAsked) }, true)
+	}
+	if err != nil {
 		return err
 	}
 	return j.flushPlain(ctx)
@@ -56,6 +63,7 @@ func (j *Journal) inquire(ctx context.Context, entries func() []replica.ID, all 
 	var q *exchange.Inquiry
 	var ids []replica.ID
 	var awaited []stack.NodeID
+	var stalled error
 	err = j.look(func() { ids = entries() })
 	if err == nil {
 		err = j.await(ctx, j.sent) // The question follows the entries, and so is answered with yes.
@@ -66,14 +74,22 @@ func (j *Journal) inquire(ctx context.Context, entries func() []replica.ID, all 
 	if err == nil {
 		err = j.await(ctx, func() bool {
 			answers, awaited = slices.Clone(q.Answers), j.exchange.Awaited(q, all)
-			return len(awaited) == 0 && (!all || !j.exchange.Fetching())
+			for _, m := range j.channel.View() { // Members shows a newcomer before the exchange has heard of it.
+				if m != j.node.Self() && !j.exchange.Knows(idOf(m)) {
+					awaited = append(awaited, idOf(m))
+				}
+			}
+			if all && len(awaited) == 0 && j.exchange.Stalled() {
+				stalled = fmt.Errorf("not all that the others have could be fetched: %w", j.failure)
+			}
+			return stalled != nil || len(awaited) == 0 && (!all || !j.exchange.Fetching())
 		})
 	}
 	j.mu.Lock()
 	j.exchange.Close(q)
 	j.mu.Unlock()
 	if err == nil || !errors.Is(err, ctx.Err()) {
-		return answers, err
+		return answers, cmp.Or(err, stalled)
 	}
 	unanswered := &mchannel.UnacknowledgedError{Err: err}
 	for _, id := range awaited {

@@ -29,11 +29,10 @@ func (j *Journal) listen() {
 		_ = j.end(mchannel.ErrClosed) // In case the node stopped while the journal was being opened.
 	})
 	if j.plain.channel != nil {
-		j.spawn(func() {
-			for event := range j.plain.channel.Events(j.alive) {
-				keeps := j.ofKeeper(event)
-				j.receive(event, func() { j.handlePlain(event, keeps) })
-			}
+		// Listen subscribes at once, so that no reader of Channel can take an event first.
+		j.plain.channel.Listen(func(event mchannel.Event) {
+			keeps := j.ofKeeper(event)
+			j.receive(event, func() { j.handlePlain(event, keeps) })
 		})
 	}
 }

@@ -36,6 +36,7 @@ type Journal struct {
 	replica   *replica.Replica
 	exchange  *exchange.Exchange
 	ended     error
+	failure   error  // The last of a step.
 	unwatch   func() // Keeps the node's end from closing the journal again.
 	warnAt    time.Duration
 	wakeAt    time.Duration
@@ -169,7 +170,7 @@ func (j *Journal) Members() (members []mchannel.Member) {
 
 // Channel returns the plain channel of the group, for its view and its events, and for messages
 // that are not to be kept. Those are no entries to the members that keep a journal. It is left
-// when the journal closes.
+// when the journal closes. The journal reads it too, so a reader gets events only from its own start.
 func (j *Journal) Channel() *mchannel.Channel { return j.plain.channel }
 
 // closeGrace is how long Close waits for what is on its way.

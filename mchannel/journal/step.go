@@ -35,7 +35,7 @@ func (j *Journal) step(f func()) error {
 		return err
 	case errors.Is(err, replica.ErrFull): // It has changed nothing else.
 	case err != nil:
-		next = j.exchange.Failed()
+		next, j.failure = j.exchange.Failed(), err
 	default:
 		j.exchange.Stored(news.Appended)
 	}

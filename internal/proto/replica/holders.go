@@ -73,13 +73,19 @@ func (r *Replica) Holders(id ID) (holders []Author) {
 
 // OwnHeads returns the last entries of at most n own logs that are not dropped. Logs that are not
 // shared come first, and then the latest.
-func (r *Replica) OwnHeads(n int) (heads []ID) {
-	own := slices.DeleteFunc(slices.Clone(r.ordered), func(l *log) bool { return !l.own || l.floor == l.head })
-	slices.SortStableFunc(own, func(a, b *log) int {
-		return cmp.Or(cmp.Compare(flagIf(a.shared == a.head, 1), flagIf(b.shared == b.head, 1)), cmp.Compare(b.born, a.born))
-	})
-	for _, l := range own[:min(n, len(own))] {
-		heads = append(heads, ID{l.id, l.head})
+func (r *Replica) OwnHeads(n int) []ID { return r.firstHeads(n, func(l *log) bool { return l.own }) }
+
+// HeldHeads is OwnHeads for the logs of all authors, as far as their bodies are whole.
+func (r *Replica) HeldHeads(n int) []ID {
+	return r.firstHeads(n, func(l *log) bool { return l.id != liveLog })
+}
+
+func (r *Replica) firstHeads(n int, among func(*log) bool) (heads []ID) {
+	logs := slices.DeleteFunc(slices.Clone(r.ordered), func(l *log) bool { return !among(l) || l.floor == l.head })
+	shared := func(l *log) byte { return flagIf(!l.own || l.shared == l.head, 1) }
+	slices.SortStableFunc(logs, func(a, b *log) int { return cmp.Or(cmp.Compare(shared(a), shared(b)), cmp.Compare(b.born, a.born)) })
+	for _, l := range logs[:min(n, len(logs))] {
+		heads = append(heads, ID{l.id, r.Whole(l.id)})
 	}
 	return heads
 }

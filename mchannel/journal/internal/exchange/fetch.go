@@ -56,6 +56,9 @@ const (
 // Fetching reports whether some member may have more for this one.
 func (x *Exchange) Fetching() bool { return x.current != nil || len(x.leads) > 0 }
 
+// Stalled reports whether fetching has paused for a failure of the store.
+func (x *Exchange) Stalled() bool { return x.Fetching() && x.now() < x.resumeAt }
+
 func (x *Exchange) abandon(member stack.NodeID) {
 	x.drop(func(l lead) bool { return l.from == member })
 	if x.current != nil && x.current.from == member {

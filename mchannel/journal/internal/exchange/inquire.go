@@ -44,6 +44,8 @@ type Inquiry struct {
 type Answer struct {
 	replica.Author
 	Has bool
+	// Agrees says that it had the same entries as this one.
+	Agrees bool
 }
 
 const (
@@ -69,6 +71,9 @@ func (x *Exchange) Inquire(ids []replica.ID) *Inquiry {
 func (x *Exchange) Close(q *Inquiry) {
 	x.inquiries = slices.DeleteFunc(x.inquiries, func(other *Inquiry) bool { return other == q })
 }
+
+// Knows reports whether a member is in the view.
+func (x *Exchange) Knows(id stack.NodeID) bool { return x.inView(id) }
 
 // Awaited returns the members in the view that have not answered or, with having, have not said yes.
 func (x *Exchange) Awaited(q *Inquiry, having bool) []stack.NodeID {
@@ -113,7 +118,7 @@ func (x *Exchange) takeHave(from replica.Author, in *wire.Reader) {
 	for _, q := range x.inquiries {
 		if slices.EqualFunc(has, q.ids, func(a, b replica.ID) bool { return a.Log == b.Log }) {
 			q.Answers = slices.DeleteFunc(q.Answers, func(a Answer) bool { return a.Node == from.Node || !a.Has && !x.inView(a.Node) })
-			q.Answers = append(q.Answers, Answer{from, slices.EqualFunc(has, q.ids, func(a, b replica.ID) bool { return a.Seq >= b.Seq })})
+			q.Answers = append(q.Answers, Answer{from, slices.EqualFunc(has, q.ids, func(a, b replica.ID) bool { return a.Seq >= b.Seq }), digest == x.replica.Digest()})
 		}
 	}
 }
