@@ -50,7 +50,7 @@ func TestDurablePipePrintsEachLineOnceHoweverItEnds(t *testing.T) {
 	const lines = 2500
 	m.durable(numbered("", 0, lines), "ana --quit --wait 1").exits(cli.ExitOK).printedOnly("").noted(0, "warning")
 	ana := m.durable("", "ana")
-	m.durable("", "ben --wait 2 --quit --count 3").exits(cli.ExitOK).printedOnly(numbered("ana\t", 0, 3))
+	m.durable("", "ben --wait 2 --quit --count 3").exits(cli.ExitOK).printedOnly(numbered("ana\t", 0, 3)).notes("ana joined")
 	ana.interrupt()
 	ana.exits(cli.ExitOK).printedOnly("")
 	m.durable("", "ben --count 2").exits(cli.ExitOK).printedOnly(numbered("ana\t", 3, 5))
@@ -74,6 +74,20 @@ func TestDurablePipePrintsEachLineOnceHoweverItEnds(t *testing.T) {
 	}
 	m.durable("", "ben --quit --wait 1").exits(cli.ExitOK).printedOnly(numbered("ana\t", 20, lines))
 	m.durable("", "ben --quit --wait 1").exits(cli.ExitOK).printedOnly("")
+}
+
+func TestDurablePipeHandsOnWhatItCarriesBeforeItQuits(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	const lines = 2000
+	hut := m.start(nil, "relay", "--keep", "g", "--name", "carrier")
+	m.durable(numbered("", 0, lines), "ana --quit --wait 2").exits(cli.ExitOK)
+	hut.interrupt()
+	hut.exits(cli.ExitOK)
+
+	ben := m.durable("", fmt.Sprint("ben --count ", lines))
+	m.durable("", "carrier --quit --wait 2").exits(cli.ExitOK)
+	ben.exits(cli.ExitOK).printedOnly(numbered("ana\t", 0, lines))
 }
 
 func TestDurablePipeStoresWhatItHasReadWhenInterrupted(t *testing.T) {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -20,5 +21,5 @@ func (flags Flags) ExplainRefusal(m mchannel.Member, err error) error {
 			name = fmt.Sprintf(" --name %q", o.Value)
 		}
 	}
-	return fmt.Errorf("%w, so %q is refused; to accept it, run: mchannel contacts accept %s%s", mchannel.ErrKeyChanged, m.Name(), m.ID(), name)
+	return fmt.Errorf("%w, so %q is refused; to accept it, run: mchannel contacts accept %s%s", mchannel.ErrKeyChanged, m.Name(), cmp.Or(m.ID(), "NAME"), name)
 }

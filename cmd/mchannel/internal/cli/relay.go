@@ -18,11 +18,12 @@ func Relay(ctx context.Context, env *Env, flags Flags, keep []string) (err error
 		}
 	}
 	// Relaying allocates nothing, so collecting early costs nothing and keeps the heap small.
-	if env.OwnsProcess && os.Getenv("GOGC") == "" {
+	lean := env.OwnsProcess && len(keep) == 0
+	if lean && os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(25)
 	}
 	// It is one loop, too. With more processors, each packet wakes a second thread for nothing.
-	if env.OwnsProcess && os.Getenv("GOMAXPROCS") == "" {
+	if lean && os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(1)
 	}
 	node, err := env.StartNode(ctx, flags, "")

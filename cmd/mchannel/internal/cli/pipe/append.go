@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -104,6 +105,8 @@ func (d *durable) append(ctx context.Context, to mchannel.PublicKey, b batch) er
 	}
 	if errors.Is(err, mchannel.ErrFull) {
 		err = fmt.Errorf("%w; meet a member that keeps the journal, or raise JOURNAL_MIB", err)
+	} else if errors.Is(err, mchannel.ErrTooLarge) {
+		err = cli.BadInputf("%w; raise JOURNAL_MIB", err)
 	} else if errors.Is(err, mchannel.ErrKeyChanged) {
 		contact, _ := d.node.Identity().Lookup(to.Fingerprint()) // The error comes from there.
 		err = d.ExplainRefusal(contact.Member, err)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -28,15 +27,15 @@ func startDurable(p *pipe) (way, error) {
 		return nil, err
 	}
 	p.channel = j.Channel()
-	events := p.events()
+	roll := p.newRoll()
+	p.channel.Listen(roll.note)
+	for _, m := range p.channel.View() { // The journal has had the first events to itself.
+		roll.note(mchannel.Joined{Member: m})
+	}
 	f, err := startFollower(p, j)
 	if err != nil {
 		return nil, cmp.Or(err, j.Close())
 	}
-	go func() {
-		for range events { // They are only noted. The lines come through the journal.
-		}
-	}()
 	return &durable{pipe: p, journal: j, follower: f}, nil
 }
 
@@ -53,12 +52,16 @@ func (d *durable) flush(ctx context.Context) error {
 	defer time.AfterFunc(quiet, func() {
 		d.env.Notef("waiting: still exchanging lines with %s", listOf(d.journal.Members()))
 	}).Stop()
-	limited, cancel := context.WithTimeout(ctx, max(d.Linger, time.Second))
+	limit := max(d.Linger, time.Second)
+	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	err := d.journal.Flush(limited)
 	if missing, ok := errors.AsType[*mchannel.UnacknowledgedError](err); ok && ctx.Err() == nil {
-		return fmt.Errorf("gave up on the exchange with %s after %v (--linger); the input is stored, and the next run goes on with it",
-			listOf(slices.Concat(missing.Present, missing.Absent)), d.Linger)
+		members := missing.Present
+		if len(members) == 0 { // They lack nothing, but this node does.
+			members = d.journal.Members()
+		}
+		return fmt.Errorf("gave up on the exchange with %s after %v (--linger); the input is stored, and the next run goes on with it", listOf(members), limit)
 	}
 	return err
 }

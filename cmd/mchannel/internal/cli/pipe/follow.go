@@ -103,7 +103,7 @@ func (f *follower) note() {
 	f.arrived, f.notes = 0, nil
 }
 
-// keepSaving stores each move at once, but leaves the disk some time for the lines.
+// keepSaving stores each move at once, but leaves nine tenths of the time to the lines.
 func (f *follower) keepSaving(ctx context.Context) {
 	for {
 		select {
@@ -111,10 +111,11 @@ func (f *follower) keepSaving(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		start := time.Now()
 		if err := f.save(); err != nil {
 			f.fail(err)
 		}
-		cli.Sleep(ctx, 100*time.Millisecond)
+		cli.Sleep(ctx, 9*time.Since(start))
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"iter"
 	"time"
 
 	"github.com/mchannel-go/manet/mchannel"
@@ -26,7 +25,7 @@ func startLive(p *pipe) (_ way, err error) {
 		return nil, err
 	}
 	l := &live{pipe: p}
-	go l.receive(p.events())
+	go l.receive(p.newRoll())
 	return l, nil
 }
 
@@ -59,10 +58,10 @@ func (l *live) send(ctx context.Context) error {
 }
 
 // receive runs until the channel is left and all that had arrived is printed.
-func (l *live) receive(events iter.Seq[mchannel.Event]) {
+func (l *live) receive(roll *roll) {
 	defer l.out.close()
 	var unsealed mchannel.Member
-	for event := range events {
+	for event := range l.channel.Events(context.Background()) {
 		switch e := event.(type) {
 		case mchannel.Message:
 			if l.print(e) && e.Private && e.SealedBy.IsZero() && e.From != unsealed {
@@ -76,6 +75,7 @@ func (l *live) receive(events iter.Seq[mchannel.Event]) {
 		case mchannel.Gap:
 			l.env.Warnf("gap: one or more lines from %s are lost for good", e.From)
 		}
+		roll.note(event)
 	}
 }
 

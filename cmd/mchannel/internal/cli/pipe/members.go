@@ -1,53 +1,58 @@
 package pipe
 
 import (
-	"context"
-	"iter"
+	"sync"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
-// events yields the channel's events until it is left, and notes who comes and goes.
-func (p *pipe) events() iter.Seq[mchannel.Event] {
-	self := p.node.Self()
-	p.env.Notef("in the group %q as %s (%s)", p.Group, self, self.ID())
-	named := map[string]string{self.Name(): self.ID()} // The id of the first present with each name.
-	return func(yield func(mchannel.Event) bool) {
-		for event := range p.channel.Events(context.Background()) {
-			if !yield(event) {
-				return
-			}
-			p.noteMember(event, named)
-		}
-	}
+// roll notes who comes and goes.
+type roll struct {
+	env *cli.Env
+
+	mu      sync.Mutex
+	present map[mchannel.Member]bool
+	named   map[string]string // The id of the first present with each name.
 }
 
-func (p *pipe) noteMember(event mchannel.Event, named map[string]string) {
+// newRoll starts with the node itself.
+func (p *pipe) newRoll() *roll {
+	self := p.node.Self()
+	p.env.Notef("in the group %q as %s (%s)", p.Group, self, self.ID())
+	return &roll{env: p.env, present: map[mchannel.Member]bool{self: true}, named: map[string]string{self.Name(): self.ID()}}
+}
+
+func (r *roll) note(event mchannel.Event) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	switch e := event.(type) {
 	case mchannel.Joined:
 		switch {
 		case e.Returned:
-			p.env.Notef("%s is back", e.Member)
+			r.env.Notef("%s is back", e.Member)
 		case e.Restarted:
-			p.env.Notef("%s joined again (restarted)", e.Member)
-		default:
-			p.env.Notef("%s joined", e.Member)
+			r.env.Notef("%s joined again (restarted)", e.Member)
+		case !r.present[e.Member]:
+			r.env.Notef("%s joined", e.Member)
 		}
-		if other, taken := named[e.Member.Name()]; !taken {
-			named[e.Member.Name()] = e.Member.ID()
+		r.present[e.Member] = true
+		if other, taken := r.named[e.Member.Name()]; !taken {
+			r.named[e.Member.Name()] = e.Member.ID()
 		} else if other != e.Member.ID() {
-			p.env.Notef("%s and %s are both called %q; --name tells their lines apart", other, e.Member.ID(), e.Member.Name())
+			r.env.Notef("%s and %s are both called %q; --name tells their lines apart", other, e.Member.ID(), e.Member.Name())
 		}
 	case mchannel.Left:
-		if named[e.Member.Name()] == e.Member.ID() {
-			delete(named, e.Member.Name())
+		delete(r.present, e.Member)
+		if r.named[e.Member.Name()] == e.Member.ID() {
+			delete(r.named, e.Member.Name())
 		}
 		if e.Clean {
-			p.env.Notef("%s left", e.Member)
+			r.env.Notef("%s left", e.Member)
 		} else {
-			p.env.Notef("%s is out of reach; its lines may be incomplete", e.Member)
+			r.env.Notef("%s is out of reach; its lines may be incomplete", e.Member)
 		}
 	case mchannel.SelfChanged:
-		named[e.New.Name()] = e.New.ID()
+		r.named[e.New.Name()] = e.New.ID()
 	}
 }
