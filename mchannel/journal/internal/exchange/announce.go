@@ -20,6 +20,8 @@ type announcer struct {
 	announceAt, latestAt time.Duration
 	// liveAt is when entries were last multicast. Digests then differ for a moment.
 	liveAt time.Duration
+	// formedAt is when the view counts as formed, unless it grows again.
+	formedAt time.Duration
 }
 
 const (
@@ -27,6 +29,8 @@ const (
 	crowdTurn = 200 * time.Millisecond
 	// newsTurn is the same when only this member has.
 	newsTurn = 2 * time.Millisecond
+	// formTurn is each member's part of the time for which the view must not have grown.
+	formTurn = 20 * time.Millisecond
 	// lull is for how long live entries must have paused, and maxDelay how long that is waited for.
 	lull     = time.Second
 	maxDelay = 10 * time.Second
@@ -50,6 +54,7 @@ func (x *Exchange) announceSoon(turn time.Duration) {
 // reconsider stretches the wait by as much as the view has just grown, as RTCP does (RFC 3550,
 // section 6.3). A crowd that starts together would otherwise keep the waits of a view of one.
 func (x *Exchange) reconsider() {
+	x.formedAt = x.now() + formTurn*time.Duration(len(x.view))
 	if before := len(x.view) - 1; before > 0 && x.announceAt != stack.Never {
 		more := max(0, x.announceAt-x.now()) / time.Duration(before)
 		x.announceAt, x.latestAt = x.announceAt+more, x.latestAt+more
@@ -97,7 +102,7 @@ func (x *Exchange) runAnnouncer() (next time.Duration) {
 	case !x.untold():
 		x.announceAt = stack.Never
 	case now < x.announceAt:
-	case now < x.latestAt && (x.Fetching() || x.liveAt > 0 && now < x.liveAt+lull):
+	case now < x.latestAt && (x.Fetching() || now < x.formedAt || x.liveAt > 0 && now < x.liveAt+lull):
 		// A newcomer fetches first. It then often agrees, and a whole crowd need not ask it.
 		x.announceAt = min(lull/4+x.spread(crowdTurn/4), x.latestAt)
 	default:
