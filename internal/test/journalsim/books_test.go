@@ -18,6 +18,7 @@ type books struct {
 	breaches []string
 	// replaced says that some disk was restored or overwritten.
 	replaced   bool
+	healedAt   time.Duration
 	deliveries int
 }
 
@@ -194,10 +195,12 @@ func (w *world) checkOrder(d *device) {
 // converge checks what must hold once all have been together for a while.
 func (w *world) converge() {
 	w.heal()
+	w.healedAt = w.Now()
 	w.Run(2 * time.Minute)
 	before := w.messages()
 	w.Run(5 * time.Minute)
-	if sent := w.messages() - before; sent > 3*uint64(w.Len()*w.Len()) || sent > uint64(w.Len()) && !w.bounded {
+	// A member may announce its digest, and once ask whether another has its last entries, which is answered.
+	if sent := w.messages() - before; sent > 3*uint64(w.Len()*w.Len()) || sent > 3*uint64(w.Len()) && !w.bounded {
 		w.breach("%d messages were sent at rest", sent)
 	}
 	w.noteSurvivors()
@@ -218,6 +221,7 @@ func (w *world) checkFate(d *device, e *entry) {
 		w.breach("the disk of %d holds the text of the private %v", d.vertex, e)
 	case !e.safe || w.bounded && d.gaps > 0:
 	case w.bounded && d.awaits(e) && !w.kept(e): // Its Pending says that it is missing.
+	case !d.whole[e] && w.forgotten(e):
 	case e.to == nil && !d.whole[e]:
 		w.breach("%d never got %v", d.vertex, e)
 	case d == e.to && !d.whole[e] && !w.replaced:
@@ -242,6 +246,13 @@ func (w *world) kept(e *entry) bool {
 		}
 	}
 	return false
+}
+
+// forgotten reports whether all who have had an entry were free to forget its log before the last meeting.
+func (w *world) forgotten(e *entry) bool {
+	return w.bounded && !w.kept(e) && !slices.ContainsFunc(w.devices, func(d *device) bool {
+		return d.whole[e] && (d.config.MaxAge == 0 || w.healedAt-e.at < 2*d.config.MaxAge)
+	})
 }
 
 func (w *world) messages() (count uint64) {

@@ -84,6 +84,7 @@ func newWorld(seed uint64, story io.Writer, s sabotage) *world {
 			d.config.MaxBytes, d.config.MaxAge = pick(w, int64(0), 200<<10, 400<<10), pick(w, 0, 2*time.Minute, 20*time.Minute)
 		}
 		w.tell("%d keeps %d bytes, for %v", v, d.config.MaxBytes, d.config.MaxAge)
+		d.own()
 		w.devices = append(w.devices, d)
 		w.boot(d, store.NewMemory())
 	}
