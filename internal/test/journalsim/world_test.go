@@ -187,6 +187,7 @@ func (w *world) step() {
 func (w *world) replaceDisk(d *device, with *image) {
 	w.noteReplaced(d)
 	d.reader = with.reader.clone()
+	d.own()
 	w.restart(d, with.memory.Clone())
 }
 
