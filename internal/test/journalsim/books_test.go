@@ -54,9 +54,11 @@ func (r reader) clone() reader {
 	return r
 }
 
-// had returns what a new entry must follow. A device may have forgotten what is past its age.
+// had returns what a new entry must follow. Any owner of the disk may have forgotten what was past its age.
 func (d *device) had(now time.Duration) []*entry {
-	return slices.DeleteFunc(slices.Clone(d.order), func(e *entry) bool { return d.config.MaxAge > 0 && now-e.at > d.config.MaxAge })
+	return slices.DeleteFunc(slices.Clone(d.order), func(e *entry) bool {
+		return slices.ContainsFunc(d.owners, func(o *device) bool { return o.config.MaxAge > 0 && now-e.at > o.config.MaxAge })
+	})
 }
 
 func (w *world) breach(format string, args ...any) {
