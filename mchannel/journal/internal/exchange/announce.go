@@ -63,7 +63,7 @@ func (x *Exchange) reconsider() {
 
 // recheck has one member announce anew.
 func (x *Exchange) recheck() {
-	x.told, x.toldUntil, x.searched = nil, x.now()+checkEvery, false
+	x.told, x.toldUntil, x.searched = nil, x.now()+checkEvery, nil
 	x.announceSoon(crowdTurn)
 }
 

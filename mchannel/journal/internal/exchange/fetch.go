@@ -26,7 +26,7 @@ type fetcher struct {
 	current  *fetch
 	requests uint32
 	resumeAt time.Duration // After a failure of the store.
-	searched bool          // For bodies, since the last recheck.
+	searched []replica.ID  // The bodies that all have been asked for since the last recheck.
 }
 
 type fetch struct {
@@ -49,6 +49,7 @@ const (
 	answerTimeout           = 15 * time.Second
 	maxTimeouts             = 3
 	maxBodies               = 64 // In one request.
+	maxSearched             = 1024
 	failurePause            = 10 * time.Second
 	detours, detourTime     = 2, time.Second
 )
@@ -146,9 +147,7 @@ func (x *Exchange) takeAnswer(from stack.NodeID, kind byte, in *wire.Reader) {
 		x.takeItems(f, in)
 	default:
 		taken, dropped := x.takeChunks(in)
-		if dropped {
-			x.searchBodies(from)
-		}
+		x.searchBodies(from, dropped)
 		if !taken { // It has none of those, so on to the next.
 			f.needs = replica.ID{Log: f.lastAsked.Log, Seq: f.lastAsked.Seq + 1}
 		}
@@ -224,11 +223,12 @@ func (x *Exchange) lookElsewhere(f *fetch) {
 
 // searchBodies asks the others in turn for the bodies that a member has dropped. One that still
 // has them does not stand out, since it has the same digest.
-func (x *Exchange) searchBodies(except stack.NodeID) {
-	if x.searched {
+func (x *Exchange) searchBodies(except stack.NodeID, dropped []replica.ID) {
+	dropped = slices.DeleteFunc(dropped, func(id replica.ID) bool { return slices.Contains(x.searched, id) })
+	if len(dropped) == 0 || len(x.searched) >= maxSearched {
 		return
 	}
-	x.searched = true
+	x.searched = append(x.searched, dropped...)
 	for turn, id := range x.others(except) {
 		x.follow(lead{from: id, why: bodies, due: x.now() + time.Duration(turn)*detourTime})
 	}

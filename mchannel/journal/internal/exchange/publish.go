@@ -135,10 +135,12 @@ func (x *Exchange) awaitPush(from stack.NodeID) {
 }
 
 // takeChunks reports whether any was new.
-func (x *Exchange) takeChunks(in *wire.Reader) (taken, dropped bool) {
+func (x *Exchange) takeChunks(in *wire.Reader) (taken bool, dropped []replica.ID) {
 	for in.Len() > 0 {
 		c, content := replica.ReadChunk(in), in.Sized()
-		dropped = dropped || len(content) == 0
+		if len(content) == 0 && len(dropped) < maxBodies {
+			dropped = append(dropped, c.ID)
+		}
 		taken = !in.Failed() && x.replica.TakeChunk(c, content) || taken
 	}
 	return taken, dropped
