@@ -131,7 +131,9 @@ func (x *Exchange) Receive(from replica.Author, private bool, data []byte) {
 
 // Run does what is due, and returns when it has to be called again.
 func (x *Exchange) Run() (next time.Duration) {
-	x.replica.TakePending()
+	if x.replica.TakePending() > repairTime { // Its author may have gone since, and others may lack it.
+		x.announceSoon(crowdTurn)
+	}
 	return min(x.sweep(), x.runFetcher(), x.runInquirer(), x.runAnnouncer())
 }
 
