@@ -42,6 +42,8 @@ func (x *Exchange) serveItems(from stack.NodeID, b []byte, w *replica.Want, size
 	}
 	if news.Seq > 0 {
 		x.follow(lead{from: from, why: brings, needs: news, due: x.now()})
+	} else if len(x.replica.Missing(replica.ID{}, 1)) > 0 { // Heads do not show who has a body.
+		x.awaitPush(from)
 	}
 	x.confirmWith(from)
 	flag := len(b)
