@@ -55,6 +55,9 @@ func (x *Exchange) lapsed(l lead) bool {
 // follow adds a lead, in place of one of its kind to that member. Each named entry has its own,
 // since each gets its time to come.
 func (x *Exchange) follow(l lead) {
+	if x.lapsed(l) {
+		return // Or an old digest that comes late would take the place of a new one.
+	}
 	if l.why != bodies && slices.ContainsFunc(x.leads, func(old lead) bool { return old.from == l.from && old.force }) {
 		return // That one gets all that the member has, after the detours.
 	}
