@@ -175,20 +175,19 @@ func (r *Replica) Offer(it *Item) error {
 }
 
 // TakePending takes the waiting entries whose past has come, and those that have waited so long
-// that it will not. It returns the longest wait of those that were news.
-func (r *Replica) TakePending() (waited time.Duration) {
+// that it will not. It tells taken of those that were news.
+func (r *Replica) TakePending(taken func(author Author, waited time.Duration)) {
 	for before := -1; before != len(r.pending); {
 		before = len(r.pending)
 		r.pending = slices.DeleteFunc(r.pending, func(p pendingEntry) bool {
 			late := r.now-p.since >= min(maxPatience, r.MaxAge/2)
 			p.age += r.now - p.since
-			digest := r.digest
+			head := r.Head(p.Log)
 			err := r.Take(&p.Item, late)
-			if r.digest != digest {
-				waited = max(waited, r.now-p.since)
+			if r.Head(p.Log) > head {
+				taken(r.logs[p.Log].Author, r.now-p.since)
 			}
 			return !errors.Is(err, ErrEarly) || late
 		})
 	}
-	return waited
 }

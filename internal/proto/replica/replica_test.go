@@ -70,7 +70,7 @@ func (m *member) offer(item []byte) (err error) {
 		} else {
 			err = m.Offer(&it)
 		}
-		m.TakePending()
+		m.TakePending(func(Author, time.Duration) {})
 	})
 	return err
 }
@@ -186,14 +186,14 @@ func TestEntryWaitsForItsPastButNotForEver(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 		c.elapsed += maxPatience - 1
-		c.do(c.TakePending)
+		c.do(func() { c.TakePending(func(Author, time.Duration) {}) })
 		c.expect("")
 		if comes {
 			_ = c.offer(question)
 			c.expect("a:question b:answer")
 		} else {
 			c.elapsed++
-			c.do(c.TakePending)
+			c.do(func() { c.TakePending(func(Author, time.Duration) {}) })
 			c.expect(":gap b:answer")
 		}
 	}

@@ -131,9 +131,14 @@ func (x *Exchange) Receive(from replica.Author, private bool, data []byte) {
 
 // Run does what is due, and returns when it has to be called again.
 func (x *Exchange) Run() (next time.Duration) {
-	if x.replica.TakePending() > repairTime { // Its author may have gone since, and others may lack it.
-		x.announceSoon(crowdTurn)
-	}
+	x.replica.TakePending(func(author replica.Author, waited time.Duration) {
+		if x.inView(author.Node) { // Its body went by while it waited.
+			x.awaitPush(author.Node)
+		}
+		if waited > repairTime { // Its author may have gone since, and others may lack it.
+			x.announceSoon(crowdTurn)
+		}
+	})
 	return min(x.sweep(), x.runFetcher(), x.runInquirer(), x.runAnnouncer())
 }
 
