@@ -99,7 +99,7 @@ func (x *Exchange) begin(l lead) {
 		return served && other.from == l.from
 	})
 	// By now the member may have dropped what it announced, and those that have it stayed quiet.
-	if l.why == differs && x.now() > l.due+repairTime && len(x.view) > 1 {
+	if l.why != bodies && l.why != detour && x.now() > l.due+repairTime && len(x.view) > 1 {
 		x.follow(lead{from: x.others(l.from)[0], why: detour, due: x.now()})
 	}
 	switch {
