@@ -11,13 +11,9 @@ import (
 )
 
 func rest(ctx context.Context) error {
-	cases, err := scene.LoadCases()
+	sparse, err := scene.IdealCases()
 	if err != nil {
 		return err
-	}
-	var sparse []scene.Place
-	for _, c := range cases {
-		sparse = append(sparse, c.On(emulator.Config{}))
 	}
 	wifi, adhoc, hotspot := scene.Room(scene.Scaled(100), "wifi"), scene.Room(scene.Scaled(100), "wifi-adhoc"), scene.Room(scene.Scaled(30), "wifi")
 	for i := 0; hotspot.Err == nil && i < len(hotspot.Graph.Links); i++ {
@@ -30,7 +26,7 @@ func rest(ctx context.Context) error {
 		Counted: "in a second",
 		Columns: []scene.Figure{scene.ByteRate, scene.FrameRate, scene.AirShare, scene.Drops},
 		Rows: []scene.Row{
-			scene.RestRow(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), scene.Figures{scene.ByteRate: 33.5}, sparse...),
+			scene.RestRow(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(sparse)), scene.Figures{scene.ByteRate: 33.5}, sparse...),
 			scene.RestRow(wifi.String(), scene.Figures{scene.AirShare: 2, scene.Drops: 0}, wifi),
 			scene.RestRow(adhoc.String(), scene.Figures{scene.AirShare: 5, scene.Drops: 0}, adhoc),
 			scene.RestRow(hotspot.String()+", on a hotspot", scene.Figures{scene.FrameRate: 50, scene.Drops: 0}, hotspot),

@@ -7,7 +7,6 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/bench/internal/scene"
-	"github.com/mchannel-go/manet/emulator"
 )
 
 var (
@@ -27,13 +26,9 @@ type chat struct {
 }
 
 func cost(ctx context.Context) error {
-	cases, err := scene.LoadCases()
+	sparse, err := scene.IdealCases()
 	if err != nil {
 		return err
-	}
-	var sparse []scene.Place
-	for _, c := range cases {
-		sparse = append(sparse, c.On(emulator.Config{}))
 	}
 	t := scene.Table{
 		Title: "An entry against a message",
@@ -50,7 +45,7 @@ func cost(ctx context.Context) error {
 			c.row(name+", first lines", nil, true))
 	}
 	crowd := scene.Room(scene.Scaled(30), "wifi")
-	add(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(cases)), chat{sparse, 5, *scene.Lines, 10 * time.Second})
+	add(fmt.Sprintf("Mean of %d cases of cases.tsv, ideal", len(sparse)), chat{sparse, 5, *scene.Lines, 10 * time.Second})
 	add(crowd.String(), chat{[]scene.Place{crowd}, len(crowd.Members), 30 * *scene.Lines, time.Second})
 	return t.Print(ctx)
 }

@@ -69,3 +69,12 @@ func LoadCases() (cases []GroupCase, err error) {
 	}
 	return cases, nil
 }
+
+// IdealCases returns the place of each case on the ideal medium.
+func IdealCases() (places []Place, err error) {
+	cases, err := LoadCases()
+	for _, c := range cases {
+		places = append(places, c.On(emulator.Config{}))
+	}
+	return places, err
+}
