@@ -75,7 +75,7 @@ func (j *Journal) inquire(ctx context.Context, entries func() []replica.ID, all 
 		err = j.await(ctx, func() bool {
 			answers, awaited = slices.Clone(q.Answers), j.exchange.Awaited(q, all)
 			for _, m := range j.channel.View() { // Members shows a newcomer before the exchange has heard of it.
-				if m != j.node.Self() && !j.exchange.Knows(idOf(m)) {
+				if m != j.node.Self() && !j.exchange.InView(idOf(m)) {
 					awaited = append(awaited, idOf(m))
 				}
 			}

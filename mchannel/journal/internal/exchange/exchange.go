@@ -75,7 +75,8 @@ func (x *Exchange) spread(each time.Duration) time.Duration {
 	return x.now() + time.Duration(x.random.Int64N(1+int64(each)*int64(len(x.view))))
 }
 
-func (x *Exchange) inView(id stack.NodeID) bool { return slices.Contains(x.view, id) }
+// InView reports whether the exchange has been told that a member is in the view.
+func (x *Exchange) InView(id stack.NodeID) bool { return slices.Contains(x.view, id) }
 
 func (x *Exchange) anyone() stack.NodeID { return x.view[x.random.IntN(len(x.view))] }
 
@@ -83,7 +84,7 @@ func (x *Exchange) send(to stack.NodeID, data []byte) { x.Out = append(x.Out, Me
 
 // Joined takes a member that has entered the view.
 func (x *Exchange) Joined(id stack.NodeID) {
-	if !x.inView(id) {
+	if !x.InView(id) {
 		x.view = append(x.view, id)
 		x.reconsider()
 	}
@@ -99,7 +100,7 @@ func (x *Exchange) Left(id stack.NodeID) {
 
 // Lost takes word that messages from a member are lost.
 func (x *Exchange) Lost(from stack.NodeID) {
-	if x.inView(from) {
+	if x.InView(from) {
 		x.follow(lead{from: from, why: doubt, due: x.spread(fetchTurn)})
 	}
 }
@@ -132,7 +133,7 @@ func (x *Exchange) Receive(from replica.Author, private bool, data []byte) {
 // Run does what is due, and returns when it has to be called again.
 func (x *Exchange) Run() (next time.Duration) {
 	x.replica.TakePending(func(author replica.Author, waited time.Duration) {
-		if x.inView(author.Node) { // Its body went by while it waited.
+		if x.InView(author.Node) { // Its body went by while it waited.
 			x.awaitPush(author.Node)
 		}
 		if waited > repairTime { // Its author may have gone since, and others may lack it.

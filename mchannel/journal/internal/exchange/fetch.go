@@ -75,7 +75,7 @@ func (x *Exchange) runFetcher() (next time.Duration) {
 	if f := x.current; f != nil && now >= f.sentAt+answerTimeout {
 		x.current, f.size, f.due = nil, 0, now
 		f.timeouts++
-		if f.timeouts < maxTimeouts && x.inView(f.from) {
+		if f.timeouts < maxTimeouts && x.InView(f.from) {
 			x.follow(f.lead)
 		}
 	}

@@ -72,9 +72,6 @@ func (x *Exchange) Close(q *Inquiry) {
 	x.inquiries = slices.DeleteFunc(x.inquiries, func(other *Inquiry) bool { return other == q })
 }
 
-// Knows reports whether a member is in the view.
-func (x *Exchange) Knows(id stack.NodeID) bool { return x.inView(id) }
-
 // Awaited returns the members in the view that have not answered or, with having, have not said yes.
 func (x *Exchange) Awaited(q *Inquiry, having bool) []stack.NodeID {
 	return slices.DeleteFunc(slices.Clone(x.view), func(id stack.NodeID) bool {
@@ -108,7 +105,7 @@ func (x *Exchange) answer(q question) {
 
 func (x *Exchange) takeHave(from replica.Author, in *wire.Reader) {
 	digest, has := in.U64(), replica.ReadIDs(in)
-	if in.Failed() || len(has) > MaxAsked || !x.inView(from.Node) {
+	if in.Failed() || len(has) > MaxAsked || !x.InView(from.Node) {
 		return
 	}
 	for _, id := range has {
@@ -117,7 +114,7 @@ func (x *Exchange) takeHave(from replica.Author, in *wire.Reader) {
 	x.compare(from.Node, digest)
 	for _, q := range x.inquiries {
 		if slices.EqualFunc(has, q.ids, func(a, b replica.ID) bool { return a.Log == b.Log }) {
-			q.Answers = slices.DeleteFunc(q.Answers, func(a Answer) bool { return a.Node == from.Node || !a.Has && !x.inView(a.Node) })
+			q.Answers = slices.DeleteFunc(q.Answers, func(a Answer) bool { return a.Node == from.Node || !a.Has && !x.InView(a.Node) })
 			q.Answers = append(q.Answers, Answer{from, slices.EqualFunc(has, q.ids, func(a, b replica.ID) bool { return a.Seq >= b.Seq }), digest == x.replica.Digest()})
 		}
 	}
@@ -144,7 +141,7 @@ func (x *Exchange) confirm() {
 	case now < x.confirmAt:
 		x.confirmAt = min(x.confirmAt, now+pause)
 	default:
-		if !x.inView(x.confirmer) {
+		if !x.InView(x.confirmer) {
 			x.confirmer = x.anyone()
 		}
 		x.send(x.confirmer, askFor(x.replica.OwnHeads(MaxAsked)))
