@@ -50,6 +50,7 @@ type entry struct {
 	learnedAt    time.Duration
 	heardAt      time.Duration // When its record last changed.
 	doubtedUntil time.Duration
+	stood        bool // It has been its node's entry in byID.
 	departed     bool // The layers above have been told.
 	delay        delayMeter
 	pathState    pathState
@@ -264,6 +265,9 @@ func (g *group) takeSummary(h helloHeader, held map[key]uint32, from path) {
 	var lacking []*entry
 	for _, e := range g.sortedEntries() {
 		seq, has := held[e.key]
+		if g.Now() < e.doubtedUntil {
+			continue // The neighbour would take it for news.
+		}
 		if has && serial.Less(seq, e.seq) || !has && (e.connected || e.key == h.from && !e.left) {
 			lacking = append(lacking, e)
 		}

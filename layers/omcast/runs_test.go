@@ -62,5 +62,28 @@ func TestDistantRestartIsTakenWithOrWithoutAnAnswer(t *testing.T) {
 		}) {
 			t.Errorf("answers=%v: after %v the view is %v", answers, limit, r.layer(1).Members(rescue))
 		}
+		if ended := stacktest.Events[mesh.Departed](r.Node(1)); len(ended) != 1 || ended[0].Incarnation != old.Incarnation {
+			t.Errorf("answers=%v: %v are said to have ended, and only the old run has", answers, ended)
+		}
+	}
+}
+
+// Member 2 still holds the records of 4 and 5 from before the cut, and 1 has never had them.
+func TestHealedPartitionBringsNoDeadRunToANewcomer(t *testing.T) {
+	for delay := time.Duration(0); delay < 4*period; delay += period / 10 {
+		r := newRig(t, "", 5, line(5))
+		r.join(2, 3, 4, 5)
+		r.Medium.Cut(2, 3)
+		r.Run(2 * linkHold)
+		r.Stop(5)
+		r.join(1)
+		r.Run(delay)
+		r.Medium.Mend(2, 3)
+		r.awaitView(1, "2:1 3:2 4:3", time.Minute)
+		for _, e := range stacktest.Events[mesh.ViewChanged](r.Node(1)) {
+			if len(e.Members) > 3 {
+				t.Fatalf("after %v, the dead run is in the view %v", delay, e.Members)
+			}
+		}
 	}
 }

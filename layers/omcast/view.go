@@ -161,7 +161,10 @@ func (g *group) updateView() {
 		if e.id == g.ID || current == nil {
 			continue
 		}
-		if gone := e.left || e != current && current.connected; gone != e.departed {
+		// A run that was learned later and has not stood for its node yet may be the live one.
+		e.stood = e.stood || e == current
+		replaced := e != current && current.connected && (e.stood || e.order < current.order)
+		if gone := e.left || replaced; gone != e.departed {
 			e.departed = gone
 			if gone {
 				events = append(events, mesh.Departed{Group: g.id, ID: e.id, Incarnation: e.incarnation, Goodbye: e.left})
