@@ -343,8 +343,7 @@ func (in *inbox) expiresAt(m *partial) time.Duration {
 	case m.pieces == nil || in.paused[m.key.group]:
 		return stack.Never
 	}
-	// Well after the sender's history, so that the rest can no longer come.
-	return m.lastAt + 2*min(in.l.private.Roster(m.key.group).History, stack.Never/8) + time.Minute
+	return m.lastAt + delivery.PieceWait(in.l.private.Roster(m.key.group).History)
 }
 
 func (in *inbox) expire() {

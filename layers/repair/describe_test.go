@@ -41,7 +41,7 @@ func describe(b []byte) string {
 		r.Bytes(8)
 		flags, start, _, stable, last := r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
 		return fmt.Sprintf("position: %sstable %d, newest %d%s", when(flags&positionAdmitted != 0, fmt.Sprint("start ", start, ", ")), stable, last,
-			when(flags&positionEnded != 0, ", end"))
+			when(flags&positionEnded != 0, ", end")+when(flags&positionMore != 0, ", more"))
 	case typeZeroWindow:
 		return "zero window"
 	}
@@ -50,7 +50,7 @@ func describe(b []byte) string {
 
 func describeData(r *wire.Reader) string {
 	h := readHeader(r)
-	text := fmt.Sprint(h.seq, when(h.flags&dataPoll != 0, ", poll"), when(h.flags&dataEnd != 0, ", end"))
+	text := fmt.Sprint(h.seq, when(h.flags&dataPoll != 0, ", poll"), when(h.flags&dataEnd != 0, ", end"), when(h.flags&dataMore != 0, ", more"))
 	if h.flags&dataAdmits != 0 {
 		for range r.Count(6) {
 			if incarnation, back, _ := r.U32(), r.Uvarint(), r.Uvarint(); incarnation != 0 {

@@ -274,6 +274,7 @@ func (s *stream) appendMissing(b []byte) []byte {
 const (
 	positionAdmitted = 1 << iota
 	positionEnded    // The last packet is the end mark.
+	positionMore     // Its message goes on.
 )
 
 // handlePosition takes the sender's word on where this node's part of its stream
@@ -294,6 +295,8 @@ func (g *group) handlePosition(from stack.NodeID, r *wire.Reader) {
 	s.highest = max(s.highest, s.widen(last))
 	if flags&positionEnded != 0 {
 		s.endAt = s.widen(last)
+	} else if flags&positionMore != 0 {
+		s.midMessage = max(s.midMessage, s.widen(last))
 	}
 	if !s.started() && flags&positionAdmitted == 0 {
 		s.notFor = max(s.notFor, s.widen(last))

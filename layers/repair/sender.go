@@ -18,7 +18,8 @@ import (
 //   - While a member in the view lacks a packet, the timer is set to poll it.
 type sender struct {
 	group  *group
-	last   uint64 // The newest packet.
+	last   uint64 // The newest packet,
+	more   bool   // and whether its message goes on.
 	log    history
 	ledger delivery.Ledger
 	epoch  delivery.Epoch // Of the newest packet.
@@ -56,7 +57,10 @@ func (s *sender) close() {
 // send numbers a packet, keeps it and multicasts it.
 func (s *sender) send(p *stack.Packet, flags uint8) {
 	l, o := s.group.layer, s.group.roster.OptionsOf(&p.Envelope)
-	s.last++
+	s.last, s.more = s.last+1, o.More
+	if s.more && !l.BestEffort {
+		flags |= dataMore
+	}
 	if s.admitting && s.admit(o.Epoch) || l.BestEffort && l.Now() < s.nameUntil {
 		var list []admission
 		if !l.BestEffort {
@@ -100,6 +104,8 @@ func (s *sender) status() header {
 	h := header{flags: s.group.layer.riderFlag(), incarnation: s.group.incarnation, seq: uint32(s.last), unstable: uint64(s.log.Len())}
 	if s.group.leaving {
 		h.flags |= dataEnd
+	} else if s.more {
+		h.flags |= dataMore
 	}
 	return h
 }

@@ -31,13 +31,16 @@ type stream struct {
 	paused   bool
 	noticeAt time.Duration // When the sender may next be told of a pause.
 
-	notFor     uint64           // Until it has started: packets up to here are known not to be for this node.
-	firstOwed  uint64           // Earlier packets are older than its joining.
-	highest    uint64           // The newest that is known to exist.
-	endAt      uint64           // The end mark, if the sender has named it. Losing that alone is no gap.
-	stable     uint64           // The sender has settled all up to here.
-	lostUpTo   uint64           // What is missing up to here cannot be had.
-	skipped    uint64           // Packets that the layers above are still to be told of.
+	notFor     uint64 // Until it has started: packets up to here are known not to be for this node.
+	firstOwed  uint64 // Earlier packets are older than its joining.
+	highest    uint64 // The newest that is known to exist.
+	endAt      uint64 // The end mark, if the sender has named it. Losing that alone is no gap.
+	stable     uint64 // The sender has settled all up to here.
+	lostUpTo   uint64 // What is missing up to here cannot be had.
+	midMessage uint64 // The newest that is known not to end its message.
+	skipped    uint64 // Packets that the layers above are still to be told of.
+	skippedAt  time.Duration
+	afterGap   bool             // Nothing has been delivered since the last gap.
 	held       map[uint64]entry // Packets from the next on.
 	kept       history          // Those just before it, for other members.
 	bestEffort *bestEffort
@@ -52,6 +55,8 @@ const (
 	// A packet from a sender that is not in the view yet waits so long for it, so that
 	// the application usually learns of a member before its messages.
 	strangerWait = 2 * time.Second
+	// rivalWait outlasts the time for which routing may still show a run that has crashed.
+	rivalWait = 30 * time.Second
 )
 
 // started reports whether this node knows where its part of the stream starts.
@@ -157,6 +162,8 @@ func (s *stream) learn(seq uint64, h *header, isCopy bool) {
 	s.highest = max(s.highest, seq)
 	if h.flags&dataEnd != 0 {
 		s.endAt = seq
+	} else if h.flags&dataMore != 0 {
+		s.midMessage = max(s.midMessage, seq)
 	}
 	if isCopy {
 		return
@@ -192,7 +199,7 @@ func (s *stream) begin(seq, stale uint64) {
 // While another run of its node is in the view, an answer would go to that one.
 func (s *stream) introduceAt() time.Duration {
 	if s.group.roster.InView(s.ID) != nil {
-		return s.Since + 4*strangerWait
+		return s.Since + rivalWait
 	}
 	return s.Since + strangerWait
 }
@@ -225,7 +232,7 @@ func (s *stream) advance() {
 		}
 	}
 	if s.skipped > 0 && s.Group.Next > s.highest {
-		s.reportGap()
+		s.reportLastGap()
 	}
 	if !s.Met() && len(s.held) > 0 && l.Now() < s.introduceAt() {
 		s.timer.By(min(s.introduceAt(), l.Now()+strangerWait))
@@ -245,16 +252,27 @@ func (s *stream) skip() {
 		s.dropKept()
 	}
 	if from := max(s.Group.Next, s.firstOwed); to > from && from != s.endAt {
-		s.skipped += to - from
+		s.skipped, s.skippedAt = s.skipped+to-from, s.group.layer.Now()
 	}
 	s.Group.Skip(to)
 	s.Group.Settled(s.stable)
 	s.unacked = true
 }
 
+// reportLastGap is for skipped packets that nothing follows. A large message may be lost bit
+// by bit, so after one gap the next waits for its end, for as long as FRAG would.
+func (s *stream) reportLastGap() {
+	l := s.group.layer
+	if at := s.skippedAt + delivery.PieceWait(l.history); s.afterGap && s.midMessage == s.highest && l.Now() < at {
+		s.timer.By(at)
+	} else {
+		s.reportGap()
+	}
+}
+
 func (s *stream) reportGap() {
 	gap := delivery.Gap{Group: s.group.id, Peer: s.Peer, Packets: s.skipped}
-	s.skipped = 0
+	s.skipped, s.afterGap = 0, true
 	s.group.layer.Above.Notify(gap)
 }
 
@@ -265,7 +283,7 @@ func (s *stream) deliver(e entry, p *stack.Packet) {
 		s.reportGap()
 	}
 	s.Group.Next++
-	s.unacked = true
+	s.unacked, s.afterGap = true, false
 	l.keptBytes += s.kept.push(e)
 	if l.keptBytes > l.maxBytes {
 		l.trimKept()

@@ -152,6 +152,8 @@ func (s *sender) sendPosition(to stack.NodeID, incarnation uint32, class stack.C
 	}
 	if s.group.leaving {
 		flags |= positionEnded
+	} else if s.more {
+		flags |= positionMore
 	}
 	b := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(s.group.start(typePosition), s.group.incarnation), incarnation)
 	b = append(b, flags)

@@ -24,6 +24,7 @@ import (
 //	see NODE [OTHER]...   sets one node's view
 //	run TIME [quietly]    lets time pass, without printing packets if quietly
 //	send NODE TEXT [TO]   sends to the group or to one member
+//	piece NODE TEXT       sends a packet of a message that goes on
 //	queue NODE TEXT       accepts a message and holds it above REPAIR, until: release NODE
 //	bulk NODE N           sends N full packets as the window allows, from the next run on
 //	flush NODE            prints the outcome when there is one
@@ -79,6 +80,11 @@ func (h *node) play(command string, args []string) bool {
 		h.see(args)
 	case "send":
 		h.Down(h.accept(args))
+	case "piece":
+		p := h.accept(args)
+		o := *h.roster.OptionsOf(&p.Envelope)
+		o.More, p.Options = true, &o
+		h.Down(p)
 	case "queue":
 		h.queued = append(h.queued, h.accept(args))
 	case "release":

@@ -34,8 +34,9 @@ const (
 	dataPoll                   // Acknowledge promptly. A byte for the hold follows.
 	dataDirect                 // Acknowledge straight to the sender.
 	dataRiders                 // Acknowledgements may ride on beacons. A status may end in a list of those who are polled.
+	dataMore                   // The packet's message goes on in the next.
 
-	storedFlags = dataAdmits | dataEnd
+	storedFlags = dataAdmits | dataEnd | dataMore
 )
 
 // holdUnit is the unit of the time for which members may hold prompt acknowledgements

@@ -1,6 +1,11 @@
 package delivery
 
-import "slices"
+import (
+	"slices"
+	"time"
+
+	"github.com/mchannel-go/manet/stack"
+)
 
 // Range is the packets of a stream from First to Last.
 type Range struct{ First, Last uint64 }
@@ -52,3 +57,9 @@ func (in *Inbound) Settled(seq uint64) {
 
 // Losses returns what the next acknowledgement has to report, oldest first.
 func (in *Inbound) Losses() []Range { return in.losses }
+
+// PieceWait returns for how long the next piece of a large message is waited for. That is well
+// after the sender's history, so that it can no longer come.
+func PieceWait(history time.Duration) time.Duration {
+	return 2*min(history, stack.Never/8) + time.Minute
+}

@@ -83,7 +83,9 @@ func TestNameInAdmissions(t *testing.T) {
 		content := cat(varint(3), u32(p.incarnationOf(id(2))), varint(0), varint(0), namePart(0x1_6d_65_64), namePart(0x1_69_63), whole("y"))
 		p.route(1, id(2), u8(0, 1), u64(rescueID), u32(p.id), u16(1), u8(1, 1), u32(p.incarnation+1), u32(1), varint(1), content)
 	})
-	n.Run(8 * time.Second) // Another run of its node is in the view.
+	n.Run(29 * time.Second)
+	n.equal("while another run of its node is in the view", got, []string(nil))
+	n.Run(time.Second)
 	n.equal("a stranger's message", got, []string{"y from medic"})
 	n.noComplaints(2)
 }
