@@ -43,6 +43,7 @@ type reader struct {
 	placed   map[journal.ID]int // In the causal order, by its Entry or its Pending.
 	arrived  map[journal.ID]bool
 	order    []*entry
+	expired  []*entry // Those whose log may have been forgotten before the disk was copied.
 	gaps     int
 	// owners are the devices that have had the disk, whose private entries it may show.
 	owners []*device
@@ -50,7 +51,7 @@ type reader struct {
 
 func (r reader) clone() reader {
 	r.whole, r.placed, r.arrived = maps.Clone(r.whole), maps.Clone(r.placed), maps.Clone(r.arrived)
-	r.order, r.owners = slices.Clone(r.order), slices.Clone(r.owners)
+	r.order, r.owners, r.expired = slices.Clone(r.order), slices.Clone(r.owners), slices.Clone(r.expired)
 	return r
 }
 
@@ -253,8 +254,12 @@ func (w *world) kept(e *entry) bool {
 // forgotten reports whether all who have had an entry were free to forget its log before the last meeting.
 func (w *world) forgotten(e *entry) bool {
 	return w.bounded && !w.kept(e) && !slices.ContainsFunc(w.devices, func(d *device) bool {
-		return d.whole[e] && (d.config.MaxAge == 0 || w.healedAt-e.at < 2*d.config.MaxAge)
+		return d.whole[e] && !d.mayForget(e, w.healedAt) && !slices.Contains(d.expired, e)
 	})
+}
+
+func (d *device) mayForget(e *entry, at time.Duration) bool {
+	return d.config.MaxAge > 0 && at-e.at >= 2*d.config.MaxAge
 }
 
 func (w *world) messages() (count uint64) {

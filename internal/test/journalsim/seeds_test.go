@@ -58,6 +58,15 @@ func TestSeeds(t *testing.T) {
 	t.Logf("%d stories: %d entries, %d deliveries", *seeds, entries.Load(), deliveries.Load())
 }
 
+// Each of these has a rare turn, such as a body that only one member still keeps.
+func TestRareStories(t *testing.T) {
+	for _, seed := range []uint64{5215, 6238, 6413, 6450, 8120, 8947, 9495} {
+		if b := run(seed, nil); len(b.breaches) > 0 {
+			t.Errorf("seed %d: %s", seed, strings.Join(b.breaches, "\n"))
+		}
+	}
+}
+
 // sabotage breaks a promise.
 type sabotage func([]journal.Event) []journal.Event
 

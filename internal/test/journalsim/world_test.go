@@ -169,19 +169,29 @@ func (w *world) step() {
 		w.tell("%d has a full disk: %v", d.vertex, d.disk.full)
 	case n == 9 && d.backup == nil:
 		w.tell("%d is backed up", d.vertex)
-		d.backup = &image{d.disk.Clone(), d.clone()}
+		d.backup = w.imageOf(d)
 	case n == 9:
 		w.tell("%d is restored", d.vertex)
 		w.replaceDisk(d, d.backup)
 	case n == 10 && other != d && w.random.IntN(2) == 0:
 		w.tell("%d gets a clone of the disk of %d", other.vertex, d.vertex)
-		w.replaceDisk(other, &image{d.disk.Clone(), d.clone()})
+		w.replaceDisk(other, w.imageOf(d))
 	case n < 13:
 		w.read(d)
 	default:
 		w.write(d, pick(w, nil, nil, nil, other))
 	}
 	w.Run(time.Duration(w.random.Int64N(int64(pick(w, time.Millisecond, 100*time.Millisecond, time.Second, 10*time.Second, 2*time.Minute)))))
+}
+
+func (w *world) imageOf(d *device) *image {
+	r := d.clone()
+	for _, e := range d.order {
+		if d.mayForget(e, w.Now()) {
+			r.expired = append(r.expired, e)
+		}
+	}
+	return &image{d.disk.Clone(), r}
 }
 
 func (w *world) replaceDisk(d *device, with *image) {
