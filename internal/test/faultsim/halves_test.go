@@ -70,3 +70,41 @@ func TestHalfWorkingLinks(t *testing.T) {
 		}
 	}
 }
+
+// On a starved machine or behind a long queue, answers are late and not lost. Wrapping
+// frames in broadcasts would then only load every neighbour more.
+func TestLateAnswersCauseNoBroadcastStorm(t *testing.T) {
+	const nodes = 20
+	s := newScene(t, setup{graph: clique(nodes)})
+	late, broadcasts := time.Second, 0
+	s.onMedium(func(m *radio.Medium) {
+		m.SetFault(func(f radio.Frame) radio.Fate {
+			if f.Broadcast && f.To == 1 {
+				broadcasts++
+			}
+			return radio.Fate{Delay: late}
+		})
+	})
+	s.Run(20 * time.Second)
+	if !s.whole() || broadcasts > 5*nodes*nodes {
+		t.Errorf("after %d broadcasts, the views are whole: %v", broadcasts, s.whole())
+	}
+	if frames := s.framesDuring(func() { s.Run(20 * time.Second) }); frames > 20*nodes {
+		t.Errorf("the room does not come to rest: %d frames in 20 s", frames)
+	}
+	late = 0
+}
+
+// An access point that isolates its clients may still pass their broadcasts.
+func TestRoomWithoutUnicasts(t *testing.T) {
+	s := newScene(t, inRoom(20, 1))
+	s.drop(func(f radio.Frame) bool { return !f.Broadcast })
+	s.soon(5*time.Second, "whole views", s.whole)
+	for _, m := range s.members[1:] {
+		s.send(m, many(1, 100, 0, s.to(1)))
+	}
+	s.soon(30*time.Second, "every private message", func() bool {
+		return !slices.ContainsFunc(s.members[1:], func(m *member) bool { return s.got(s.at(1), m) == 0 })
+	})
+	s.drop(nothing)
+}

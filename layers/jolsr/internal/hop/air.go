@@ -24,7 +24,7 @@ type air struct {
 	busyAt time.Duration // When it was last above busyLoad.
 	nextAt time.Duration // When the next data may be broadcast, or zero if that is not drawn yet.
 
-	optional, questions budget.Bucket
+	optional, questions, wraps budget.Bucket
 }
 
 const (

@@ -17,15 +17,21 @@ import (
 // frame wraps all of its own, and sends a plain poll now and then. That is answered plainly,
 // and any plain unicast but a poll ends the wrapping.
 //
+// Answers that are only late look the same, as on a starved machine, and every neighbour has to
+// read a broadcast. So the tries share a budget, and the wrapped frames that are still on
+// their way when the wrapping ends do not start it again.
+//
 // The other way round, a neighbour whose broadcasts are never heard is told so, and it then
 // serves this node by unicast, as it does over any link with poor broadcasts.
 type fallback struct {
 	wrapped     bool
 	testGap     time.Duration // Until the next plain poll.
 	tested      bool          // The next frame answers one.
+	plainUntil  time.Duration // Wrapped frames that come before then are taken to be old.
 	wrapTurn    bool          // The last poll was wrapped for a try.
 	ignored     bool          // The neighbour has been heard while it was suspect, and has not answered since.
 	deaf        bool
+	deafAt      time.Duration // When a unicast will show that, unless a broadcast comes first. Zero if none is overdue.
 	broadcastAt time.Duration // When one was last heard, or else when the link was made.
 }
 
@@ -35,6 +41,8 @@ const (
 	wrapOverhead = 8
 	// wrapCost stands for the lower rate of broadcasts, and for their waking every neighbour.
 	wrapCost = 3
+	// All nodes in range together try at most one wrapped poll in wrapSpacing.
+	wrapSpacing = 20 * time.Millisecond
 )
 
 // Fault is the half of a link that does not work.
@@ -69,6 +77,10 @@ func (l *Link) Fault() Fault {
 func (l *Link) wrapPoll() bool {
 	sound := l.quality.broadcastShare() > 0.7 && l.quality.broadcastOut > 0.7
 	l.wrapTurn = !l.wrapTurn && l.positions && sound && (l.health == suspect || l.trial > 0) && l.unanswered > 1
+	if l.wrapTurn && !l.wrapped {
+		cost := wrapSpacing * time.Duration(len(l.Port.links))
+		l.wrapTurn = l.Port.wraps.Take(l.station.node.Now(), cost, max(cost, time.Second))
+	}
 	return l.wrapTurn
 }
 
@@ -89,16 +101,15 @@ func (l *Link) unwrap(f *Frame) {
 		if l.wrapped && f.flags&flagPoll != 0 {
 			l.tested = true
 		} else if l.wrapped {
-			l.wrapped, l.testAt = false, stack.Never
+			l.wrapped, l.testAt, l.plainUntil = false, stack.Never, now+max(2*l.rtt.Timeout(0), time.Second)
 			l.ackBy(now) // So that the neighbour stops too.
 		}
 		if !l.deaf && l.beaconPeriod > 0 && l.Port.calm() && now > l.broadcastAt+l.deafAfter() {
-			l.deaf = true
-			l.ackBy(now)
+			l.missBroadcasts()
 		}
 		return
 	}
-	l.broadcastAt, l.deaf, l.ignored = now, false, l.ignored || l.health == suspect
+	l.broadcastAt, l.deaf, l.deafAt, l.ignored = now, false, 0, l.ignored || l.health == suspect
 	r := wire.NewReader(f.chunks)
 	kind, body := nextChunk(&r)
 	r = wire.NewReader(body)
@@ -106,9 +117,23 @@ func (l *Link) unwrap(f *Frame) {
 		return
 	}
 	f.flags, f.chunks = r.U8()&^(flagBroadcast|flagGoodbye), r.Rest()
-	if !l.wrapped {
+	if !l.wrapped && now >= l.plainUntil {
 		l.wrapped, l.testGap, l.testAt = true, firstTestGap, now
 		l.timer.By(now)
+	}
+}
+
+// missBroadcasts is for a unicast that comes while broadcasts are overdue. It takes a second one,
+// since after either end has stalled, the two kinds come in any order.
+func (l *Link) missBroadcasts() {
+	now := l.station.node.Now()
+	if l.deafAt == 0 {
+		l.deafAt = now + time.Second
+		l.tailAt = min(l.tailAt, l.deafAt)
+		l.timer.By(l.tailAt)
+	} else if now >= l.deafAt {
+		l.deaf = true
+		l.ackBy(now)
 	}
 }
 

@@ -171,6 +171,9 @@ func (l *Link) retry() time.Duration {
 	if l.Port.Contended() {
 		// The radio tries a poll seven times with growing pauses, and sends nothing else meanwhile.
 		least = max(least, 250*l.Port.Unicast.Of(Overhead)) + answerSpread(len(l.Port.links)-limits.Few)
+	} else if l.Port.Crowded() && !l.rtt.Known() {
+		// A crowd that starts together may be slow to answer just because it is asked so much.
+		least = firstRetry << min(max(l.unanswered-1, 0), 4)
 	}
 	if l.health == suspect {
 		// As many polls again as made it suspect, spread over the time that is left.
