@@ -12,6 +12,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
@@ -215,7 +216,7 @@ func nearest(key string) (best string, edits int) {
 	key = key[:min(len(key), longest)]
 	bestScore := 3 * longest
 	for _, candidate := range append(slices.Sorted(maps.Keys(setters)), javaKeys...) {
-		d := distance(key, candidate)
+		d := plaintext.Distance(key, candidate)
 		score := d
 		if !strings.Contains(candidate, key) && !strings.Contains(key, candidate) {
 			score += longest
@@ -225,23 +226,4 @@ func nearest(key string) (best string, edits int) {
 		}
 	}
 	return best, edits
-}
-
-// distance is the Levenshtein distance.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

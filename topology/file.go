@@ -2,13 +2,10 @@ package topology
 
 import (
 	"bytes"
-	"cmp"
 	"compress/gzip"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -18,7 +15,30 @@ import (
 )
 
 // Load reads the graph file at path, as [Read] does.
-func Load(path string) (*Graph, error) {
+func Load(path string) (*Graph, error) { return Reader{}.Load(path) }
+
+// Read reads a Pajek network, event list or project, a NetJSON NetworkGraph, the
+// movements of ns-2 or BonnMotion, or the connection events of the ONE simulator,
+// each plain or gzipped, and tells which from the content. An error starts with
+// name and the line. A graph that does not name itself gets the base of name,
+// without the extension.
+//
+// Links that differ only in their times become one. Read refuses more than
+// 64 MiB, packed or unpacked, 100,000 vertices or 2,000,000 links.
+func Read(r io.Reader, name string) (*Graph, error) { return Reader{}.Read(r, name) }
+
+// A Reader reads graph files with options. The zero Reader is what [Read] and [Load] use.
+type Reader struct {
+	// Range is how far a radio reaches, in metres, in a file of movements. Zero means
+	// the nominal range that the file names, or else 250.
+	Range float64
+	// Warn, if set, is told of what is probably a mistake in a file that can be read.
+	// A warning starts as an error does. After ten, one more counts the rest.
+	Warn func(warning string)
+}
+
+// Load reads the graph file at path.
+func (r Reader) Load(path string) (*Graph, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -27,23 +47,24 @@ func Load(path string) (*Graph, error) {
 	if info, err := f.Stat(); err == nil && info.Size() > maxFileSize {
 		return nil, fmt.Errorf("%s: %w", path, errTooLarge)
 	}
-	return Read(f, path)
+	return r.Read(f, path)
 }
 
-// Read reads a Pajek network, event list or project, a NetJSON NetworkGraph,
-// or the connection events of the ONE simulator, each plain or gzipped, and
-// tells which from the content. An error starts with name and the line. A
-// graph that does not name itself gets the base of name, without the extension.
-//
-// Links that differ only in their times become one. Read refuses more than
-// 64 MiB, packed or unpacked, 100,000 vertices or 2,000,000 links.
-func Read(r io.Reader, name string) (*Graph, error) {
-	g, err := read(r)
+// Read reads a graph from in, as the function [Read] does.
+func (r Reader) Read(in io.Reader, name string) (*Graph, error) {
+	file := &reading{Reader: r, name: name}
+	g, err := file.read(in)
 	if at, ok := errors.AsType[*lineError](err); ok {
-		return nil, fmt.Errorf("%s:%d: %w", name, at.line, at.err)
+		return nil, fmt.Errorf("%s: %w", file.place(at.line), at.err)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if r.Range != 0 && g.Range == 0 {
+		file.warnf(0, "the file lists links and not movements, so the range has no effect")
+	}
+	if file.warnings > maxWarnings {
+		r.Warn(fmt.Sprintf("%s: %d warnings in all", name, file.warnings))
 	}
 	if g.Name == "" && name != "" {
 		base := strings.TrimSuffix(filepath.Base(name), ".gz")
@@ -52,30 +73,60 @@ func Read(r io.Reader, name string) (*Graph, error) {
 	return g, nil
 }
 
+// reading is one file on its way through a Reader.
+type reading struct {
+	Reader
+	name     string
+	warnings int
+}
+
+const maxWarnings = 10
+
+// place names a line, or with 0 the whole file.
+func (r *reading) place(line int) string {
+	if line == 0 {
+		return r.name
+	}
+	return fmt.Sprintf("%s:%d", r.name, line)
+}
+
+func (r *reading) warnf(line int, format string, args ...any) {
+	if r.Warn == nil {
+		return
+	}
+	r.warnings++
+	if r.warnings <= maxWarnings {
+		r.Warn(r.place(line) + ": " + fmt.Sprintf(format, args...))
+	}
+}
+
 // formats are tried in order. The first whose mark is in a file reads it.
 var formats = []struct {
 	mark *regexp.Regexp
-	read func(text string) (*Graph, error)
+	read func(text string, file *reading) (*Graph, error)
 }{
 	{regexp.MustCompile(`^[\s\pZ]*\{`), readNetJSON},
 	{regexp.MustCompile(`(?m)^[\s\pZ]*\*`), readPajek},
+	{bonnMotionMark, readBonnMotion},
+	{ns2Mark, readNS2},
 	{oneMark, readONE},
 }
 
-func read(r io.Reader) (*Graph, error) {
-	text, err := readText(r)
+func (r *reading) read(in io.Reader) (*Graph, error) {
+	text, err := readText(in)
 	if err != nil {
 		return nil, err
 	}
 	for _, format := range formats {
 		if format.mark.MatchString(text) {
-			return format.read(text)
+			return format.read(text, r)
 		}
 	}
 	first := lines{rest: text}
 	if line, ok := first.nextLine(); ok {
 		return nil, &lineError{first.line, fmt.Errorf("found no network in the file, which starts with %s: "+
-			"Pajek has a *Vertices line, NetJSON starts with {, and a contact trace has lines such as 0 CONN 1 2 up", quote(line))}
+			"Pajek has a *Vertices line, NetJSON starts with {, and traces have lines such as "+
+			"$node_(0) set X_ 150 (ns-2), 0 150 90 30 200 90 (BonnMotion) or 0 CONN 1 2 up (the ONE)", quote(line))}
 	}
 	return nil, errors.New("the file is empty, or holds only comments")
 }
@@ -132,61 +183,3 @@ type lineError struct {
 }
 
 func (e *lineError) Error() string { return fmt.Sprintf("line %d: %v", e.line, e.err) }
-
-// Save writes the graph to path in the format that its extension names: .net
-// or .paj ([Graph.WritePajek]), .tim ([Graph.WriteEvents]) or .json
-// ([Graph.WriteNetJSON]). An existing file is replaced whole or not at all.
-// A graph too large for [Load] is refused.
-func (g *Graph) Save(path string) error {
-	var write func(io.Writer) error
-	switch strings.ToLower(filepath.Ext(path)) {
-	case ".net", ".paj":
-		write = g.WritePajek
-	case ".tim":
-		write = g.WriteEvents
-	case ".json", ".netjson":
-		write = g.WriteNetJSON
-	default:
-		return fmt.Errorf("%s: cannot tell the format; end the name with .net, .paj, .tim or .json", path)
-	}
-	var content bytes.Buffer
-	err := write(&content)
-	if err == nil && content.Len() > maxFileSize {
-		err = fmt.Errorf("the file would be %w", errTooLarge)
-	}
-	if err == nil {
-		err = replaceFile(path, content.Bytes())
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return nil
-}
-
-// replaceFile renames a finished file over path. It follows a symbolic link
-// and keeps the permissions of the file that it replaces.
-func replaceFile(path string, content []byte) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	old, statErr := os.Stat(path)
-	if statErr == nil && !old.Mode().IsRegular() {
-		return errors.New("it exists and is not a regular file")
-	}
-	temp := filepath.Join(filepath.Dir(path), ".graph-"+rand.Text())
-	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return pathErr.Err // the temporary name would only confuse
-	}
-	if statErr == nil {
-		_ = f.Chmod(old.Mode().Perm()) // some file systems have no permissions
-	}
-	_, err = f.Write(content)
-	if err = cmp.Or(err, f.Sync(), f.Close()); err == nil {
-		err = os.Rename(temp, path)
-	}
-	if err != nil {
-		_ = os.Remove(temp)
-	}
-	return err
-}

@@ -1,6 +1,7 @@
 // Package topology describes networks as graphs over time. It reads and writes
-// Pajek (.net, .tim, .paj) and NetJSON, reads the contact traces of the ONE
-// simulator, and generates still and moving networks from a seed.
+// Pajek (.net, .tim, .paj) and NetJSON, reads the movements of ns-2 and BonnMotion
+// and the contact traces of the ONE simulator, and generates still and moving
+// networks from a seed.
 package topology
 
 import (
@@ -33,6 +34,9 @@ type Graph struct {
 	Name     string
 	Vertices []Vertex // vertex n is Vertices[n-1]
 	Links    []Link
+	// Range is the radio range, in metres, that turned a file's movements into
+	// Links. It is 0 for any other graph, and is not saved.
+	Range float64
 }
 
 // A Vertex is a place for one node.

@@ -37,24 +37,35 @@ type jsonItem struct {
 // of a fault and can stop at a limit.
 type jsonReader struct {
 	linkSet
-	text    string
-	at      int // where in text the value being read starts
-	graph   Graph
-	numbers map[jsonText]int
+	file              *reading
+	text              string
+	at                int // where in text the value being read starts
+	counted, newlines int // how far into text lines have been counted, and to what
+	graph             Graph
+	numbers           map[jsonText]int
 }
 
-func readNetJSON(text string) (*Graph, error) {
+func readNetJSON(text string, file *reading) (*Graph, error) {
 	// Checked first, because a Decoder's offsets of syntax errors are not the file's.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), &struct{}{})); ok {
 		line := 1 + strings.Count(text[:max(syntax.Offset-1, 0)], "\n")
 		return nil, &lineError{line, fmt.Errorf("bad JSON: %w", syntax)}
 	}
-	r := &jsonReader{text: text, numbers: map[jsonText]int{}}
+	r := &jsonReader{file: file, text: text, numbers: map[jsonText]int{}}
 	if err := r.document(); err != nil {
-		return nil, &lineError{1 + strings.Count(text[:r.at], "\n"), err}
+		return nil, &lineError{r.line(), err}
 	}
 	r.graph.Links = r.links
 	return r.graph.mapTimes(tidy), nil
+}
+
+// line returns the line of the value being read.
+func (r *jsonReader) line() int {
+	if r.at < r.counted {
+		r.counted, r.newlines = 0, 0
+	}
+	r.counted, r.newlines = r.at, r.newlines+strings.Count(r.text[r.counted:r.at], "\n")
+	return r.newlines + 1
 }
 
 // each calls read, with r.at set, for each value in the object or
@@ -134,7 +145,7 @@ func (r *jsonReader) document() error {
 		return fmt.Errorf(`the JSON has the type %s, not NetJSON's "NetworkGraph"`, quote(string(h.kind)))
 	}
 	r.graph.Name = string(h.label)
-	if err := r.items(h.nodes, r.node); err != nil {
+	if err := r.items(h.nodes, []string{"up"}, r.node); err != nil {
 		return err
 	}
 	if len(r.graph.Vertices) == 0 {
@@ -143,10 +154,11 @@ func (r *jsonReader) document() error {
 	if h.links == 0 {
 		return errors.New(`the graph lacks a list named "links"`)
 	}
-	return r.items(h.links, r.link)
+	return r.items(h.links, linkProperties, r.link)
 }
 
-func (r *jsonReader) items(start int, read func(jsonItem, []Interval) error) error {
+// items reads a list of nodes or links, whose properties have the known keys.
+func (r *jsonReader) items(start int, known []string, read func(jsonItem, []Interval) error) error {
 	if start == 0 {
 		return nil
 	}
@@ -169,6 +181,7 @@ func (r *jsonReader) items(start int, read func(jsonItem, []Interval) error) err
 			}
 		}
 		item.Properties = properties
+		r.checkMembers(value, properties, known)
 		up, err := parseJSONTimes(properties["up"])
 		if err != nil {
 			return err

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -17,8 +16,8 @@ var oneMark = regexp.MustCompile(`(?i)\bCONN\b`)
 // A oneReader reads the connection events of the ONE simulator, whose
 // StandardEventsReader defines the format. docs/graphs.md has the rules.
 type oneReader struct {
-	linkSet                // its vertices are the hosts' numbers until finish
-	hosts   map[int]string // the name of each number, or "" if it has had no prefix
+	linkSet // its vertices are the hosts' numbers until finish
+	hosts   hosts
 	events  []connection
 }
 
@@ -32,8 +31,8 @@ type connection struct {
 
 // readONE gives a link an interval for each contact, even if it is empty or
 // overlaps another, so that a caller can count and choose among them.
-func readONE(text string) (*Graph, error) {
-	r := &oneReader{hosts: map[int]string{}}
+func readONE(text string, _ *reading) (*Graph, error) {
+	r := &oneReader{hosts: hosts{}}
 	file := lines{rest: text}
 	for line, ok := file.nextLine(); ok; line, ok = file.nextLine() {
 		if err := r.event(line); err != nil {
@@ -69,8 +68,8 @@ func (r *oneReader) event(line string) error {
 		return fmt.Errorf("a connection is up or down, not %s", quote(fields[4]))
 	}
 	at, errAt := parseJavaSeconds(fields[0])
-	from, errFrom := r.host(fields[2])
-	to, errTo := r.host(fields[3])
+	from, errFrom := r.hosts.number(fields[2])
+	to, errTo := r.hosts.number(fields[3])
 	settings := Settings{Net: strings.Clone(fields[5])}
 	if err := cmp.Or(errAt, errFrom, errTo, settings.validate()); err != nil {
 		return err
@@ -96,30 +95,6 @@ func parseJavaSeconds(text string) (time.Duration, error) {
 	return parseSeconds(text)
 }
 
-var hostName = regexp.MustCompile(`^(\pL\D*)?(\d{1,9})$`)
-
-// host returns the number in a host's name, which alone tells hosts apart.
-func (r *oneReader) host(name string) (int, error) {
-	parts := hostName.FindStringSubmatch(name)
-	if parts == nil {
-		return 0, fmt.Errorf("the host %s is not a number of up to nine digits, with or without a prefix, such as 7 or p7", quote(name))
-	}
-	number, _ := strconv.Atoi(parts[2]) // The pattern has checked it.
-	known := r.hosts[number]
-	switch {
-	case parts[1] == "":
-		r.hosts[number] = known
-	case known == "":
-		r.hosts[number] = strings.Clone(name)
-	case !strings.EqualFold(known, name):
-		return 0, fmt.Errorf("the hosts %s and %s have the same number; give each its own", quote(known), quote(name))
-	}
-	if len(r.hosts) > maxVertices {
-		return 0, errTooManyVertices
-	}
-	return number, nil
-}
-
 func (r *oneReader) finish() *Graph {
 	slices.SortStableFunc(r.events, func(a, b connection) int { return cmp.Compare(a.at, b.at) })
 	open := make([]openContacts, len(r.links))
@@ -129,7 +104,7 @@ func (r *oneReader) finish() *Graph {
 	}
 
 	g := &Graph{Links: r.links}
-	numbers := slices.Sorted(maps.Keys(r.hosts))
+	numbers := r.hosts.numbers()
 	for _, number := range numbers {
 		g.Vertices = append(g.Vertices, Vertex{Label: cmp.Or(r.hosts[number], "host"+strconv.Itoa(number))})
 	}

@@ -14,6 +14,7 @@ type pajekReader struct {
 	lines
 	linkSet
 	clock
+	file     *reading
 	name     string
 	vertices []Vertex
 
@@ -25,8 +26,8 @@ type pajekReader struct {
 	events   *eventReader
 }
 
-func readPajek(text string) (*Graph, error) {
-	p := &pajekReader{lines: lines{rest: text}, clock: clock{first: Forever}}
+func readPajek(text string, file *reading) (*Graph, error) {
+	p := &pajekReader{file: file, lines: lines{rest: text}, clock: clock{first: Forever}}
 	if err := p.sections(); err != nil {
 		return nil, &lineError{p.line, err}
 	}
@@ -188,6 +189,7 @@ func (p *pajekReader) describe(v *Vertex, line words, labelled bool) error {
 			v.Up = up
 		case first && (labelled || w.quoted):
 			v.Label, isNumber = w.label(), false
+			p.checkLabel(w, line)
 		case isNumber && afterNumber && !placed:
 			v.X, v.Y, placed = x, y, true
 		}

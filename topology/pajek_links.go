@@ -32,6 +32,7 @@ func (p *pajekReader) link(line words, oneWay bool) (l Link, labelled bool, err 
 	// Settings are taken wherever they stand, since a forgotten l or forgotten
 	// quotes would otherwise give a perfect link without a word.
 	var label strings.Builder
+	rest := line
 	for w, ok := line.next(); ok; w, ok = line.next() {
 		switch {
 		case w.times && p.events == nil:
@@ -46,6 +47,7 @@ func (p *pajekReader) link(line words, oneWay bool) (l Link, labelled bool, err 
 	if label.Len() > 0 {
 		l.Settings, labelled, err = parseSettings(label.String())
 	}
+	p.checkSettings(rest, labelled)
 	return l, labelled, err
 }
 

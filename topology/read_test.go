@@ -64,6 +64,7 @@ func outline(g *Graph) string {
 const (
 	edges3  = "*Vertices 3|*Edges|"
 	events3 = "*Vertices 3|*Events|TI 1|"
+	ns2Pair = "$node_(0) set X_ 0|$node_(0) set Y_ 0|$node_(1) set X_ 300|$node_(1) set Y_ 0|"
 	json2   = `{"type":"NetworkGraph",|"nodes":[{"id":"a"},{"id":2}],|"links":[|`
 )
 
@@ -120,6 +121,27 @@ var readCases = []struct{ name, file, want string }{
 	{"interfaces", "1 CONN 0 1 up bt|2 CONN 0 1 up wlan|3 CONN 0 1 down bt", `2 1-2@1..3"net=bt" 1-2@2.."net=wlan"`},
 	{"a vertex called CONN", "*Vertices 2|1 CONN 0 1 up", "2"},
 
+	{"ns-2", ns2Pair + `$ns_ at 10 "$node_(1) setdest -300 0 10"`, "2 1-2@15..65"},
+	{"ns-2 passes within range", ns2Pair + `$node_(0) set Y_ 150|$ns_ at 0 "$node_(1) setdest -300 0 1000"`, "2 1-2@0.1..0.5"},
+	{"ns-2 only touches the range", ns2Pair + `$node_(0) set Y_ 250|$ns_ at 0.1 "$node_(1) setdest -700 0 0.7"`, "2"},
+	{"ns-2 turns on the way, out of order", ns2Pair + `$ns_ at 10 "$node_(1) setdest 900 0 25"|$ns_ at 0 "$node_(1) setdest 0 0 10"`, "2 1-2@5..12"},
+	{"ns-2 stops", ns2Pair + `$ns_ at 0 "$node_(1) setdest 0 0 10"|$ns_ at 4 "$node_(1) setdest 0 0 0"`, "2"},
+	{"ns-2 jumps", ns2Pair + `$ns_ at 3 $node_(1) set X_ 9|$ns_ at 4.5 "$node_(1) set Y_ 400"`, "2 1-2@3..4.5"},
+	{"ns-2 switches off", ns2Pair + `$ns_ at 3 "$node_(1) off"|$ns_ at 4 "$node_(1) on"`, "2 v2@0..3@4.."},
+	{"ns-2 as typed", `$n7 set X_ 0; $n7 set Y_ 0 ;# base|$N(3) SET x_ 3e2|$ns at 1 {\$n_(3) setdest 0 0 50};`, "2 1-2@2.."},
+	{"ns-2 with a nominal range", "# nominal range: 300.00 link bw: 54000000.00|" + ns2Pair, "2 1-2@0.."},
+	{"setdest's record ends", "set god_ [God instance]|" + ns2Pair + `$god_ set-dist 0 1 16777215|$ns_ at 0 "$node_(1) setdest -300 0 10"|$ns_ at 5 "$god_ set-dist 0 1 1"`, "2 1-2@5.."},
+	{"SUMO places a vehicle late", `$node_(0) set X_ 0|$ns_ at 0 "$node_(0) setdest 0 0 0.00"|$node_(1) set X_ 260|$ns_ at 7 "$node_(1) setdest 0 0 5"`, "2 1-2@9.."},
+	{"ns-2 from BonnMotion in 3D", `$node_(0) set X_ 0|$node_(1) set Z_ 300|$ns_ at 0 "$node_(1) setdest 0 0 100 25"`, "2 1-2@2.."},
+	{"ns-2 from DisasterArea", ns2Pair + `$ns_ at 1 "$node_(1) setdest 0 0 10 2.0"|set RoutingAgent [$node_(1) agent 255]|$ns_ at 1 "$RoutingAgent deactivate"`, "2 v2@0..1 1-2@6.."},
+
+	{"BonnMotion", "0.0 0.0 0.0|0.0 300.0 0.0 10.0 300.0 0.0 70.0 -3.0E2 0.0", "2 1-2@15..65"},
+	{"BonnMotion, both moving", "0 0 0 10 1000 0|0 1000 0 10 0 0", "2 1-2@3.75..6.25"},
+	{"BonnMotion waits for a first waypoint, and jumps", "# CONN||5 0 0|10 0 100 20 0 100 20 0 900", "2 1-2@0..20"},
+	{"BonnMotion exactly at the range", "0 0.1 0.7 3 33.3 7.7 10 0.1 0.7|0 150.1 200.7 1 161.16666666666666 203.03333333333333 3 183.3 207.7 10 150.1 200.7", "2 1-2@0.."},
+	{"BonnMotion in 3D", "#3D|0 0 0 0 1 0 0 0 2 0 0 0|0 0 0 300 4 0 0 200 5 0 0 200", "2 1-2@2.."},
+	{"BonnMotion's DisasterArea", strings.ReplaceAll("0.0 0 0 0 9 0 0 0 0.0 300 0 0 3 0 0 2 5 0 0 1", " ", "|"), "2 v2@0..3@5.. 1-2@0.5.."},
+
 	{"NetJSON", json2 + `{"source":"a","target":2,"cost":1.5},{"source":"2","target":"a"}]}`, "2 1-2"},
 	{"NetJSON properties", json2 + `{"source":2,"target":"a","properties":{"Loss":0.5,"bw":1e6,"lq":[1],"net":null,"one_way":true,"up":[[3,null],[1,2]]}}]}`, `2 2>1@1..2@3.."loss=0.5 bw=1M"`},
 	{"NetJSON collection", `{"type":"NetworkCollection","collection":[{"type":"NetworkRoutes"},{"links":[],"nodes":[{"id":"a"}],"type":"NetworkGraph"}]}`, "1"},
@@ -168,6 +190,21 @@ func TestReadErrors(t *testing.T) {
 		"0 CONN ana ben up":                   `g.net:1: the host "ana"`,
 		"0 CONN 0 -1 up":                      `g.net:1: the host "-1"`,
 		"0 CONN a1 b1 up":                     `g.net:1: the hosts "a1" and "b1" have the same number`,
+		"$god_ set-dist 0 1 1":                "g.net: the file places no node",
+		ns2Pair + "$node_($i) set X_ 1":       `g.net:5: "$node_($i) set X_ 1" is not a movement`,
+		ns2Pair + "$node_(1) setdset 1 2 3":   `g.net:5: "$node_(1) setdset 1 2 3" is not a movement`,
+		ns2Pair + "$node_(1) set X_ 1,5":      `g.net:5: "1,5" is not a number`,
+		ns2Pair + "$car(1) set X_ 1":          `g.net:5: the hosts "node1" and "car1"`,
+		`$ns_ at -1 "$node_(1) off"`:          `g.net:1: the time "-1"`,
+		`$ns_ at 1 "$n1 setdest 1 2"`:         `g.net:1: setdest takes x, y and a speed, not "1 2"`,
+		`$ns_ at 1 "$n1 setdest 1 2 -3"`:      "g.net:1: the speed -3 is negative",
+		`$ns_ at 1 "$n1 setdest 1 2 NaN"`:     `g.net:1: "nan" is not a number`,
+		`$ns_ at 1 "$n1 setdest 1 2 1`:        `g.net:1: "$ns_ at 1 \"$n1 setdest 1 2 1" lacks a closing quote`,
+		"0 0 0|0 1 1 5 2":                     "g.net:2: the line ends within a waypoint",
+		"0 0 0|0 1 1 5 2 x":                   `g.net:2: "x" is not a number`,
+		"0 0 0 9 1 1 5 2 2":                   "g.net:1: time goes back from 9 s to 5 s",
+		"0 1 1|1 2 1":                         "g.net:2: these are not BonnMotion's movements",
+		"0.0|1|2|0|5":                         "g.net:5: the file ends within a waypoint",
 		"\x1f\x8b\x08":                        "g.net: unpacking it with gzip: unexpected EOF",
 		"*Vertices 0":                         "g.net: the network has no vertices",
 		"%|*Vertices 100001":                  "g.net:2: more than the limit of 100,000",
@@ -335,12 +372,12 @@ func TestChanges(t *testing.T) {
 
 func fuzzReader(f *testing.F, mark string) {
 	for _, c := range readCases {
-		if strings.Contains(c.file, mark) {
+		if strings.Contains(c.name+c.file, mark) {
 			f.Add(strings.ReplaceAll(c.file, "|", "\n"))
 		}
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		g, err := Read(strings.NewReader(text), "g")
+		g, err := Reader{Warn: func(string) {}}.Read(strings.NewReader(text), "g")
 		if err != nil {
 			return
 		}
@@ -353,6 +390,8 @@ func fuzzReader(f *testing.F, mark string) {
 	})
 }
 
-func FuzzPajek(f *testing.F)   { fuzzReader(f, "*") }
-func FuzzNetJSON(f *testing.F) { fuzzReader(f, "{") }
-func FuzzONE(f *testing.F)     { fuzzReader(f, "CONN") }
+func FuzzPajek(f *testing.F)      { fuzzReader(f, "*") }
+func FuzzNetJSON(f *testing.F)    { fuzzReader(f, "{") }
+func FuzzNS2(f *testing.F)        { fuzzReader(f, "$") }
+func FuzzBonnMotion(f *testing.F) { fuzzReader(f, "BonnMotion") }
+func FuzzONE(f *testing.F)        { fuzzReader(f, "CONN") }
