@@ -22,6 +22,10 @@ type Channel struct {
 	inbox  inbox
 	state  channelState
 	last   *delivery.Flush // What leaving waits for.
+
+	// For the communication log.
+	incarnation          uint32
+	sentIDs, receivedIDs messageIDs
 }
 
 type channelState int

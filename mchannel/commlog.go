@@ -1,12 +1,16 @@
 package mchannel
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+
 	"github.com/rs/zerolog"
 
 	"github.com/mchannel-go/manet/stack"
 )
 
-// record shows an event to the emulator and to Config.CommLog.
+// record shows an event to the emulator and, unless it is a message, to Config.CommLog.
 func (c *Channel) record(event Event) {
 	if observer := c.node.observer; observer != nil {
 		observer.Received(c.name, event)
@@ -15,8 +19,6 @@ func (c *Channel) record(event Event) {
 		return
 	}
 	switch e := event.(type) {
-	case Message:
-		c.logLine("received", e.From).Bool("private", e.Private).Bool("scoped", e.Scoped).Int("bytes", len(e.Data)).Send()
 	case Joined:
 		c.logLine("joined", e.Member).Send()
 	case Left:
@@ -28,7 +30,20 @@ func (c *Channel) record(event Event) {
 	}
 }
 
-// recordSend does the same for a message that was accepted.
+// logMessage logs a message that has come from one incarnation of its sender.
+func (c *Channel) logMessage(m *Message, incarnation uint32) {
+	if c.node.commLog == nil {
+		return
+	}
+	var to stack.NodeID
+	if m.Private {
+		to = c.node.core.ID
+	}
+	c.logLine("received", m.From).Bool("private", m.Private).Bool("scoped", m.Scoped).Int("bytes", len(m.Data)).
+		Str("message_id", c.receivedIDs.next(messageStream{m.From.id, to, incarnation, m.Scoped}, m.Data)).Send()
+}
+
+// recordSend shows a message that was accepted to the emulator and to Config.CommLog.
 func (c *Channel) recordSend(e *stack.Envelope, data []byte) {
 	n := c.node
 	if n.observer == nil && n.commLog == nil {
@@ -48,7 +63,8 @@ func (c *Channel) recordSend(e *stack.Envelope, data []byte) {
 	}
 	if n.commLog != nil {
 		c.logLine("sent", n.named(e.To)).Bool("private", e.To != 0).Bool("scoped", scoped).
-			Int("bytes", len(data)).Int("receivers", len(to)).Send()
+			Int("bytes", len(data)).Int("receivers", len(to)).
+			Str("message_id", c.sentIDs.next(messageStream{n.core.ID, e.To, c.incarnation, scoped}, data)).Send()
 	}
 }
 
@@ -60,4 +76,30 @@ func (c *Channel) logLine(what string, peer Member) *zerolog.Event {
 		line = line.Str("member", peer.Name()).Str("member_id", peer.ID())
 	}
 	return line
+}
+
+// messageStream is what the sender and the receivers of a message all know of it, besides its content.
+type messageStream struct {
+	From, To    stack.NodeID
+	Incarnation uint32 // It is random and in no log, so that a log does not confirm a guess of the content.
+	Scoped      bool
+}
+
+// messageIDs names messages alike at both ends, with nothing added on the air: by a hash,
+// and a count where the same message comes again. It remembers the latest hashes only.
+type messageIDs struct{ recent, older map[uint64]int }
+
+const rememberedIDs = 1 << 15
+
+func (ids *messageIDs) next(s messageStream, data []byte) string {
+	h := sha256.New()
+	_ = binary.Write(h, binary.BigEndian, s) // A hash does not fail.
+	h.Write(data)
+	hash := binary.BigEndian.Uint64(h.Sum(nil))
+	if ids.recent == nil || len(ids.recent) == rememberedIDs {
+		ids.older, ids.recent = ids.recent, map[uint64]int{}
+	}
+	count := max(ids.recent[hash], ids.older[hash]) + 1
+	ids.recent[hash] = count
+	return fmt.Sprintf("%016x-%d", hash, count)
 }

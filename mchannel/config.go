@@ -166,6 +166,17 @@ func (c *Config) writtenSpecs() ([]stack.Spec, error) {
 	return append([]stack.Spec{{Name: "UDP"}, {Name: "JOLSR"}, {Name: "UNICAST"}}, protocol...), nil
 }
 
+// written returns specs as a stack string, less the SECURE that only holds that layer's place.
+func (c *Config) written(specs []stack.Spec) string {
+	var layers []string
+	for _, spec := range specs {
+		if spec.Name != "SECURE" || len(c.Keys) > 0 {
+			layers = append(layers, spec.String())
+		}
+	}
+	return strings.Join(layers, ":")
+}
+
 // indexOf returns the place of the first layer that has one of the names, or -1.
 func indexOf(specs []stack.Spec, names ...string) int {
 	return slices.IndexFunc(specs, func(s stack.Spec) bool { return slices.Contains(names, s.Name) })

@@ -26,6 +26,9 @@ func (i *internals) Kill() { i.node.stop() }
 // Layers returns the node's layers, bottom first, for use inside its loop.
 func (i *internals) Layers() []stack.Layer { return friend.Of(i.node.core).Layers() }
 
+// Stack returns the node's whole stack as a string, from which the same can be built.
+func (i *internals) Stack() string { return i.node.stack }
+
 // Member returns the member that has an id.
 func (i *internals) Member(id stack.NodeID) (m Member) {
 	i.node.loop.Do(func() { m = i.node.named(id) })

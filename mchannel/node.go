@@ -47,6 +47,7 @@ type Node struct {
 	channels   map[stack.GroupID]*Channel
 	observer   host.Observer
 	commLog    *zerolog.Logger
+	stack      string
 	salts      io.Reader // Nil on a real network, for crypto/rand.
 	secrets    io.Reader // For the node's keys and handshakes.
 	own        *identity.Self

@@ -107,6 +107,7 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 		if toSelf || m.Private && !options.Receiver(p.To).Keyless {
 			m.SealedBy.key = n.own.Public()
 		}
+		c.logMessage(&m, c.incarnation)
 		c.post(m)
 	}
 	if o.track != nil {

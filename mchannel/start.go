@@ -98,6 +98,7 @@ func (n *Node) build(config *Config, options host.Options) error {
 	for _, waiter := range layersOf[host.Waiter](n) {
 		n.cleanups = append(n.cleanups, waiter.Wait)
 	}
+	n.stack = config.written(specs)
 	n.buffers = layersOf[delivery.Buffer](n)
 	options.Clock.OnWake = func() { friend.Of(n.core).Layers()[0].Notify(host.Woke{}) }
 	given := n.core.ID

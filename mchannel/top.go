@@ -92,6 +92,7 @@ func (t *top) Up(p *stack.Packet) {
 	m.Data = c.inbox.keep(p)
 	t.received.Add(1)
 	t.receivedBytes.Add(len(m.Data))
+	c.logMessage(&m, from.Incarnation)
 	c.post(m)
 }
 
@@ -102,7 +103,7 @@ func (t *top) Notify(event stack.Event) {
 		t.node.wake()
 	case mesh.GroupJoined:
 		c := channels[e.Group]
-		c.roster = t.private.Roster(e.Group)
+		c.roster, c.incarnation = t.private.Roster(e.Group), e.Incarnation
 		c.roster.OnProgress = t.node.wake
 		c.roster.Refuses = func(p *delivery.Peer) bool { return c.refusal(p) != nil }
 	case delivery.Joined:
