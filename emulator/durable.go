@@ -3,24 +3,21 @@ package emulator
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/mchannel-go/manet/emulator/internal/traffic"
 	"github.com/mchannel-go/manet/mchannel/journal"
-	"github.com/mchannel-go/manet/topology"
 )
 
 // durable is what a trial with journals adds. Its ledger follows the members' programs
 // and not their channels, and each member stays in it through restarts.
 type durable struct {
-	chains     *traffic.Chains
-	numbers    map[journal.ID]int // Each entry's place among its sender's.
-	history    history
-	lastChange time.Duration // The graph's.
+	chains  *traffic.Chains
+	numbers map[journal.ID]int // Each entry's place among its sender's.
+	history history
 }
 
-func (t *trial) openBooks(g *topology.Graph) {
-	t.durable = &durable{chains: traffic.NewChains(t.Members), numbers: map[journal.ID]int{}, lastChange: lastChange(g)}
+func (t *trial) openBooks() {
+	t.durable = &durable{chains: traffic.NewChains(t.Members), numbers: map[journal.ID]int{}}
 	for _, vertex := range t.Members {
 		t.ledger.Join(experimentGroup, vertex, false)
 	}
@@ -84,7 +81,7 @@ func (t *trial) follow(vertex int, j *journal.Journal) error {
 // exhausted reports whether all has arrived that the graph will ever allow.
 func (t *trial) exhausted() bool {
 	d := t.durable
-	return d != nil && t.network.Now() > d.lastChange && t.ledger.Delivered >= d.chains.Possible()
+	return d != nil && t.network.Now() > t.lastChange && t.ledger.Delivered >= d.chains.Possible()
 }
 
 // tally calls a delivery missing if a chain of contacts allowed it. A contact may be too

@@ -3,6 +3,7 @@ package emulator
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -34,6 +35,10 @@ type Experiment struct {
 	Messages int
 	Size     int
 	Rate     float64
+	// Duration, in place of Messages, has the senders send for that long from the warmup's
+	// end, and drop what they are behind with then. [topology.Forever] is until the
+	// graph's last change.
+	Duration time.Duration
 
 	// Warmup is the time at which sending starts. By default it starts once all
 	// views match the true graph, and at 60 s at the latest.
@@ -79,24 +84,27 @@ func (e Experiment) Run(ctx context.Context, g *topology.Graph) (*Report, error)
 	if g == nil || len(g.Vertices) == 0 {
 		return nil, invalid("the graph has no vertices")
 	}
-	e.Messages, e.Size = max(cmp.Or(e.Messages, 10), 0), max(cmp.Or(e.Size, 100), 0)
-	var drainFrom time.Duration
+	if e.Duration != 0 && e.Messages != 0 {
+		return nil, invalid("give either a number of messages or a duration, not both")
+	}
+	t := &trial{Experiment: e, ctx: ctx, programs: map[int]*program{}}
+	t.firstChange, t.lastChange = changesOf(g)
 	if e.Durable && e.Drain == 0 {
-		drainFrom = lastChange(g)
+		t.drainFrom = t.lastChange
 	}
-	e.Rate, e.Drain = cmp.Or(e.Rate, 1), max(cmp.Or(e.Drain, time.Minute), 0)
-	if drainFrom > maxSchedule {
-		return nil, invalid("the graph's last change comes after more than ten years: count its times from 0, or give a drain")
+	if e.Duration == 0 {
+		t.Messages = max(cmp.Or(e.Messages, 10), 0)
 	}
-	if err := e.check(); err != nil {
+	t.Size, t.Rate, t.Drain = max(cmp.Or(e.Size, 100), 0), cmp.Or(e.Rate, 1), max(cmp.Or(e.Drain, time.Minute), 0)
+	if err := t.check(); err != nil {
 		return nil, err
 	}
-	if err := e.pickGroup(len(g.Vertices)); err != nil {
+	if err := t.pickGroup(len(g.Vertices)); err != nil {
 		return nil, err
 	}
-	t := &trial{Experiment: e, ctx: ctx, views: newViews(e.Members), programs: map[int]*program{}, drainFrom: drainFrom}
+	t.views, t.planned = newViews(t.Members), t.Messages*len(t.Senders)
 	if e.Durable {
-		t.openBooks(g)
+		t.openBooks()
 	}
 	config := e.Network
 	config.Tasks = append([]Task{t}, config.Tasks...)
@@ -109,18 +117,33 @@ func (e Experiment) Run(ctx context.Context, g *topology.Graph) (*Report, error)
 	if err := t.run(); err != nil {
 		return nil, err
 	}
-	return t.report(g), nil
-}
-
-func lastChange(g *topology.Graph) (last time.Duration) {
-	for _, change := range g.Changes() {
-		last = change.At
+	report := t.report(g, t.setup(g, e.Drain))
+	if err := n.Close(); err != nil {
+		return nil, fmt.Errorf("writing the capture: %w", err)
 	}
-	return last
+	return report, nil
 }
 
-func (e *Experiment) check() error {
+// changesOf returns when g first and last changes after its start, or zeros.
+func changesOf(g *topology.Graph) (first, last time.Duration) {
+	for _, change := range g.Changes() {
+		first, last = cmp.Or(first, change.At), change.At
+	}
+	return first, last
+}
+
+func (t *trial) check() error {
+	e, longestSending := &t.Experiment, t.Duration
+	if e.Duration == topology.Forever {
+		longestSending = t.lastChange
+	}
 	switch {
+	case e.Duration == topology.Forever && t.lastChange == 0:
+		return invalid("the graph never changes, so sending cannot last until its last change: give a time as the duration")
+	case t.drainFrom > maxSchedule:
+		return invalid("the graph's last change comes after more than ten years: count its times from 0, or give a drain")
+	case longestSending < 0 || longestSending > maxSchedule:
+		return invalid("the duration cannot be %v: use a time from 0 to ten years", longestSending)
 	case e.Network.Paced:
 		return invalid("an experiment runs in virtual time, so it cannot be paced")
 	case e.Messages > math.MaxInt32:
@@ -129,6 +152,8 @@ func (e *Experiment) check() error {
 		return invalid("the size cannot be %d: the most is %d bytes (16 MiB)", e.Size, mchannel.MaxMessageSize)
 	case !(e.Rate > 0) || math.IsInf(e.Rate, 1):
 		return invalid("the rate cannot be %v: use a number of messages a second above 0", e.Rate)
+	case longestSending.Seconds()*e.Rate > math.MaxInt32:
+		return invalid("%v at a rate of %v a second would take more than %d messages", longestSending, e.Rate, math.MaxInt32)
 	case float64(e.Messages)/e.Rate > maxSchedule.Seconds():
 		return invalid("%s at a rate of %v a second would take more than ten years", count(e.Messages, "message"), e.Rate)
 	case e.Warmup > maxSchedule:
@@ -214,15 +239,27 @@ func (t *trial) run() error {
 
 	random := randomOf(t.Network.Seed, trafficStream)
 	t.lastSend, t.sending, t.flushing = n.Now(), len(t.Senders), len(t.Senders)
+	t.sendFor = t.Duration
+	if t.Duration == topology.Forever {
+		t.sendFor = max(t.lastChange-n.Now(), 0)
+	}
+	end := n.Now() + t.sendFor
 	for _, vertex := range t.Senders {
-		offset := random.Float64()
-		n.After(0, func() { t.send(vertex, offset) })
+		offset, messages := random.Float64(), t.Messages
+		if t.Duration != 0 {
+			messages = int(math.Ceil(float64(t.sendFor.Seconds()*t.Rate) - offset))
+			t.planned += messages
+		}
+		n.After(0, func() { t.send(vertex, offset, messages) })
 	}
 	// A sender may rightly wait for a member that is away, but no longer than the
 	// history keeps anything for it.
 	stall := t.Drain + max(t.Network.Node.History, delivery.DefaultHistory) + 5*time.Minute
 	t.wait("sending", longest, func() bool {
-		return t.sending == 0 || t.blocked == t.sending && n.Now()-max(t.lastSend, t.lastBlock, t.ledger.LastDelivery) > stall
+		if t.sending == 0 {
+			return n.Now() >= end
+		}
+		return t.blocked == t.sending && n.Now()-max(t.lastSend, t.lastBlock, t.ledger.LastDelivery) > stall
 	})
 	t.wait("draining", max(t.lastSend, t.drainFrom)+t.Drain-n.Now(), func() bool {
 		return t.flushing == 0 && (t.ledger.Delivered == t.ledger.Expected || t.exhausted())
@@ -241,10 +278,8 @@ func (t *trial) wait(phase string, limit time.Duration, done func() bool) {
 	n.runUntil(limit, poll, func() bool {
 		if now := n.Now(); t.Progress != nil && now >= next {
 			next = now + tickInterval
-			t.Progress(Progress{phase, now, t.ledger.Sent, t.planned(), t.ledger.Delivered, t.ledger.Expected})
+			t.Progress(Progress{phase, now, t.ledger.Sent, t.planned, t.ledger.Delivered, t.ledger.Expected})
 		}
 		return t.err != nil || t.ctx.Err() != nil || done()
 	})
 }
-
-func (t *trial) planned() int { return t.Messages * len(t.Senders) }

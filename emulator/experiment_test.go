@@ -36,6 +36,33 @@ func whole(t *testing.T, r *emulator.Report, deliveries int) {
 	}
 }
 
+func TestDuration(t *testing.T) {
+	g := must(topology.Line(3))
+	g.Links[0].Up = []topology.Interval{{End: 30 * time.Second}, {Start: 31 * time.Second, End: topology.Forever}}
+	r := run(t, g, func(e *experiment) { e.Duration, e.Rate = 4*time.Second, 2.5 })
+	whole(t, r, 3*10*2)
+	if len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "before the graph's first change, at 30.0 s") || *r.DurationSeconds != 4 || r.Messages != nil {
+		t.Errorf("got the warnings %q with\n%v", r.Warnings, r)
+	}
+	r = run(t, g, func(e *experiment) { e.Duration, e.Warmup = topology.Forever, 11*time.Second })
+	if r.Sent != 3*20 || r.VirtualSeconds < 31 || r.Warnings != nil {
+		t.Errorf("got the warnings %q with\n%v", r.Warnings, r)
+	}
+	r = run(t, g, func(e *experiment) { e.Duration, e.Warmup = topology.Forever, 40*time.Second })
+	if r.Sent != 0 || len(r.Warnings) != 1 {
+		t.Errorf("got the warnings %q with\n%v", r.Warnings, r)
+	}
+}
+
+func TestDurationEndsSendersThatAreBehind(t *testing.T) {
+	g := must(topology.Line(2))
+	g.Links[0].Settings.Bandwidth = 1_000_000
+	r := run(t, g, func(e *experiment) { e.Duration, e.Rate, e.Size, e.Senders = 2*time.Second, 1000, 10_000, []int{1} })
+	if r.PromiseBroken || r.Sent < 20 || r.Sent > 500 || r.Delivered != r.Sent {
+		t.Errorf("got\n%v", r)
+	}
+}
+
 func TestCausesAddUp(t *testing.T) {
 	room := must(topology.Rooms(topology.RoomsConfig{Sizes: []int{5}}))
 	r := run(t, room, func(e *experiment) { e.Network.Medium, e.Network.Loss = "wifi-adhoc", 0.1 })

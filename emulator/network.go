@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -31,6 +32,10 @@ type Config struct {
 	ControlLoss float64
 	// Paced makes the network follow the clock in place of virtual time.
 	Paced bool
+	// Capture, if set, gets a pcap file of the frames that [Stats] counts, each as IPv4 and
+	// UDP at its time since the start. It is written a frame at a time while the network
+	// waits, so give it a buffer. Close returns its first error.
+	Capture io.Writer
 
 	// Node is what every node is started with, except that its ID is 10.0.0.0 plus
 	// the vertex's number, it has no StateDir, and its Name is the vertex's label,
@@ -111,7 +116,7 @@ func New(g *topology.Graph, config Config) (*Network, error) {
 	var err error
 	n.loop.Do(func() {
 		n.medium, err = radio.New(n.loop, g, radio.Config{
-			Medium: config.Medium, Seed: config.Seed, Loss: config.Loss, ControlLoss: config.ControlLoss,
+			Medium: config.Medium, Seed: config.Seed, Loss: config.Loss, ControlLoss: config.ControlLoss, Capture: config.Capture,
 		})
 	})
 	if err != nil {
@@ -177,14 +182,20 @@ func (n *Network) place(vertex int) *place {
 // virtual time it is for the goroutine that drives the network, not for callbacks.
 // Closing twice does no harm.
 func (n *Network) Close() error {
+	var err error
 	n.starting.Lock()
-	n.loop.Do(n.end)
+	n.loop.Do(func() {
+		n.end()
+		if n.medium != nil {
+			err = n.medium.EndCapture()
+		}
+	})
 	for vertex := 1; vertex <= n.Len(); vertex++ {
 		n.kill(vertex)
 	}
 	n.starting.Unlock()
 	n.loop.Close()
-	return nil
+	return err
 }
 
 func (n *Network) closed() bool { return n.alive.Err() != nil }

@@ -65,16 +65,19 @@ func (t *trial) failUnlessClosed(err error, format string, args ...any) {
 }
 
 // send is one sender's part. The offset is in intervals.
-func (t *trial) send(vertex int, offset float64) {
+func (t *trial) send(vertex int, offset float64, messages int) {
 	n := t.network
 	start := n.Now()
 	data := make([]byte, t.Size)
 	for i := range data {
 		data[i] = byte(uint32(i+vertex) * 0x9e3779b1 >> 24) // So that a misplaced fragment shows.
 	}
-	for i := range t.Messages {
+	for i := range messages {
 		if wait := start + time.Duration((offset+float64(i))/t.Rate*float64(time.Second)) - n.Now(); wait > 0 {
 			n.Run(wait)
+		}
+		if t.Duration != 0 && n.Now() > start+t.sendFor {
+			break
 		}
 		copy(data, binary.LittleEndian.AppendUint32(nil, uint32(i)))
 		t.blocked, t.lastBlock = t.blocked+1, n.Now()

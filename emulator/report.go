@@ -16,6 +16,8 @@ import (
 // Report is the outcome of an [Experiment]. It holds nothing from the wall clock, so
 // one seed gives one report. Its JSON is what `mchannel emulate --json` prints.
 type Report struct {
+	Setup
+
 	// Nodes and Links describe the graph: Links are the pairs that are ever linked.
 	Nodes int `json:"nodes"`
 	Links int `json:"links"`
@@ -86,6 +88,8 @@ type Report struct {
 	Breaches      []string `json:"breaches,omitempty"`
 	// Tasks has the results of the experiment's Network.Tasks, if it had any.
 	Tasks []Result `json:"tasks,omitempty"`
+	// Warnings say where the run probably did not measure what was meant. String leaves them out.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Percentiles describe a set of measurements.
@@ -101,7 +105,7 @@ type Share struct {
 	Min  float64 `json:"min"`
 }
 
-func (t *trial) report(g *topology.Graph) *Report {
+func (t *trial) report(g *topology.Graph, setup Setup) *Report {
 	n, v := t.network, t.views
 	tasks := n.Results()[1:]
 	var tally traffic.Tally
@@ -113,6 +117,7 @@ func (t *trial) report(g *topology.Graph) *Report {
 	}
 	stats := n.Stats()
 	r := &Report{
+		Setup: setup, Warnings: t.warnings(),
 		Nodes: n.Len(), Links: g.Pairs(), Members: t.Members, Senders: t.Senders, VirtualSeconds: inUnits(n.Now(), time.Second),
 		Sent: tally.Sent, Expected: tally.Expected, Possible: possible, Delivered: tally.Delivered,
 		Duplicates: tally.Duplicates, OutOfOrder: tally.OutOfOrder, Gaps: tally.Gaps,
@@ -136,10 +141,22 @@ func (t *trial) report(g *topology.Graph) *Report {
 	}
 	if t.sending > 0 {
 		r.Breaches = append(r.Breaches, fmt.Sprintf("%s waited in Send from %s to the end, with %s to go",
-			count(t.sending, "sender"), seconds(t.lastBlock), count(t.planned()-tally.Sent, "message")))
+			count(t.sending, "sender"), seconds(t.lastBlock), count(t.planned-tally.Sent, "message")))
 	}
 	r.PromiseBroken = len(r.Breaches) > 0
 	return r
+}
+
+// warnings name no figure of the run, so that those of many seeds are alike.
+func (t *trial) warnings() (warnings []string) {
+	if t.network.Now() < t.firstChange {
+		warnings = append(warnings, fmt.Sprintf("the run ended before the graph's first change, at %s, so it measured a network that stands still; "+
+			"--duration all sends until the last change, at %s", seconds(t.firstChange), seconds(t.lastChange)))
+	}
+	if t.Duration != 0 && t.sendFor == 0 {
+		warnings = append(warnings, fmt.Sprintf("nothing was sent, since the warmup lasted beyond the graph's last change, at %s", seconds(t.lastChange)))
+	}
+	return warnings
 }
 
 // inUnits is exact to the microsecond.
@@ -153,6 +170,7 @@ func (r *Report) String() string {
 	line := func(label, format string, args ...any) {
 		fmt.Fprintf(&b, "%-10s "+format+"\n", append([]any{label}, args...)...)
 	}
+	r.describe(line)
 	line("network", "%s, %s, %.1f s of virtual time", count(r.Nodes, "node"), count(r.Links, "link"), r.VirtualSeconds)
 	line("group", "%s, %d sending", count(len(r.Members), "member"), len(r.Senders))
 	converged := "never complete"

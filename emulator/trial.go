@@ -20,7 +20,10 @@ type trial struct {
 	durable  *durable         // Nil in a live run.
 	programs map[int]*program // The latest of each member.
 	// drainFrom is when the drain starts to count, if the last send is earlier.
-	drainFrom time.Duration
+	drainFrom               time.Duration
+	firstChange, lastChange time.Duration // The graph's.
+	sendFor                 time.Duration // What a Duration comes to, once the warmup is over.
+	planned                 int           // Messages, of all senders.
 
 	// Senders that have more to send, that are in Send, and whose Flush is to come.
 	sending, blocked, flushing int

@@ -54,6 +54,7 @@ or a built-in sample (village.net, valley.net, rescue.tim).`,
 	f.StringVar(&c.graph, "emulate", "", "run a node on every vertex of `GRAPH`, in place of a real one")
 	f.BoolVar(&c.noBrowser, "no-browser", false, "only print the page's address")
 	f.Var(cli.Whole(&c.options.Port, 1), "port", "the page's TCP port on 127.0.0.1 (default: any that is free)")
+	rangeFlag(cmd, &c.flags.Range)
 	seedFlag(cmd, &c.seed)
 	realNodeFlags(cmd, &c.flags)
 	f.Lookup("name").Usage = "the `NAME` that others see (default: the page asks)"

@@ -77,6 +77,11 @@ func offer(cmd *cobra.Command, flag string, values ...string) {
 	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
 }
 
+// rangeFlag is for a command that takes a graph.
+func rangeFlag(cmd *cobra.Command, reach *float64) {
+	cmd.Flags().Var(cli.Positive(reach), "range", "how far a radio reaches in a file of movements, in `METRES` (default: the file's nominal range, or 250)")
+}
+
 func seedFlag(cmd *cobra.Command, seed *uint64) {
 	*seed = 1
 	cmd.Flags().Var(cli.Seed(seed), "seed", "the same seed gives the same result")

@@ -19,14 +19,16 @@ func graphCommand(env *cli.Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "graph FILE",
 		Short: "Describe, convert or generate a graph file",
-		Long: `Says what a Pajek (.net, .tim, .paj) or NetJSON file holds, or a contact trace
-of the ONE simulator. FILE may be gzipped. It can also be a built-in sample
-(village.net, valley.net, rescue.tim), or - for standard input.
+		Long: `Says what a Pajek (.net, .tim, .paj) or NetJSON file holds, a file of
+movements from ns-2 or BonnMotion, or a contact trace of the ONE simulator. FILE
+may be gzipped. It can also be a built-in sample (village.net, valley.net,
+rescue.tim), or - for standard input.
 
 With --out it saves the graph in the format that the extension names. The
 commands below generate a graph; without --out they print it as Pajek.`,
 		Example: `  mchannel graph village.net
   mchannel graph site.json --out site.net
+  mchannel graph walk.movements.gz --range 100
   mchannel graph grid 5x5 --out grid.net
   mchannel graph waypoint 40 --speed 5-10 --out walk.tim`,
 		Args: func(_ *cobra.Command, args []string) error {
@@ -38,6 +40,7 @@ commands below generate a graph; without --out they print it as Pajek.`,
 		ValidArgsFunction: completeGraph,
 		RunE:              func(cmd *cobra.Command, args []string) error { return graphs.Show(cmd.Context(), env, args[0], o) },
 	}
+	rangeFlag(cmd, &o.Range)
 	f := cmd.PersistentFlags()
 	f.BoolVar(&o.JSON, "json", false, "describe the graph in JSON")
 	f.StringVarP(&o.Out, "out", "o", "", "save the graph as `FILE`, which ends in .net, .paj, .tim or .json")

@@ -39,6 +39,7 @@ GRAPH is a graph file, a built-in sample, or - for standard input.`,
 	f.Var(cli.Whole(&o.From, 1), "from", "the vertex `N` whose routes are printed")
 	routeFlags(cmd, &o.Route)
 	f.Var(cli.Duration(&at, 0), "at", "read the routes at this time (default: once settled)")
+	rangeFlag(cmd, &o.Range)
 	seedFlag(cmd, &o.Seed)
 	f.BoolVar(&o.JSON, "json", false, "print the routes as JSON")
 	settingsFlags(cmd, &o.Flags)

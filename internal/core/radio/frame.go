@@ -132,6 +132,9 @@ func (m *Medium) count(f *frame, at time.Duration) {
 	s.Trace = mix(s.Trace, uint64(at-m.started))
 	s.Trace = mix(s.Trace, uint64(f.from.vertex.number)<<40|uint64(to)<<16|uint64(f.from.index)<<8|uint64(f.class))
 	s.Trace = mix(s.Trace, uint64(len(f.data))<<32|uint64(crc32.Checksum(f.data, castagnoli)))
+	if m.capture.w != nil {
+		m.capture.add(f, to, at-m.started)
+	}
 	if m.tap != nil {
 		m.tap(f.view(to))
 	}

@@ -18,6 +18,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/netip"
 	"strings"
@@ -46,6 +47,8 @@ type Config struct {
 	Loss float64
 	// ControlLoss is a further chance that a Control broadcast misses a neighbour.
 	ControlLoss float64
+	// Capture, if set, gets every frame that Stats counts, as a pcap file.
+	Capture io.Writer
 }
 
 // Receiver is the node on a vertex.
@@ -87,6 +90,7 @@ type Medium struct {
 	loss, controlLoss chance
 	fault             func(Frame) Fate
 	tap               func(Frame)
+	capture           *capture
 	stats             Stats
 
 	freeFrames     []*frame
@@ -131,6 +135,7 @@ func New(l *loop.Loop, g *topology.Graph, c Config) (*Medium, error) {
 	if err := m.build(g); err != nil {
 		return nil, err
 	}
+	m.capture = newCapture(c.Capture)
 	m.changeTimer = m.clock.NewTimer(m.play)
 	m.play()
 	return m, nil

@@ -26,7 +26,8 @@ type Env struct {
 	OwnsProcess bool
 
 	mu       sync.Mutex
-	progress int // The width of the progress line that is showing.
+	progress int             // The width of the progress line that is showing.
+	said     map[string]bool // After SayOnce.
 }
 
 // System returns the Env of this process.
@@ -38,8 +39,25 @@ func System() *Env {
 func (e *Env) Notef(format string, args ...any) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	line := plaintext.Line(fmt.Sprintf(format, args...))
+	if e.said[line] {
+		return
+	}
+	if e.said != nil && len(e.said) < remembered {
+		e.said[line] = true
+	}
 	e.setProgress("")
-	fmt.Fprintf(e.Stderr, "mchannel: %s\n", plaintext.Line(fmt.Sprintf(format, args...)))
+	fmt.Fprintf(e.Stderr, "mchannel: %s\n", line)
+}
+
+const remembered = 1000
+
+// SayOnce has Notef pass over a line that it has written since, for a command that does
+// the same thing many times.
+func (e *Env) SayOnce() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.said = map[string]bool{}
 }
 
 // Warnf is Notef for something that the user probably did not intend.

@@ -33,6 +33,9 @@ func BadInput(err error) error {
 // BadInputf is BadInput of fmt.Errorf.
 func BadInputf(format string, args ...any) error { return badInput{fmt.Errorf(format, args...)} }
 
+// IsBadInput reports whether err is marked by BadInput.
+func IsBadInput(err error) bool { return errors.As(err, new(badInput)) }
+
 // Exit reports how a command ended, and returns its exit code. Being interrupted,
 // or losing the reader of the output, is no failure.
 func (e *Env) Exit(err error) int {
@@ -40,7 +43,7 @@ func (e *Env) Exit(err error) int {
 		return ExitOK
 	}
 	e.Notef("error: %v", err)
-	if errors.As(err, new(badInput)) {
+	if IsBadInput(err) {
 		return ExitBadInput
 	}
 	return ExitFailed

@@ -13,14 +13,15 @@ import (
 )
 
 // LoadGraph reads the graph that an argument names: a file, else a built-in sample
-// with or without its extension, or standard input for "-".
-func (e *Env) LoadGraph(ctx context.Context, name string) (*topology.Graph, error) {
-	return Interruptible(ctx, "reading the graph", func() (*topology.Graph, error) { return e.loadGraph(name) })
+// with or without its extension, or standard input for "-". reach is --range, or 0.
+func (e *Env) LoadGraph(ctx context.Context, name string, reach float64) (*topology.Graph, error) {
+	reader := topology.Reader{Range: reach, Warn: func(warning string) { e.Warnf("%s", warning) }}
+	return Interruptible(ctx, "reading the graph", func() (*topology.Graph, error) { return e.loadGraph(reader, name) })
 }
 
-func (e *Env) loadGraph(name string) (*topology.Graph, error) {
+func (e *Env) loadGraph(reader topology.Reader, name string) (*topology.Graph, error) {
 	if name == "-" {
-		g, err := topology.Read(e.Stdin, "standard input")
+		g, err := reader.Read(e.Stdin, "standard input")
 		return g, BadInput(err)
 	}
 	info, err := os.Stat(name)
@@ -28,12 +29,12 @@ func (e *Env) loadGraph(name string) (*topology.Graph, error) {
 		return nil, BadInputf("%s is a folder; name a graph file", name)
 	}
 	if !errors.Is(err, fs.ErrNotExist) {
-		g, err := topology.Load(name)
+		g, err := reader.Load(name)
 		return g, BadInput(err)
 	}
 	if sample, err := conf.OpenSample(name); err == nil {
 		defer sample.Close()
-		return topology.Read(sample, name)
+		return reader.Read(sample, name)
 	}
 	return nil, BadInputf("there is no file %q; the built-in samples are %s", name, strings.Join(conf.Samples(), ", "))
 }

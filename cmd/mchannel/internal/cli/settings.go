@@ -25,6 +25,8 @@ type Flags struct {
 	Overrides []Override
 	// Metrics is the address at which a real node serves its counters, if any.
 	Metrics string
+	// Range is the radio range for a graph of movements, or 0.
+	Range float64
 }
 
 // Override is a flag that sets a property, and beats --set.
@@ -80,16 +82,22 @@ func (e *Env) LoadEmulation(ctx context.Context, flags Flags, graph string, conf
 	if err != nil {
 		return nil, nil, err
 	}
-	g, err := e.LoadGraph(ctx, graph)
+	g, err := e.LoadGraph(ctx, graph, flags.Range)
 	if err == nil {
-		config.Node, err = s.NodeConfig()
+		err = s.Emulate(config)
 	}
 	if err != nil {
 		s.Close()
 		return nil, nil, err
 	}
-	config.ControlLoss = 1 - s.SendingProb
 	return s, g, nil
+}
+
+// Emulate fills in what the settings say about config.
+func (s *Settings) Emulate(config *emulator.Config) (err error) {
+	config.ControlLoss = 1 - s.SendingProb
+	config.Node, err = s.NodeConfig()
+	return err
 }
 
 // Close finishes the communication log.

@@ -15,26 +15,17 @@ func parseVertices(list string, vertices int) ([]int, error) {
 	if isAll(list) {
 		list = fmt.Sprint("1-", vertices)
 	}
-	items := strings.FieldsFunc(list, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
-	if len(items) == 0 {
-		items = []string{list}
-	}
 	var chosen []int
 	seen := map[int]bool{}
-	for _, item := range items {
-		from, to, isRange := strings.Cut(item, "-")
-		if !isRange {
-			to = from
-		}
-		first, errFirst := strconv.Atoi(from)
-		last, errLast := strconv.Atoi(to)
+	for _, item := range itemsOf(list) {
+		first, last, ok := parseRange(item)
 		switch {
-		case errFirst != nil || errLast != nil || first > last:
+		case !ok:
 			return nil, fmt.Errorf("cannot read %q: write vertex numbers such as 1,4,7-9, or all", item)
-		case first < 1 || last > vertices:
+		case first < 1 || last > uint64(vertices):
 			return nil, fmt.Errorf("%s is not in the graph, whose vertices are 1 to %d", item, vertices)
 		}
-		for vertex := first; vertex <= last; vertex++ {
+		for vertex := int(first); vertex <= int(last); vertex++ {
 			if seen[vertex] {
 				return nil, fmt.Errorf("vertex %d is listed twice", vertex)
 			}
@@ -42,4 +33,24 @@ func parseVertices(list string, vertices int) ([]int, error) {
 		}
 	}
 	return chosen, nil
+}
+
+// itemsOf splits a list at commas and spaces. It returns at least one item.
+func itemsOf(list string) []string {
+	items := strings.FieldsFunc(list, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+	if len(items) == 0 {
+		return []string{list}
+	}
+	return items
+}
+
+// parseRange reads "7-9" or "7".
+func parseRange(item string) (first, last uint64, ok bool) {
+	from, to, isRange := strings.Cut(item, "-")
+	if !isRange {
+		to = from
+	}
+	first, errFirst := strconv.ParseUint(from, 10, 64)
+	last, errLast := strconv.ParseUint(to, 10, 64)
+	return first, last, errFirst == nil && errLast == nil && first <= last
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/mchannel-go/manet/topology"
 )
 
-// summary is what a graph holds. All but the last three figures are of the pairs that
+// summary is what a graph holds. The figures from Links to Diameter are of the pairs that
 // are ever linked, in either direction.
 type summary struct {
 	Name      string `json:"name"`
@@ -27,10 +27,12 @@ type summary struct {
 	Contacts   int     `json:"contacts"`
 	Changes    int     `json:"changes"`
 	LastChange float64 `json:"last_change_s"`
+	// Range is set for a file of movements.
+	Range float64 `json:"range,omitempty"`
 }
 
 func summarise(g *topology.Graph) summary {
-	s := summary{Name: g.Name, Nodes: len(g.Vertices)}
+	s := summary{Name: g.Name, Nodes: len(g.Vertices), Range: g.Range}
 	type pair struct{ up, down, lossy bool }
 	pairs := map[[2]int]pair{}
 	for _, change := range g.Changes() {
@@ -108,6 +110,9 @@ func (s summary) text() string {
 	}
 	if s.Contacts > 0 {
 		links += ", in " + cli.Count(s.Contacts, "contact")
+	}
+	if s.Range > 0 {
+		links += fmt.Sprintf(", at a range of %g m", s.Range)
 	}
 	shape := "connected"
 	if s.Parts != 1 {

@@ -14,6 +14,8 @@ import (
 type Options struct {
 	Out         string
 	Force, JSON bool
+	// Range is for a file of movements.
+	Range float64
 }
 
 // Show prints what a graph file holds, and converts it if there is an Out.
@@ -21,7 +23,7 @@ func Show(ctx context.Context, env *cli.Env, name string, o Options) error {
 	if err := o.check(); err != nil {
 		return err
 	}
-	g, err := env.LoadGraph(ctx, name)
+	g, err := env.LoadGraph(ctx, name, o.Range)
 	if err != nil {
 		return err
 	}
