@@ -32,7 +32,11 @@ func (j *Journal) listen() {
 		// Listen subscribes at once, so that no reader of Channel can take an event first.
 		j.plain.channel.Listen(func(event mchannel.Event) {
 			keeps := j.ofKeeper(event)
-			j.receive(event, func() { j.handlePlain(event, keeps) })
+			if j.plain.delegate != nil {
+				j.plain.delegate(event, keeps)
+			} else {
+				j.receive(event, func() { j.handlePlain(event, keeps) })
+			}
 		})
 	}
 }

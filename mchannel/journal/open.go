@@ -55,6 +55,9 @@ type configAccess = friend.Access[options]
 type options struct {
 	// Mailbox keeps out of the plain group.
 	Mailbox bool
+	// Plain, if set, serves the members without a journal in the journal's place. It gets every
+	// event of the plain group, and whether the member that joins or speaks keeps a journal.
+	Plain func(event mchannel.Event, keeps bool)
 	// Store and Wall take the place of the file, and of the node's clock.
 	Store store.Store
 	Wall  func() time.Time
@@ -90,6 +93,7 @@ func open(node *mchannel.Node, group string, config Config) (*Journal, error) {
 	}
 	j := &Journal{node: node, home: friend.Of(node).Home(), wakeAt: stack.Never, stopTimer: func() {}}
 	j.outbox.queues, j.plain.keepers = map[stack.NodeID][][]byte{}, map[mchannel.Member]bool{}
+	j.plain.delegate = friend.Of(&config).Plain
 	var err error
 	j.store, err = openStore(j.home, group, &config)
 	if err != nil {

@@ -16,6 +16,8 @@ import (
 // is one, each entry is also sent there as it is, and members that keep a journal ignore that copy.
 type plain struct {
 	channel *mchannel.Channel // Nil for a mailbox.
+	// delegate, if set, does all that is described here.
+	delegate func(event mchannel.Event, keeps bool)
 	// keepers has the members whose latest run has been seen to keep a journal.
 	keepers map[mchannel.Member]bool
 	// awayUntil is when the channel stops keeping messages for a plain member that is out of reach.
@@ -86,7 +88,7 @@ func (j *Journal) plainMembers() []mchannel.Member {
 // owePlain is told of the entries after a position, which have just been appended.
 func (j *Journal) owePlain(after replica.Position) {
 	p := &j.plain
-	if j.home.Loop.Elapsed() >= p.awayUntil && len(j.plainMembers()) == 0 {
+	if p.delegate != nil || j.home.Loop.Elapsed() >= p.awayUntil && len(j.plainMembers()) == 0 {
 		return
 	}
 	if p.sent >= p.owed {

@@ -6,6 +6,7 @@
 //	accept.go   how entries get in, in causal order
 //	body.go     bodies that come after their headers
 //	private.go  sealed entries, and their receipts
+//	erase.go    private entries that the reader removes
 //	bounds.go   what is dropped, and when
 //	feed.go     the order in which a reader gets it all
 //	supply.go   what another member lacks
