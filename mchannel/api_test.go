@@ -255,6 +255,35 @@ func TestCommLogIsJSONWithoutContent(t *testing.T) {
 	}
 }
 
+// Without any repair, what crosses three links that each lose a tenth is 0.9³ of a message in one
+// frame, and 0.9⁶ of one in two. Repair on each hop, or from end to end, brings all.
+func TestRepairCanBeTurnedOff(t *testing.T) {
+	const once = "UDP:JOLSR(hop_repair=false):UNICAST:OMOLSR"
+	for _, c := range []struct {
+		config      mchannel.Config
+		size        int
+		least, most int
+	}{
+		{mchannel.Config{Protocol: "thesis", BestEffort: true}, 100, 610, 710}, // The second member is five hops along its tree.
+		{mchannel.Config{Stack: once, BestEffort: true}, 100, 680, 780},
+		{mchannel.Config{Stack: once, BestEffort: true}, 2000, 480, 580},
+		{mchannel.Config{Stack: "THESIS"}, 2000, 1000, 1000},
+		{mchannel.Config{Stack: once}, 100, 1000, 1000},
+		{mchannel.Config{BestEffort: true}, 100, 1000, 1000},
+	} {
+		// The fifth vertex makes the third broadcast.
+		g, _ := topology.Read(strings.NewReader("*Edges\n1 2\n2 3\n3 4\n3 5\n"), "")
+		r, err := emulator.Experiment{
+			Network: emulator.Config{Loss: 0.1, Node: c.config},
+			Members: []int{1, 4, 5}, Senders: []int{1}, Messages: 500, Rate: 20, Size: c.size,
+		}.Run(t.Context(), g)
+		must(t, err)
+		if r.PromiseBroken || r.Delivered < c.least || r.Delivered > c.most {
+			t.Errorf("want %d to %d deliveries, got\n%v", c.least, c.most, r)
+		}
+	}
+}
+
 func TestStackStringOfTheThesis(t *testing.T) {
 	var notes bytes.Buffer
 	log := zerolog.New(&notes)

@@ -54,7 +54,7 @@ type Config struct {
 	StrictKeys bool
 
 	// BestEffort turns the promise off: messages may be lost or overtaken, but are
-	// never doubled. All members of a group should agree on it.
+	// never doubled. Each hop still repairs its own loss. All members of a group should agree on it.
 	BestEffort bool
 	// History is for how long, and HistoryBytes how much, the node keeps for
 	// members that are out of reach. The defaults are 10 minutes and 32 MiB.
@@ -63,7 +63,7 @@ type Config struct {
 
 	// Protocol is the layer that carries group messages, with its parameters. The
 	// default is "OMOLSR"; "SMCAST" and "FLOOD" take its place, and "OMCAST" takes
-	// that of JOLSR too.
+	// that of JOLSR too. "THESIS", here or as Stack, is the stack of the Java MChannel.
 	Protocol string
 	// Stack replaces the whole stack, and Protocol with it. The default is
 	// "UDP:JOLSR:UNICAST:OMOLSR:REPAIR:FRAG". Channels need REPAIR and FRAG, so they
@@ -152,7 +152,15 @@ func (c *Config) specs() ([]stack.Spec, error) {
 	return specs, nil
 }
 
+// presets are whole stacks that Protocol or Stack can name.
+var presets = map[string]string{
+	"THESIS": "UDP:JOLSR(mode=rfc;hop_repair=false):UNICAST:OMOLSR(tree=mst)",
+}
+
 func (c *Config) writtenSpecs() ([]stack.Spec, error) {
+	if preset, found := presets[strings.ToUpper(cmp.Or(strings.TrimSpace(c.Stack), strings.TrimSpace(c.Protocol)))]; found {
+		return stack.Parse(preset)
+	}
 	if strings.TrimSpace(c.Stack) != "" {
 		return stack.Parse(c.Stack)
 	}

@@ -17,6 +17,7 @@ var (
 	settleTime = flag.Duration("settle", 30*time.Second, "the wait between whole views and the first message on real sockets")
 	loadTime   = flag.Duration("time", 20*time.Second, "the virtual time for which the crowd and goodput parts measure")
 	seeds      = flag.Int("seeds", 3, "how many runs the crowd part makes")
+	runs       = flag.Uint64("runs", 10, "how many seeds the thesis and battery parts run")
 	scenarios  = flag.Int("scenarios", 5, "how many movements the omcast part runs")
 	medium     = flag.String("medium", "wifi", "the omcast part's medium: ideal, wifi or wifi-b")
 	omcastSize = flag.Int("size", 250, "the bytes in a message of the omcast part")
@@ -31,6 +32,7 @@ func main() {
 		report.Part{Name: "airtime", Run: airtime},
 		report.Part{Name: "crowd", Run: crowd},
 		report.Part{Name: "goodput", Run: goodput},
+		report.Part{Name: "thesis", Run: thesis},
 		report.Part{Name: "omcast", Run: omcast},
 	))
 }

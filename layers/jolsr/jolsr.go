@@ -92,6 +92,7 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l := &layer{env: e}
 	e.contest = clash.New(base.Node, counter("id_conflicts"), l.publisher.announce)
 	e.station = hop.New(base.Node, base.Below, (*wiring)(l))
+	e.station.NoRepair = !base.Params.Bool("hop_repair", true)
 	e.station.MessageSeq = uint16(base.Rand.Uint32())
 	meter, _ := stack.Find[routing.LinkMeter](base)
 	l.links = linkset.New(linkset.Config{Node: base.Node, Transport: transport, Meter: meter, Station: e.station, Observer: (*wiring)(l), Willingness: willingness})

@@ -1,6 +1,7 @@
 package hop
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
@@ -194,6 +195,13 @@ func (p *Port) sendNext() (sent, blocked bool) {
 		return true, false
 	}
 
+	if s.NoRepair {
+		for _, l := range p.touched {
+			l.trust(-keepTime) // Stamps may run ahead of the clock.
+			l.unpolled = 0
+		}
+		p.touched = slices.Delete(p.touched, 0, len(p.touched))
+	}
 	var poll, more bool
 	for _, l := range p.touched {
 		poll = poll || p.windowed(len(p.touched)) && l.windowFilling() || p.breaking() && !p.Crowded() && l.wantsPoll()
@@ -204,7 +212,9 @@ func (p *Port) sendNext() (sent, blocked bool) {
 	d.setFlags(flagsFor(poll, more))
 	d.bytes = AppendChunk(d.bytes, chunkAudience, listeners.encoding())
 	p.transmit(&d, nil, nil)
-	p.expectNotice(more)
+	if len(p.touched) > 0 {
+		p.expectNotice(more)
+	}
 	clear(p.touched)
 	p.touched = p.touched[:0]
 	return true, false

@@ -39,7 +39,11 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 	repair := withItems && (l.lost > 0 || l.urgent.Len() > 0 && (*l.urgent.At(0)).sent)
 	if withItems {
 		again := l.addLost(&d)
-		if flags&flagPoll == 0 && (l.addNew(&d) || again) && (again || l.needsAnswer(d.items)) {
+		added := flags&flagPoll == 0 && (l.addNew(&d) || again)
+		if l.station.NoRepair {
+			l.forgetSent()
+		}
+		if added && l.flight.Len() > 0 && (again || l.needsAnswer(d.items)) {
 			watched := repair || d.routed || l.gap <= steadyGap || !l.trusted()
 			poll := again || watched && l.wantsPoll() || 4*l.unpolled >= l.window
 			d.setFlags(flagsFor(poll, l.sentData(d.stamp, poll, watched, 0)))
@@ -60,6 +64,15 @@ func (l *Link) sendFrame(flags uint8, withItems bool) {
 		d.setFlags(flagRepair)
 	}
 	l.transmit(&d, l.wrapped || flags&flagPoll != 0 && !withItems && l.wrapPoll())
+}
+
+// forgetSent ends the flight of items up to the first that is a control packet. The owner
+// sends some of those only once, and counts on their arrival.
+func (l *Link) forgetSent() {
+	for ; l.lost == 0 && l.flight.Len() > 0 && l.flight.At(0).parcel.packet.Class != stack.Control; l.base++ {
+		l.station.unref(l.flight.Pop().parcel)
+		l.unpolled = max(l.unpolled-1, 0)
+	}
 }
 
 // needsAnswer reports whether a frame with items of this class is watched over. On a

@@ -51,6 +51,9 @@ type Station struct {
 	// Watcher may be nil. Then a link that does not answer only loses its packets, and
 	// nobody may call Distrust or ExpectBeacon with a period.
 	Watcher Watcher
+	// NoRepair sends the packets of the layers above once on each hop, and asks for no answer.
+	// Neighbours need no such setting: each item tells them that no older one will come.
+	NoRepair bool
 
 	node  *stack.Node
 	below stack.Layer
