@@ -75,6 +75,8 @@ type Properties struct {
 	KeyFile string
 	// StrictKeys (STRICT_KEYS) refuses every contact whose key has changed.
 	StrictKeys bool
+	// LowBattery (LOW_BATTERY) is the charge, in percent, below which a command asks not to relay.
+	LowBattery int
 	// JournalBytes (JOURNAL_MIB) and JournalAge (JOURNAL_DAYS) bound each journal.
 	JournalBytes int64
 	JournalAge   time.Duration

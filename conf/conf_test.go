@@ -55,7 +55,7 @@ func TestDefaults(t *testing.T) {
 		Emulated: true, UnicastPort: 5034, Reliability: true, MulticastProtocol: "OMOLSR",
 		CommLogFile: "mchannel-comm.jsonl", GraphFile: "graphs/rescue.tim", Application: "SimpleSender", SendingProb: 1, ChannelID: "mchannel",
 		EmulationTasks: []string{"TopologyChanges", "MembershipStats", "CommunicationStats"},
-		JournalBytes:   256 << 20, JournalAge: 30 * 24 * time.Hour,
+		LowBattery:     20, JournalBytes: 256 << 20, JournalAge: 30 * 24 * time.Hour,
 	})
 }
 

@@ -42,6 +42,7 @@ var setters = map[string]func(p *Properties, value string) error{
 	"NODE_ID":            setNodeID,
 	"PEERS":              setPeers,
 	"JOURNAL_MIB":        setJournalSize,
+	"LOW_BATTERY":        setLowBattery,
 	"JOURNAL_DAYS":       setJournalAge,
 }
 
@@ -131,6 +132,15 @@ func setSendingProb(p *Properties, v string) error {
 		return errors.New("use a number from 0 to 1, such as 0.9")
 	}
 	p.SendingProb = n
+	return nil
+}
+
+func setLowBattery(p *Properties, v string) error {
+	n, err := strconv.Atoi(strings.TrimSpace(strings.TrimSuffix(v, "%")))
+	if err != nil || n < 0 || n > 100 {
+		return errors.New("use a whole percentage from 0 to 100, such as 20")
+	}
+	p.LowBattery = n
 	return nil
 }
 

@@ -60,6 +60,7 @@ func (n *Node) yieldID(twin bool) {
 	}
 	n.top.sealers, n.top.datagrams, n.buffers = oldTop.sealers, oldTop.datagrams, layersOf[delivery.Buffer](n)
 	n.defendID(n.core.Now() + idHold)
+	n.tellWillingness()
 	for _, c := range channels {
 		c.post(SelfChanged{Old: old, New: n.self()})
 		c.rejoin()

@@ -20,6 +20,7 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/mchannel/internal/state"
 	"github.com/mchannel-go/manet/stack"
@@ -54,6 +55,7 @@ type Node struct {
 	contacts   *state.Contacts
 	lastChange KeyChanged // The last that a stream has caused.
 	strict     bool
+	unwilling  bool        // See AvoidRelaying.
 	changed    loop.Signal // Raised whenever a blocked call may be able to go on.
 	closing    bool
 	closed     bool
@@ -66,6 +68,24 @@ func (n *Node) Self() (self Member) {
 }
 
 func (n *Node) self() Member { return Member{n.core.ID, n.core.Name} }
+
+// AvoidRelaying tells the network that this node is short of power or busy, or with false that
+// it no longer is. Routes and trees then go round it wherever there is another way, and it still
+// relays where there is none. Its own messages are not affected. Only JOLSR heeds it.
+func (n *Node) AvoidRelaying(avoid bool) {
+	n.loop.Do(func() {
+		n.unwilling = avoid
+		if !n.closed {
+			n.tellWillingness()
+		}
+	})
+}
+
+func (n *Node) tellWillingness() {
+	for _, layer := range layersOf[routing.Volunteer](n) {
+		layer.SetUnwilling(n.unwilling)
+	}
+}
 
 // Join enters a group, which is any name of up to 255 bytes, such as "rescue" or
 // "224.0.0.10". A node can be in 256 groups, each once ([ErrJoined]). Read the

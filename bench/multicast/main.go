@@ -33,6 +33,7 @@ func main() {
 		report.Part{Name: "crowd", Run: crowd},
 		report.Part{Name: "goodput", Run: goodput},
 		report.Part{Name: "thesis", Run: thesis},
+		report.Part{Name: "battery", Run: battery},
 		report.Part{Name: "omcast", Run: omcast},
 	))
 }

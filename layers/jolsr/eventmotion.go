@@ -77,7 +77,7 @@ func (m *motion) advertCanWait(encode func() *advert.Advert) bool {
 		return false
 	}
 	old, next := m.topology.self.advert, encode()
-	if old == nil || next == nil || next.Flags&advert.Complete == 0 || !slices.Equal(old.Groups, next.Groups) {
+	if old == nil || next == nil || next.Flags&advert.Complete == 0 || next.Flags != old.Flags || !slices.Equal(old.Groups, next.Groups) {
 		return false
 	}
 	wait := true

@@ -42,7 +42,7 @@ func (t *groupTable) any() bool { return len(t.joined) > 0 }
 
 // ownInfo returns what the node says of itself, with those links.
 func (t *groupTable) ownInfo(links []routing.Link) *routing.NodeInfo {
-	info := &routing.NodeInfo{Name: t.Name, Tags: t.Tags, Links: links}
+	info := &routing.NodeInfo{Name: t.Name, Tags: t.Tags, Links: links, Unwilling: t.routes.links.Unwilling}
 	for _, g := range t.joined {
 		info.Groups = append(info.Groups, g.Joining)
 	}

@@ -92,6 +92,9 @@ func (h *helloProtocol) sendOn(p *linkset.Port, period, validity time.Duration, 
 		note := binary.BigEndian.AppendUint16(nil, uint16(p.MTU))
 		note = binary.AppendUvarint(binary.AppendUvarint(note, uint64(low)), uint64(^high))
 		hello := olsr.Hello{Interval: period, Willingness: h.links.Willingness, Entries: entries[:n]}
+		if h.links.Unwilling {
+			hello.Willingness = min(hello.Willingness, olsr.WillLow)
+		}
 		message := olsr.FinishMessage(hello.Append(h.nextHeader(olsr.TypeHello, validity, 1).Append(nil)), 0)
 		h.links.Announce(p, cause.Hello, hop.AppendChunk(slices.Clip(notes), packet.NoteHello, append(note, reports...)), message)
 		low, entries, more = high+1, entries[n:], n < len(entries)

@@ -190,6 +190,15 @@ func (l *layer) Members(id stack.GroupID) []mesh.Member {
 	return l.Graph().Members(id)
 }
 
+// SetUnwilling implements routing.Volunteer.
+func (l *layer) SetUnwilling(unwilling bool) {
+	if unwilling != l.links.Unwilling {
+		l.links.Unwilling = unwilling
+		l.mode.helloSoon()
+		l.publisher.changed(false)
+	}
+}
+
 // OffersKey implements delivery.KeyOffers.
 func (l *layer) OffersKey(_ stack.GroupID, id stack.NodeID) bool {
 	r := l.topology.byID[id]

@@ -133,7 +133,7 @@ func (p *publisher) eachPart(a *advert.Advert, validity time.Duration, f func(pa
 // time for a full advert.
 func (p *publisher) sendDelta(old, a *advert.Advert) bool {
 	if old == nil || p.mustBeFull || p.deltas+1 >= p.mode.fullEvery || p.Now() >= p.refreshAt ||
-		!slices.Equal(old.Groups, a.Groups) || len(old.Links) == 0 {
+		!slices.Equal(old.Groups, a.Groups) || len(old.Links) == 0 || old.Flags != a.Flags {
 		return false
 	}
 	changes := advert.Encode(nil, &routing.NodeInfo{Links: advert.Diff(old.Links, a.Links)}, 0)

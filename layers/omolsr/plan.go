@@ -57,7 +57,7 @@ func (p *plan) add(b branch) {
 }
 
 func newPlan(g *routing.Graph, s shape, receivers []stack.NodeID) *plan {
-	t := planners[s](g, g.Self, numbersOf(g, receivers))
+	t := planners[s](g.ForTrees(), g.Self, numbersOf(g, receivers))
 	var p *plan
 	if s == spanning {
 		p = spanningPlan(g, t)

@@ -32,6 +32,7 @@ const (
 // The degrees of willingness to relay that have a meaning of their own (section 18.8).
 const (
 	WillNever   = 0
+	WillLow     = 1
 	WillDefault = 3
 	WillAlways  = 7
 )

@@ -125,7 +125,9 @@ func NetworkOf(g *routing.Graph) Network {
 		for _, arc := range g.Out(from) {
 			first := len(n[i])
 			for _, k := range g.Parallel(from, arc) {
-				n[i] = append(n[i], NewLink(from, arc.To, k))
+				link := NewLink(from, arc.To, k)
+				link.Transmissions = min(link.Transmissions+g.RelayCost(from), routing.CostSuspect)
+				n[i] = append(n[i], link)
 			}
 			slices.SortStableFunc(n[i][first:], func(a, b Link) int {
 				return cmp.Or(cmp.Compare(a.Transmissions, b.Transmissions), cmp.Compare(a.Cost, b.Cost), cmp.Compare(b.Bandwidth, a.Bandwidth))

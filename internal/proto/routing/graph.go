@@ -51,6 +51,8 @@ type NodeInfo struct {
 	Groups []Joining
 	// Links is sorted by neighbour; parallel links follow each other.
 	Links []Link
+	// Unwilling says that the node asks not to relay, and has added Toll to the cost of its Links.
+	Unwilling bool
 }
 
 // Joining is a node's membership of a group.

@@ -28,7 +28,7 @@ func (k Link) Agreed(theirs []Link) (_ Link, found bool) {
 
 // Parallel returns the links behind an arc out of node from, as seen from there: one
 // for each pair of interfaces that both ends advertise. While they agree on none
-// that works, the word of either is taken. None is cheaper than the arc.
+// that works, the word of either is taken. None is cheaper than the arc, but no Toll counts.
 func (g *Graph) Parallel(from int32, arc Arc) []Link {
 	ours, theirs := g.Nodes[from].LinksTo(g.IDs[arc.To]), g.Nodes[arc.To].LinksTo(g.IDs[from])
 	var links, unconfirmed []Link
@@ -52,7 +52,7 @@ func (g *Graph) Parallel(from int32, arc Arc) []Link {
 		links = []Link{{Metrics: &Metrics{}}}
 	}
 	for i := range links {
-		links[i].To, links[i].Cost = g.IDs[arc.To], max(links[i].Cost, arc.Cost)
+		links[i].To, links[i].Cost = g.IDs[arc.To], g.untolled(from, arc.To, max(links[i].Cost, arc.Cost))
 	}
 	return links
 }

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/battery"
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/mchannel/journal"
@@ -79,7 +80,7 @@ func (s *Settings) startNode(probe string, keyed bool) (*Node, error) {
 		}
 		return nil, s.Explain(err)
 	}
-	node.after = append(node.after, s.followKeys(node.Node))
+	node.after = append(node.after, s.followKeys(node.Node), s.followBattery(node.AvoidRelaying, battery.Read))
 	if metrics != nil {
 		node.after = append(node.after, s.env.serveMetrics(metrics, node.Stats))
 	}

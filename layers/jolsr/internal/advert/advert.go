@@ -39,6 +39,8 @@ const (
 	Selected
 	// Keyed says that the node has a key to prove. Those of the first release have none.
 	Keyed
+	// Unwilling stands for the field of that name.
+	Unwilling
 	// Firsthand is never sent. It marks links that this node has sensed, or that
 	// a neighbour has told it, which count even where they are not advertised.
 	Firsthand = 0x40
@@ -96,6 +98,9 @@ func Encode(b []byte, info *routing.NodeInfo, flags uint8) []byte {
 	}
 	binary.BigEndian.PutUint16(b[start:], uint16((len(b)-start-2)/4))
 
+	if info.Unwilling {
+		flags |= Unwilling
+	}
 	b = wire.AppendString(append(b, flags), info.Name)
 	b = append(b, byte(len(info.Tags)))
 	for _, tag := range info.Tags {
@@ -128,7 +133,7 @@ func Decode(encoding string) *Advert {
 	r := wire.NewReader([]byte(encoding))
 	ids := olsr.IDs(r.Bytes(4 * int(r.U16())))
 	a := &Advert{Encoding: encoding, Flags: r.U8() &^ (Plain | Firsthand)}
-	a.Name = r.String()
+	a.Name, a.Unwilling = r.String(), a.Flags&Unwilling != 0
 	for range packet.Bounded(&r, uint64(r.U8()), limits.Tags) {
 		a.Tags = append(a.Tags, r.String())
 	}

@@ -28,6 +28,8 @@ import (
 type Set struct {
 	Ports      []*Port // Sorted by index.
 	Neighbours map[stack.NodeID]*Neighbour
+	// Unwilling says that the node asks not to relay. The owner sets it.
+	Unwilling bool
 
 	Config
 	size, oneWay int // All links, and those that are not symmetric.
@@ -162,9 +164,13 @@ func (s *Set) SymmetricNeighbours() (list []*Neighbour) {
 // Live returns the symmetric links as an advert lists them. A link to a neighbour that has
 // restarted waits for the new run's advert, or it would lead everyone to the dead one.
 func (s *Set) Live() (links []routing.Link) {
+	var toll int32
+	if s.Unwilling {
+		toll = routing.Toll
+	}
 	for k := range s.All {
 		if k.Symmetric && (k.Plain || !s.Observer.Superseded(k.Neighbour)) {
-			links = append(links, routing.Link{To: k.ID, Cost: k.Cost, Metrics: k.Metrics})
+			links = append(links, routing.Link{To: k.ID, Cost: min(k.Cost+toll, routing.CostSuspect), Metrics: k.Metrics})
 		}
 	}
 	slices.SortStableFunc(links, func(a, b routing.Link) int { return cmp.Or(cmp.Compare(a.To, b.To), cmp.Compare(a.Cost, b.Cost)) })
