@@ -23,7 +23,7 @@ type Config struct {
 	// Seed picks everything that is random, in the medium and in the nodes.
 	Seed uint64
 	// Medium is "ideal", the default, which has no collisions, or "wifi" (802.11g),
-	// "wifi-adhoc" (the same with broadcasts at 1 Mbit/s) or "wifi-b".
+	// "wifi-adhoc" (the same with broadcasts at 1 Mbit/s), "wifi-b" or "ethernet".
 	Medium string
 	// Loss is the chance of losing any frame, on top of its link's own.
 	Loss float64

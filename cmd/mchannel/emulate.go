@@ -48,7 +48,7 @@ The exit code is 1 if a message was lost in silence, doubled or out of order.`,
 	}
 	f := cmd.Flags()
 	scenarioFlags(cmd, &o.Scenario)
-	offer(cmd, "medium", "ideal", "wifi", "wifi-adhoc", "wifi-b")
+	offer(cmd, "medium", "ideal", "wifi", "wifi-adhoc", "wifi-b", "ethernet")
 	f.VisitAll(func(flag *pflag.Flag) { o.Settings = append(o.Settings, flag.Name) })
 	o.SetFlag = func(s *emulate.Scenario, name, value string) error {
 		bound := &cobra.Command{}
@@ -91,7 +91,7 @@ func scenarioFlags(cmd *cobra.Command, s *emulate.Scenario) {
 	f.Var(cli.Duration(&e.RestartEvery, time.Second), "restart-every", "have each node crash and start again this often")
 	rangeFlag(cmd, &s.Range)
 	f.Var(cli.Chance(&e.Network.Loss), "loss", "the chance of losing any frame, on top of the file's")
-	f.StringVar(&e.Network.Medium, "medium", e.Network.Medium, "the radio's `MODEL`: ideal, wifi (802.11g), wifi-adhoc (broadcasts at 1 Mbit/s) or wifi-b")
+	f.StringVar(&e.Network.Medium, "medium", e.Network.Medium, "the radio's `MODEL`: ideal, wifi (802.11g), wifi-adhoc (broadcasts at 1 Mbit/s), wifi-b or ethernet")
 	propertyFlag(cmd, &s.Flags, "protocol", "MULTICAST_PROTOCOL", "the `LAYER` for group messages, with any parameters (default OMOLSR)")
 }
 

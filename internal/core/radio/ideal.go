@@ -51,16 +51,9 @@ func sendingTime(size int, rate int64) time.Duration {
 func (m ideal) send(f *frame) {
 	now, size := m.clock.Now(), len(f.data)+Headers
 	m.count(f, now)
-	arcs := f.from.arcs
-	if !f.broadcast() {
-		arcs = nil
-		if a := m.route(f.from, f.to); a != nil {
-			arcs = []*arc{a}
-		}
-	}
 	var rate int64
 	var takes, longest time.Duration
-	for _, a := range arcs {
+	for _, a := range m.arcsFor(f) {
 		if !a.live {
 			continue
 		}
@@ -83,6 +76,18 @@ func (m ideal) send(f *frame) {
 	}
 	m.stats.addAirtime(f.cause, longest)
 	m.finish(f)
+}
+
+// arcsFor returns the arcs that a frame is for, live or not.
+func (m *Medium) arcsFor(f *frame) []*arc {
+	if f.broadcast() {
+		return f.from.arcs
+	}
+	m.oneArc[0] = m.route(f.from, f.to)
+	if m.oneArc[0] == nil {
+		return nil
+	}
+	return m.oneArc[:]
 }
 
 func overflows(wait time.Duration, rate int64) bool {

@@ -39,7 +39,7 @@ const (
 
 // Config chooses a medium. The zero Config is the ideal medium with no added loss.
 type Config struct {
-	// Medium is ideal, wifi, wifi-adhoc or wifi-b, in any letter case. Empty means ideal.
+	// Medium is ideal, wifi, wifi-adhoc, wifi-b or ethernet, in any letter case. Empty means ideal.
 	Medium string
 	// Seed picks every loss, jitter and backoff.
 	Seed uint64
@@ -96,6 +96,7 @@ type Medium struct {
 	freeFrames     []*frame
 	freeDeliveries []*delivery
 	batch          []*delivery // Of the frame that is being forwarded.
+	oneArc         [1]*arc     // The result of arcsFor, so that it allocates nothing.
 }
 
 // New returns a medium on which g's time 0 is now. What stands at time 0 is up at
@@ -129,8 +130,10 @@ func New(l *loop.Loop, g *topology.Graph, c Config) (*Medium, error) {
 		m.model = newWifi(m, &dot11gAdhoc)
 	case "wifi-b":
 		m.model = newWifi(m, &dot11b)
+	case "ethernet":
+		m.model = &ethernet{Medium: m}
 	default:
-		return nil, fmt.Errorf("unknown medium %q: choose from ideal, wifi, wifi-adhoc, wifi-b", c.Medium)
+		return nil, fmt.Errorf("unknown medium %q: choose from ideal, wifi, wifi-adhoc, wifi-b, ethernet", c.Medium)
 	}
 	if err := m.build(g); err != nil {
 		return nil, err
@@ -192,8 +195,11 @@ func (m *Medium) describe(p *port) stack.Interface {
 
 // limit returns the rate at which the medium runs a link of that bandwidth.
 func (m *Medium) limit(bandwidth int64) int64 {
-	if w, ok := m.model.(*wifi); ok {
-		return min(bandwidth, w.unicast.rate)
+	switch model := m.model.(type) {
+	case *wifi:
+		return min(bandwidth, model.unicast.rate)
+	case *ethernet:
+		return wireRate
 	}
 	return bandwidth
 }

@@ -44,6 +44,7 @@ type port struct {
 	inbound []*arc
 	room    *loop.Timer
 	station *station // On Wi-Fi, made when first needed.
+	backlog backlog  // On Ethernet.
 }
 
 // link is a link of the graph, or one that Mend added.
