@@ -19,7 +19,7 @@ var (
 	seeds      = flag.Int("seeds", 3, "how many runs the crowd part makes")
 	runs       = flag.Uint64("runs", 10, "how many seeds the thesis and battery parts run")
 	scenarios  = flag.Int("scenarios", 5, "how many movements the omcast part runs")
-	medium     = flag.String("medium", "wifi", "the omcast part's medium: ideal, wifi or wifi-b")
+	medium     = flag.String("medium", "ethernet", "the omcast part's medium, as for emulate")
 	omcastSize = flag.Int("size", 250, "the bytes in a message of the omcast part")
 	bitRate    = flag.Int("bitrate", 4000, "what each member sends in the omcast part, in bit/s")
 	groupSize  = flag.Int("members", 0, "one size of group for the omcast part, in place of 5, 10, 15 and 20")

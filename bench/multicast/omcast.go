@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
@@ -59,24 +60,47 @@ func omcast(ctx context.Context) error {
 	}
 	table.Add("20, the paper", "2, 3, 5", "", "almost -20%", "", "almost +15%", "", "")
 	table.Print()
+	return omcastStart(ctx, groups)
+}
+
+// omcastStart counts what the scenario takes until its members start to send.
+func omcastStart(ctx context.Context, groups []int) error {
+	table := report.Table{
+		Title:   "OMCAST's cold start",
+		Method:  fmt.Sprintf("Medium `%s`. All frames of the first %v, for each of %d seeds.", *medium, omcastWarmup, *scenarios),
+		Columns: []string{"Members", "Frames"},
+	}
+	for _, members := range groups {
+		var counts []string
+		for seed := uint64(1); seed <= uint64(*scenarios); seed++ {
+			r, err := runOMCAST(ctx, seed, "OMCAST", emulator.Experiment{GroupSize: members, Messages: -1})
+			if err != nil {
+				return err
+			}
+			counts = append(counts, report.Count(float64(r.Frames.Control+r.Frames.Ack)))
+		}
+		table.Add(fmt.Sprint(members), strings.Join(counts, "; "))
+	}
+	table.Print()
 	return nil
+}
+
+func runOMCAST(ctx context.Context, seed uint64, protocol string, e emulator.Experiment) (*emulator.Report, error) {
+	g, err := topology.ThreeAreas(topology.ThreeAreasConfig{Seed: seed, Duration: omcastTime})
+	if err != nil {
+		return nil, err
+	}
+	e.Network = emulator.Config{Seed: seed, Medium: *medium, Node: mchannel.Config{BestEffort: true, Protocol: protocol}}
+	e.Warmup, e.Drain = omcastWarmup, time.Second
+	return e.Run(ctx, g)
 }
 
 func measureOMCAST(ctx context.Context, members int, threshold string, seeds int) (mean omcastResult, err error) {
 	rate := float64(*bitRate) / float64(8**omcastSize)
 	for seed := uint64(1); seed <= uint64(seeds); seed++ {
-		g, err := topology.ThreeAreas(topology.ThreeAreasConfig{Seed: seed, Duration: omcastTime})
-		if err != nil {
-			return mean, err
-		}
-		r, err := emulator.Experiment{
-			Network: emulator.Config{
-				Seed: seed, Medium: *medium,
-				Node: mchannel.Config{BestEffort: true, Protocol: "OMCAST(min_bc_neigh=" + threshold + ")"},
-			},
+		r, err := runOMCAST(ctx, seed, "OMCAST(min_bc_neigh="+threshold+")", emulator.Experiment{
 			GroupSize: members, Size: *omcastSize, Rate: rate, Messages: max(1, int(rate*(omcastTime-omcastWarmup).Seconds())),
-			Warmup: omcastWarmup, Drain: time.Second,
-		}.Run(ctx, g)
+		})
 		if err != nil {
 			return mean, err
 		}

@@ -41,10 +41,15 @@ func newGroup(l *layer, name string, incarnation uint32) *group {
 
 // soon has tick run after a wait that gathers updates, and keeps neighbours out of step.
 func (g *group) soon() {
-	const gather = 15 * time.Millisecond
+	gather := g.spread(15 * time.Millisecond)
 	if now := g.Now(); g.timer.Deadline() > now+3*gather {
 		g.timer.At(now + gather + g.Jitter(2*gather))
 	}
+}
+
+// spread lengthens a wait by the members that are heard at first hand, who often have the same news.
+func (g *group) spread(d time.Duration) time.Duration {
+	return min(d*time.Duration(max(len(g.sorted), minDegree))/minDegree, 8*d)
 }
 
 // due reports whether a time has come. If not, tick will run then.

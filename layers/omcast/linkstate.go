@@ -177,7 +177,9 @@ func (g *group) floodUpdates() {
 		if !n.linked || g.inRange(n) || n.near && g.Now() < n.linkedAt+period {
 			continue
 		}
-		if updates := slices.DeleteFunc(slices.Clone(g.updates), func(e *entry) bool { return !g.owes(n, e) }); len(updates) > 0 {
+		// Many links may join two areas, and the one in the spanning tree is enough for news.
+		spare := !n.near && g.rankOf(n) > g.bottleneck(n.key)
+		if updates := slices.DeleteFunc(slices.Clone(g.updates), func(e *entry) bool { return spare && !e.left || !g.owes(n, e) }); len(updates) > 0 {
 			g.sendState(n.path, g.helloHeader(n), updates)
 		}
 	}

@@ -1,7 +1,7 @@
 // Package omcast is the layer OMCAST: groups and multicast for a network that
 // already routes IP. It stands on the transport, in place of JOLSR and OMOLSR:
 //
-//	UDP:OMCAST(min_bc_neigh=2;bc_period=3s):UNICAST:REPAIR:FRAG
+//	UDP:OMCAST(min_bc_neigh=2;bc_period=1100ms):UNICAST:REPAIR:FRAG
 //
 // Members find each other by a broadcast that other nodes repeat, and join up in a
 // virtual mesh whose link state they all hold. A message goes down a tree of that
@@ -70,7 +70,7 @@ var _ interface {
 func newLayer(base *stack.Base) (_ stack.Layer, err error) {
 	l := &layer{Base: base, groups: map[stack.GroupID]*group{}, scratch: make([]byte, 0, 1500)}
 	threshold := base.Params.String("min_bc_neigh", "2")
-	l.broadcastPeriod = base.Params.Duration("bc_period", 3*time.Second, period, time.Minute)
+	l.broadcastPeriod = base.Params.Duration("bc_period", period+period/10, period, time.Minute)
 	l.joinPeriod = base.Params.Duration("join_period", 16*time.Second, time.Second, time.Hour)
 	base.Params.Ignore("mcast_addr")
 	if !strings.EqualFold(threshold, "off") {
