@@ -73,6 +73,8 @@ type Properties struct {
 	// KeyFile (KEY_FILE) is where the file was found, or the path as written if
 	// it was not.
 	KeyFile string
+	// Tags (TAGS) let others pick this node as the nearest of its kind.
+	Tags []string
 	// StrictKeys (STRICT_KEYS) refuses every contact whose key has changed.
 	StrictKeys bool
 	// LowBattery (LOW_BATTERY) is the charge, in percent, below which a command asks not to relay.

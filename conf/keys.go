@@ -33,6 +33,7 @@ var setters = map[string]func(p *Properties, value string) error{
 	"PEER_ADVERTISE":     func(p *Properties, v string) error { p.PeerAdvertise = v; return nil },
 	"STACK":              func(p *Properties, v string) error { p.Stack = v; return nil },
 	"INTERFACES":         func(p *Properties, v string) error { p.Interfaces = list(v); return nil },
+	"TAGS":               func(p *Properties, v string) error { p.Tags = list(v); return nil },
 	"COMM_LOG_FILE":      setCommLogFile,
 	"MULTICAST_PROTOCOL": setProtocol,
 	"APPLICATION":        setApplication,

@@ -23,6 +23,9 @@ type Channel struct {
 	state  channelState
 	last   *delivery.Flush // What leaving waits for.
 
+	calls    map[uint64]*call
+	lastCall uint32
+
 	// For the communication log.
 	incarnation          uint32
 	sentIDs, receivedIDs messageIDs

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/mchannel-go/manet/internal/proto/rpc"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -58,7 +59,7 @@ func (c *Channel) recordSend(e *stack.Envelope, data []byte) {
 			}
 		}
 	}
-	if n.observer != nil {
+	if n.observer != nil && e.Flags&rpc.Flag == 0 {
 		n.observer.Sent(c.name, to, e.To != 0 && !scoped, scoped, data)
 	}
 	if n.commLog != nil {

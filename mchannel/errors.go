@@ -27,6 +27,8 @@ var (
 	// ErrNoRoute says that a node is out of reach, or that no path meets a [Route].
 	// The error that wraps it says what is available.
 	ErrNoRoute = errors.New("no such route")
+	// ErrNoReply says that a member has not answered a request. The error that wraps it says why.
+	ErrNoReply = errors.New("no reply")
 	// ErrAmbiguous says that a name belongs to more than one node.
 	ErrAmbiguous = state.ErrAmbiguous
 	// ErrKeyChanged says that a member was refused because it lacks a contact's key; see [KeyChanged].

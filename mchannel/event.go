@@ -2,7 +2,7 @@ package mchannel
 
 import "github.com/mchannel-go/manet/internal/data/values"
 
-// Event is a [Message], [Joined], [Left], [Gap], [KeyChanged] or [SelfChanged]. Later
+// Event is a [Message], [Request], [Joined], [Left], [Gap], [KeyChanged] or [SelfChanged]. Later
 // releases may add kinds, so a type switch should pass over those that it does not know.
 type Event interface{ event() }
 

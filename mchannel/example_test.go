@@ -62,6 +62,27 @@ func ExampleChannel_SendValue() {
 	// Output: n1 is at {41.1 1.2}
 }
 
+func ExampleChannel_Ask() {
+	network, ch := threeInALine()
+	defer network.Close()
+	ctx := context.Background()
+
+	ch[1].Listen(func(event mchannel.Event) {
+		if request, ok := event.(mchannel.Request); ok {
+			_ = request.Reply(ctx, []byte("80%"))
+		}
+	})
+	limited, cancel := context.WithCancel(ctx)
+	network.After(5*time.Second, cancel) // On a real network, context.WithTimeout.
+	replies, _ := ch[0].Ask(limited, []byte("battery?"))
+	for reply := range replies {
+		fmt.Printf("%s: %q, %v\n", reply.From, reply.Data, reply.Err)
+	}
+	// Output:
+	// n2: "80%", <nil>
+	// n3: "", no reply: context canceled
+}
+
 func ExampleTrack() {
 	network, ch := threeInALine()
 	defer network.Close()

@@ -120,8 +120,11 @@ type reader struct {
 }
 
 func sizeOf(event Event) int {
-	if m, ok := event.(Message); ok {
-		return eventBytes + len(m.Data)
+	switch e := event.(type) {
+	case Message:
+		return eventBytes + len(e.Data)
+	case Request:
+		return eventBytes + len(e.Data)
 	}
 	return eventBytes
 }

@@ -14,6 +14,8 @@ type sendOptions struct {
 	noWait    bool
 	track     func(Receipt)
 	route     Route
+	header    []byte // Of a request or an answer.
+	call      *call  // Of a request.
 }
 
 type audience int

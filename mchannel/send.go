@@ -9,6 +9,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/data/values"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/rpc"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -44,6 +45,9 @@ func (c *Channel) send(ctx context.Context, data []byte, o *sendOptions, options
 	case ctx.Err() != nil:
 		return ctx.Err()
 	}
+	if o.header != nil {
+		data = slices.Concat(o.header, data)
+	}
 	return c.await(ctx, func() (bool, error) { return c.trySend(data, o) })
 }
 
@@ -73,6 +77,9 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	n := c.node
 	p := stack.NewPacket(nil)
 	p.Group, p.Class = c.id, stack.Data
+	if o.header != nil {
+		p.Flags = rpc.Flag
+	}
 	err = c.address(&p.Envelope, o)
 	if err == nil && o.route != (Route{}) {
 		err = n.checkRoute(p.To, o.route.internal())
@@ -84,7 +91,8 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	}
 	p.Options = options
 	toSelf := p.To == n.core.ID
-	local := toSelf || o.audience == nearby && len(p.Targets) == 0
+	scoped := p.Flags&stack.Scoped != 0
+	local := toSelf || scoped && len(p.Targets) == 0
 	echo := toSelf || o.echo
 	// An echo may overfill the inbox a good deal, since its reader may be the sender.
 	overfilled := echo && c.inbox.bytes > 16*inboxBytes
@@ -102,13 +110,15 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 	n.top.sent.Add(1)
 	n.top.sentBytes.Add(len(data))
 	c.recordSend(&p.Envelope, data)
+	if o.call != nil {
+		c.beginCall(o, options.To, echo)
+	}
 	if echo {
-		m := Message{From: n.self(), Data: slices.Clone(data), Private: p.To != 0, Scoped: o.audience == nearby}
+		m := Message{From: n.self(), Data: slices.Clone(data), Private: p.To != 0, Scoped: scoped}
 		if toSelf || m.Private && !options.Receiver(p.To).Keyless {
 			m.SealedBy.key = n.own.Public()
 		}
-		c.logMessage(&m, c.incarnation)
-		c.post(m)
+		c.deliver(m, c.incarnation, o.header != nil)
 	}
 	if o.track != nil {
 		options.Receipt = &delivery.Receipt{Done: true}
@@ -130,23 +140,24 @@ func (c *Channel) trySend(data []byte, o *sendOptions) (sent bool, err error) {
 func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 	switch o.audience {
 	case everyone:
+		if o.call != nil { // It is for those who can take it now, and the group's stream is for all.
+			c.scope(e, o, math.MaxInt)
+		}
 	case oneMember:
 		e.To = o.to.id
 		if e.To != c.node.core.ID {
 			p, err := c.addressee(o.to)
 			if err != nil {
 				return err
+			} else if o.call != nil && p.Keyless {
+				return fmt.Errorf("asking %q: %w", o.to.Name(), errOldMember)
 			}
 			return c.refusal(p)
 		}
 	case nearby:
-		e.Flags |= stack.Scoped
-		for _, m := range c.within(o.hops) {
-			e.Targets = append(e.Targets, m.ID)
-		}
-		slices.Sort(e.Targets)
+		c.scope(e, o, o.hops)
 	case nearest, nearestTagged:
-		for _, m := range c.within(math.MaxInt) {
+		for _, m := range c.candidates(o, math.MaxInt) {
 			if o.audience == nearest || slices.Contains(m.Tags, o.tag) {
 				e.To = m.ID
 				return c.refusal(m)
@@ -158,6 +169,14 @@ func (c *Channel) address(e *stack.Envelope, o *sendOptions) error {
 		return fmt.Errorf("%w: nobody else in the view of %q has the tag %q", ErrNoMember, c.name, o.tag)
 	}
 	return nil
+}
+
+func (c *Channel) scope(e *stack.Envelope, o *sendOptions, hops int) {
+	e.Flags |= stack.Scoped
+	for _, m := range c.candidates(o, hops) {
+		e.Targets = append(e.Targets, m.ID)
+	}
+	slices.Sort(e.Targets)
 }
 
 func (c *Channel) addressee(m Member) (*delivery.Peer, error) {

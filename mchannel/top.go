@@ -5,6 +5,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/internal/proto/rpc"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
@@ -89,11 +90,21 @@ func (t *top) Up(p *stack.Packet) {
 		p.Release()
 		return
 	}
+	isCall := p.Flags&rpc.Flag != 0
 	m.Data = c.inbox.keep(p)
 	t.received.Add(1)
 	t.receivedBytes.Add(len(m.Data))
-	c.logMessage(&m, from.Incarnation)
-	c.post(m)
+	c.deliver(m, from.Incarnation, isCall)
+}
+
+// deliver takes a message from one incarnation of a member, which may be this node.
+func (c *Channel) deliver(m Message, incarnation uint32, isCall bool) {
+	c.logMessage(&m, incarnation)
+	if isCall {
+		c.takeCall(m)
+	} else {
+		c.post(m)
+	}
 }
 
 func (t *top) Notify(event stack.Event) {

@@ -4,37 +4,37 @@ package rollcall
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/mchannel-go/manet/mchannel"
 )
 
-const question, answer = "who is there?", "here"
-
-// Call waits for n other members, asks them, and returns their names as they answer.
+// Call waits for n other members, asks them, and returns their names as they answer. The error
+// names those that have not when ctx ends.
 func Call(ctx context.Context, ch *mchannel.Channel, n int) (names []string, err error) {
 	if err := ch.WaitFor(ctx, n+1); err != nil {
 		return nil, err
 	}
-	if err := ch.Send(ctx, []byte(question)); err != nil {
+	replies, err := ch.Ask(ctx, []byte("who is there?"))
+	if err != nil {
 		return nil, err
 	}
-	for event := range ch.Events(ctx) {
-		if m, ok := event.(mchannel.Message); ok && string(m.Data) == answer {
-			names = append(names, m.From.Name())
-			if len(names) == n {
-				return names, nil
-			}
+	for reply := range replies {
+		if reply.Err != nil {
+			err = errors.Join(err, fmt.Errorf("%q: %w", reply.From, reply.Err))
+		} else {
+			names = append(names, reply.From.Name())
 		}
 	}
-	return names, fmt.Errorf("only %d of %d members answered", len(names), n)
+	return names, err
 }
 
 // Answer replies to every call, until ctx ends or the channel is left.
 func Answer(ctx context.Context, ch *mchannel.Channel) {
 	for event := range ch.Events(ctx) {
-		if m, ok := event.(mchannel.Message); ok && string(m.Data) == question {
-			_ = ch.SendTo(ctx, m.From, []byte(answer)) // A caller that has gone needs no answer.
+		if request, ok := event.(mchannel.Request); ok {
+			_ = request.Reply(ctx, []byte("here")) // A caller that has gone needs no answer.
 		}
 	}
 }

@@ -10,6 +10,7 @@ package frag
 
 import (
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/rpc"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
@@ -74,7 +75,7 @@ func (l *layer) Full(e *stack.Envelope) bool {
 
 func (l *layer) Up(p *stack.Packet) {
 	tag := p.Pull(1)
-	if tag == nil || tag[0]&^(kindMask|flagScoped|flagBestEffort) != 0 {
+	if tag == nil || tag[0]&^(kindMask|flagScoped|flagBestEffort|flagCall) != 0 {
 		l.in.unreadable(p, tag != nil && tag[0]&kindMask == kindDatagram)
 		return
 	}
@@ -88,9 +89,12 @@ func (l *layer) Up(p *stack.Packet) {
 		drop(p, l.count.malformed)
 		return
 	}
-	p.Flags &^= stack.Scoped
+	p.Flags &^= stack.Scoped | rpc.Flag
 	if tag[0]&flagScoped != 0 {
 		p.Flags |= stack.Scoped
+	}
+	if tag[0]&flagCall != 0 {
+		p.Flags |= rpc.Flag
 	}
 	l.out.heard++
 	switch {

@@ -19,6 +19,7 @@ const (
 
 	flagScoped     = 0x10
 	flagBestEffort = 0x20 // The pieces may arrive in any order, or not at all.
+	flagCall       = 0x80
 )
 
 const (

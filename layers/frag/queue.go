@@ -8,6 +8,7 @@ import (
 	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/limits"
+	"github.com/mchannel-go/manet/internal/proto/rpc"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -143,6 +144,9 @@ func (q *queue) take(flags byte) *stack.Packet {
 	}
 	if q.scoped {
 		flags |= flagScoped
+	}
+	if p.Flags&rpc.Flag != 0 {
+		flags |= flagCall
 	}
 	p.Push(kind | flags)
 	return p

@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"io"
 
+	"github.com/mchannel-go/manet/internal/proto/rpc"
 	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -68,14 +69,17 @@ func (c *Channel) cipher(salt Salt) cipher.AEAD {
 	return AEAD(c.key.Derive("mchannel channel run", append(salt[:], c.group...)))
 }
 
-// bind returns what a message is tied to: its sender, and whom it is for.
+// bind returns what a message is tied to: its sender, whom it is for, and whether it is part of a call.
 func (c *Channel) bind(from stack.NodeID, e *stack.Envelope) []byte {
-	to, scoped := e.To, byte(0)
+	to, kind := e.To, byte(0)
 	if e.Flags&stack.Scoped != 0 {
-		to, scoped = 0, 1
+		to, kind = 0, 1
+	}
+	if e.Flags&rpc.Flag != 0 {
+		kind |= 2
 	}
 	b := binary.BigEndian.AppendUint32(c.bound[:0], uint32(from))
-	return append(binary.BigEndian.AppendUint32(b, uint32(to)), scoped)
+	return append(binary.BigEndian.AppendUint32(b, uint32(to)), kind)
 }
 
 // Seal encrypts a message that the node from sends.

@@ -108,7 +108,7 @@ func (s *Settings) realConfig() (mchannel.Config, error) {
 	config, err := s.NodeConfig()
 	config.Name, config.ID, config.StateDir = s.NodeName, s.NodeID, s.env.stateDir()
 	config.Port, config.Interfaces = s.UnicastPort, s.Interfaces
-	config.Layers, config.StrictKeys = s.peerLayers(), s.StrictKeys
+	config.Layers, config.StrictKeys, config.Tags = s.peerLayers(), s.StrictKeys, s.Tags
 	return config, err
 }
 
