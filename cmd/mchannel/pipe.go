@@ -25,7 +25,12 @@ code is then 1 if a member lacks a line, or nobody got one.
 
 With --durable the lines go through the group's journal, on disk. They reach
 members that come later, and are carried by those who meet them. The pipe
-prints what it has not printed before, and --quit also succeeds when alone.`,
+prints what it has not printed before, and --quit also succeeds when alone.
+
+With --json each line is a JSON object, so a program in any language can be a
+member. Write {"text": "hello"}, with "to" for a private line, or with
+"ask": true for a request. The events that come back are message, joined, left,
+gap, receipt, request, reply and error.`,
 		Example: `  mchannel pipe rescue --name ana
   mchannel pipe rescue --wait 3 --quit < report.txt
   mchannel pipe rescue --to ben
@@ -48,6 +53,7 @@ prints what it has not printed before, and --quit also succeeds when alone.`,
 	f.Var(cli.Whole(&o.Count, 1), "count", "exit after N lines received")
 	f.BoolVar(&o.Quit, "quit", false, "exit when the input has ended and is acknowledged")
 	f.Var(cli.Duration(&o.Linger, 0), "linger", "how long --quit waits for a member that is out of reach or, with --durable, for any")
+	f.BoolVar(&o.JSON, "json", false, "read and print one JSON object a line, for a program")
 	f.BoolVar(&o.Raw, "raw", false, "keep every byte of the input and, except on a terminal, of the output")
 	realNodeFlags(cmd, &o.Flags)
 	return cmd

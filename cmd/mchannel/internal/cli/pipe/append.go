@@ -10,6 +10,7 @@ import (
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
+	"github.com/mchannel-go/manet/mchannel/journal"
 )
 
 // maxBatch bounds the lines of one transaction, during which the journal serves nobody.
@@ -17,7 +18,7 @@ const maxBatch = 1000
 
 // A batch is the lines that were ready together, and the error that ended the input after them.
 type batch struct {
-	lines [][]byte
+	lines []outgoing
 	err   error
 }
 
@@ -72,10 +73,11 @@ func (d *durable) readBatches(batches chan<- batch, ended <-chan struct{}) {
 	for b := (batch{}); b.err == nil; {
 		b.lines = nil
 		for b.err == nil && (len(b.lines) == 0 || len(b.lines) < maxBatch && input.ready()) {
-			var line []byte
+			var line outgoing
 			line, b.err = d.nextLine(input)
 			if b.err == nil {
-				b.lines = append(b.lines, bytes.Clone(line))
+				line.data = bytes.Clone(line.data)
+				b.lines = append(b.lines, line)
 			}
 		}
 		select {
@@ -88,18 +90,62 @@ func (d *durable) readBatches(batches chan<- batch, ended <-chan struct{}) {
 
 // append stores a batch, privately unless to is zero, and then returns the batch's own error.
 func (d *durable) append(ctx context.Context, to mchannel.PublicKey, b batch) error {
-	if len(b.lines) == 0 {
-		return b.err
+	for lines := b.lines; len(lines) > 0; {
+		first, alike := lines[0], 1
+		for first.isMessage() && alike < len(lines) && lines[alike].isMessage() && lines[alike].receiver() == first.receiver() {
+			alike++
+		}
+		if !first.isMessage() {
+			d.sendAside(ctx, first)
+		} else if err := d.appendAlike(ctx, to, lines[:alike]); err != nil {
+			return err
+		}
+		d.sent.Add(int64(alike))
+		lines = lines[alike:]
+	}
+	return b.err
+}
+
+// appendAlike stores messages that have the same receiver. If they name one that is wrong, they are refused.
+func (d *durable) appendAlike(ctx context.Context, to mchannel.PublicKey, lines []outgoing) (err error) {
+	if name := lines[0].receiver(); name != "" {
+		var contact mchannel.Contact
+		contact, err = d.receiver(ctx, name)
+		to = contact.Key
+	}
+	var ids []journal.ID
+	if err == nil {
+		ids, err = d.store(ctx, to, lines)
+		if err != nil {
+			return err
+		}
+	}
+	for i, line := range lines {
+		if err != nil {
+			d.refuse(line.reference, err)
+		} else if d.JSON && (line.Receipt == nil || *line.Receipt) {
+			e := line.event("receipt")
+			e.Entry = ids[i].String()
+			d.emit(e)
+		}
+	}
+	return nil
+}
+
+func (d *durable) store(ctx context.Context, to mchannel.PublicKey, lines []outgoing) (ids []journal.ID, err error) {
+	var data [][]byte
+	for _, line := range lines {
+		data = append(data, line.data)
 	}
 	try := func() (err error) {
 		if to.IsZero() {
-			_, err = d.journal.Append(b.lines...)
+			ids, err = d.journal.Append(data...)
 		} else {
-			_, err = d.journal.AppendTo(to, b.lines...)
+			ids, err = d.journal.AppendTo(to, data...)
 		}
 		return err
 	}
-	err := try()
+	err = try()
 	if errors.Is(err, mchannel.ErrFull) && d.flush(ctx) == nil { // Lines that others have can make way.
 		err = try()
 	}
@@ -112,37 +158,44 @@ func (d *durable) append(ctx context.Context, to mchannel.PublicKey, b batch) er
 		err = d.ExplainRefusal(contact.Member, err)
 	}
 	if err != nil {
-		return fmt.Errorf("the input from line %d on was not stored: %w", d.sent.Load()+1, err)
+		return nil, fmt.Errorf("the input from line %d on was not stored: %w", d.sent.Load()+1, err)
 	}
-	d.sent.Add(int64(len(b.lines)))
-	return b.err
+	return ids, nil
 }
 
 // findKey waits until the member that To names is a contact, or in view.
 func (d *durable) findKey(ctx context.Context) (mchannel.PublicKey, error) {
 	var to mchannel.Contact
 	err := d.awaitAddressee(ctx, fmt.Sprintf("the key of %q", d.To), fmt.Sprintf("%q is in %q, or one of its lines arrives", d.To, d.Group), func() (err error) {
-		to, err = d.lookup(ctx)
+		to, err = d.receiver(ctx, d.To)
 		return err
 	})
+	if err == nil {
+		d.noteSealing(to.Member, to.Key)
+	}
+	return to.Key, err
+}
+
+// receiver returns a contact for whom lines can be sealed.
+func (d *durable) receiver(ctx context.Context, name string) (mchannel.Contact, error) {
+	to, err := d.lookup(ctx, name)
 	switch {
 	case err != nil:
-		return to.Key, err
+		return to, err
 	case to.Changed:
-		return to.Key, d.ExplainRefusal(to.Member, mchannel.ErrKeyChanged)
+		return to, d.ExplainRefusal(to.Member, mchannel.ErrKeyChanged)
 	case to.Key.IsZero():
-		return to.Key, fmt.Errorf("%s has no key, like all nodes of the first release, so nothing can be sealed for it; leave out --durable", to.Member)
+		return to, fmt.Errorf("%s has no key, like all nodes of the first release, so nothing can be sealed for it; leave out --durable", to.Member)
 	}
-	d.noteSealing(to.Member, to.Key)
-	return to.Key, nil
+	return to, nil
 }
 
 // lookup first has a member in view prove its key, which makes it a contact or shows a change.
-func (d *durable) lookup(ctx context.Context) (mchannel.Contact, error) {
+func (d *durable) lookup(ctx context.Context, name string) (mchannel.Contact, error) {
 	contacts := d.node.Identity()
-	m, key, err := d.identify(ctx)
+	m, key, err := d.identify(ctx, name)
 	if errors.Is(err, mchannel.ErrNoMember) || errors.Is(err, context.DeadlineExceeded) {
-		return contacts.Lookup(d.To)
+		return contacts.Lookup(name)
 	} else if err != nil {
 		return mchannel.Contact{}, err
 	}

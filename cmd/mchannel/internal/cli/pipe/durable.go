@@ -27,10 +27,10 @@ func startDurable(p *pipe) (way, error) {
 		return nil, err
 	}
 	p.channel = j.Channel()
-	roll := p.newRoll()
-	p.channel.Listen(roll.note)
+	p.startRoll()
+	p.channel.Listen(p.note)
 	for _, m := range p.channel.View() { // The journal has had the first events to itself.
-		roll.note(mchannel.Joined{Member: m})
+		p.note(mchannel.Joined{Member: m})
 	}
 	f, err := startFollower(p, j)
 	if err != nil {

@@ -49,21 +49,35 @@ func startFollower(p *pipe, j *journal.Journal) (*follower, error) {
 }
 
 func (f *follower) printAll(ctx context.Context, events iter.Seq2[journal.Event, error]) {
-	for event, err := range events {
+	for news, err := range events {
 		if ctx.Err() != nil || f.Count > 0 && f.received >= f.Count {
 			return
 		} else if err != nil {
 			f.fail(err)
 			return
 		}
-		if e, ok := event.(journal.Entry); ok && !e.Own {
-			f.print(mchannel.Message{From: e.From, Data: e.Data, Private: e.Private})
-			if !f.out.sync() {
-				return
-			}
+		if e, ok := news.(journal.Entry); ok && !e.Own {
+			f.print(mchannel.Message{From: e.From, Data: e.Data, Private: e.Private, SealedBy: e.Key}, eventOf(e))
 		}
-		f.pass(event)
+		switch e := news.(type) {
+		case journal.Gap:
+			f.emit(event{Event: "gap", From: memberOf(e.From)})
+		case journal.Arrived:
+			f.emit(event{Event: "receipt", Entry: e.ID.String(), Arrived: true})
+		}
+		if !f.out.sync() {
+			return
+		}
+		f.pass(news)
 	}
+}
+
+// eventOf leaves out a time that JSON cannot hold, which only a wrong clock gives.
+func eventOf(e journal.Entry) event {
+	if year := e.Time.UTC().Year(); year < 0 || year > 9999 {
+		e.Time = time.Time{}
+	}
+	return event{Entry: e.ID.String(), Time: e.Time.UTC()}
 }
 
 // pass moves the position past an event. Gaps and arrivals come in floods, so they are noted together.

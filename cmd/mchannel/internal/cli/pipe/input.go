@@ -18,6 +18,8 @@ import (
 
 const readSize = 64 << 10
 
+var errLongLine = errors.New("it and the lines after it were not sent")
+
 var bom = []byte("\uFEFF")
 
 // lineReader splits a stream into lines of UTF-8, however it was saved. It never
@@ -32,6 +34,7 @@ type lineReader struct {
 
 	number int
 	ended  bool
+	inLine bool   // The last line has not been read to its end.
 	long   []byte // A line that did not fit in the reader's buffer.
 }
 
@@ -45,8 +48,8 @@ func (r *lineReader) next() ([]byte, error) {
 		return nil, io.EOF
 	}
 	line, err := r.read()
-	r.ended = errors.Is(err, io.EOF)
-	if err != nil && !r.ended && !errors.Is(err, bufio.ErrBufferFull) {
+	r.ended, r.inLine = errors.Is(err, io.EOF), errors.Is(err, bufio.ErrBufferFull)
+	if err != nil && !r.ended && !r.inLine {
 		return nil, cli.BadInput(fmt.Errorf("reading line %d of the input: %w", r.number, err))
 	}
 	if r.number == 1 && !r.raw {
@@ -60,9 +63,17 @@ func (r *lineReader) next() ([]byte, error) {
 		line = r.toUTF8(bytes.TrimSuffix(line, []byte("\r")))
 	}
 	if len(line) > r.limit {
-		return nil, cli.BadInputf("line %d of the input is longer than the limit of %d MiB; it and the lines after it were not sent", r.number, r.limit>>20)
+		return nil, cli.BadInputf("line %d of the input is longer than the limit of %d MiB; %w", r.number, r.limit>>20, errLongLine)
 	}
 	return line, nil
+}
+
+// skipRest passes over what is left of a line that was too long.
+func (r *lineReader) skipRest() {
+	for r.inLine {
+		_, err := r.in.ReadSlice('\n')
+		r.ended, r.inLine = errors.Is(err, io.EOF), errors.Is(err, bufio.ErrBufferFull)
+	}
 }
 
 // ready reports whether next has a line without reading.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/mchannel-go/manet/mchannel"
@@ -16,7 +17,8 @@ type live struct {
 	*pipe
 	unheard     unheard
 	addressee   addressee
-	accompanied time.Time // When the sender last saw another member.
+	accompanied time.Time    // When the sender last saw another member.
+	receipts    atomic.Int64 // Those that are still to be printed.
 }
 
 func startLive(p *pipe) (_ way, err error) {
@@ -25,7 +27,8 @@ func startLive(p *pipe) (_ way, err error) {
 		return nil, err
 	}
 	l := &live{pipe: p}
-	go l.receive(p.newRoll())
+	p.startRoll()
+	go l.receive()
 	return l, nil
 }
 
@@ -51,20 +54,48 @@ func (l *live) send(ctx context.Context) error {
 			return err
 		}
 		<-discovered // Only now, so that an empty input does not wait.
-		if err := l.sendLine(ctx, line, input.number); err != nil {
+		if !line.isMessage() {
+			l.sendAside(ctx, line)
+		} else if err := l.sendTracked(ctx, line); err != nil {
 			return fmt.Errorf("sending line %d: %w", input.number, err)
 		}
 	}
 }
 
+// sendTracked has a receipt printed for a line of JSON, or an error if its own "to" is wrong.
+func (l *live) sendTracked(ctx context.Context, o outgoing) error {
+	var track func(mchannel.Receipt)
+	if l.JSON && (o.Receipt == nil || *o.Receipt) {
+		from := o.reference
+		l.receipts.Add(1)
+		track = func(r mchannel.Receipt) {
+			if r.Done {
+				l.emit(from.receipt(r.Have, r.Lack))
+				l.receipts.Add(-1)
+			}
+		}
+	}
+	err := l.sendLine(ctx, o, track)
+	if err != nil && track != nil {
+		l.receipts.Add(-1)
+	}
+	if err != nil && o.To != nil && ctx.Err() == nil {
+		l.refuse(o.reference, err)
+		return nil
+	}
+	return err
+}
+
 // receive runs until the channel is left and all that had arrived is printed.
-func (l *live) receive(roll *roll) {
+func (l *live) receive() {
 	defer l.out.close()
+	defer awaitReceipts(func() bool { return l.receipts.Load() == 0 })
 	var unsealed mchannel.Member
-	for event := range l.channel.Events(context.Background()) {
-		switch e := event.(type) {
+	for news := range l.channel.Events(context.Background()) {
+		l.note(news) // First, so that a program which answers a line finds its sender.
+		switch e := news.(type) {
 		case mchannel.Message:
-			if l.print(e) && e.Private && e.SealedBy.IsZero() && e.From != unsealed {
+			if l.print(e, event{}) && e.Private && e.SealedBy.IsZero() && e.From != unsealed {
 				unsealed = e.From
 				l.env.Notef("private lines from %s come in the clear, since it has no key", e.From)
 			}
@@ -74,8 +105,8 @@ func (l *live) receive(roll *roll) {
 			l.keyChanged(e)
 		case mchannel.Gap:
 			l.env.Warnf("gap: one or more lines from %s are lost for good", e.From)
+			l.emit(event{Event: "gap", From: memberOf(e.From), Private: new(e.Private)})
 		}
-		roll.note(event)
 	}
 }
 

@@ -31,13 +31,12 @@ func (u *unheard) endSpell() {
 
 // send sends a line to a view that is empty. If that starts a spell, begun gets the members
 // that the line is kept for.
-func (u *unheard) send(ctx context.Context, ch *mchannel.Channel, line []byte, begun func(away []mchannel.Member)) error {
-	var track mchannel.SendOption
+func (u *unheard) send(ctx context.Context, ch *mchannel.Channel, line []byte, track func(mchannel.Receipt), begun func(away []mchannel.Member)) error {
 	u.mu.Lock()
 	spell, starts := u.spell, u.spell == nil
 	if starts {
 		spell = new(0)
-		track = u.track(spell, begun)
+		track = u.track(spell, track, begun)
 		u.spell = spell
 		u.pending++
 	}
@@ -45,7 +44,7 @@ func (u *unheard) send(ctx context.Context, ch *mchannel.Channel, line []byte, b
 	u.lines++
 	u.mu.Unlock()
 
-	err := ch.Send(ctx, line, track)
+	err := ch.Send(ctx, line, tracking(track)...)
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if err != nil && *spell > 0 {
@@ -58,9 +57,19 @@ func (u *unheard) send(ctx context.Context, ch *mchannel.Channel, line []byte, b
 	return err
 }
 
-func (u *unheard) track(spell *int, begun func(away []mchannel.Member)) mchannel.SendOption {
+func tracking(track func(mchannel.Receipt)) []mchannel.SendOption {
+	if track == nil {
+		return nil
+	}
+	return []mchannel.SendOption{mchannel.Track(track)}
+}
+
+func (u *unheard) track(spell *int, also func(mchannel.Receipt), begun func(away []mchannel.Member)) func(mchannel.Receipt) {
 	first, told := true, false
-	return mchannel.Track(func(r mchannel.Receipt) {
+	return func(r mchannel.Receipt) {
+		if also != nil {
+			defer also(r)
+		}
 		if first && r.Reached == 0 {
 			begun(r.Lack)
 		}
@@ -76,19 +85,25 @@ func (u *unheard) track(spell *int, begun func(away []mchannel.Member)) mchannel
 			u.lines -= *spell
 			*spell, u.spell = 0, nil
 		}
-	})
+	}
 }
 
-// count is called once the node has closed. The last receipts may still be on their way.
-func (u *unheard) count() int {
-	for start := time.Now(); ; time.Sleep(time.Millisecond) {
-		u.mu.Lock()
-		lines, pending := u.lines, u.pending
-		u.mu.Unlock()
-		if pending == 0 || time.Since(start) > time.Second {
-			return lines
-		}
+// awaitReceipts is for a channel that has been left, whose last receipts may still be on their way.
+func awaitReceipts(done func() bool) {
+	for start := time.Now(); !done() && time.Since(start) < time.Second; {
+		time.Sleep(time.Millisecond)
 	}
+}
+
+// count is called once the node has closed.
+func (u *unheard) count() (lines int) {
+	awaitReceipts(func() bool {
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		lines = u.lines
+		return u.pending == 0
+	})
+	return lines
 }
 
 // alone reports whether nobody else is in the view. It asks the channel, since events lag
@@ -104,14 +119,21 @@ func (l *live) alone() bool {
 	return false
 }
 
-func (l *live) sendLine(ctx context.Context, line []byte, number int) error {
-	if l.To != "" {
-		return l.sendPrivate(ctx, line)
+func (l *live) sendLine(ctx context.Context, o outgoing, track func(mchannel.Receipt)) error {
+	switch {
+	case o.To != nil:
+		m, err := l.findMember(*o.To)
+		if err != nil {
+			return err
+		}
+		return l.channel.SendTo(ctx, m, o.data, tracking(track)...)
+	case l.To != "":
+		return l.sendPrivate(ctx, o.data, tracking(track))
+	case !l.alone():
+		return l.channel.Send(ctx, o.data, tracking(track)...)
 	}
-	if !l.alone() {
-		return l.channel.Send(ctx, line)
-	}
-	return l.unheard.send(ctx, l.channel, line, func(away []mchannel.Member) {
+	number := o.line
+	return l.unheard.send(ctx, l.channel, o.data, track, func(away []mchannel.Member) {
 		if len(away) > 0 {
 			l.env.Notef("all others are out of reach, from line %d: these lines are kept for the return of %s", number, listOf(away))
 		} else {

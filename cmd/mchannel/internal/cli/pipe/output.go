@@ -98,16 +98,22 @@ func (p *printer) swap(spare []byte) []byte {
 	return batch
 }
 
-// print adds a line, unless the printer is closed.
 func (p *printer) print(name string, text []byte) {
+	p.add(maxPending, func(out []byte) []byte {
+		out = append(append(out, plaintext.Field(name)...), '\t')
+		return append(p.escaping.append(out, text), '\n')
+	})
+}
+
+// add has a line appended to the output once less than limit waits, unless the printer is closed.
+func (p *printer) add(limit int, line func(out []byte) []byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for len(p.pending) >= maxPending && !p.closed {
+	for len(p.pending) >= limit && !p.closed {
 		p.changed.Wait()
 	}
 	if !p.closed {
-		p.pending = append(append(p.pending, plaintext.Field(name)...), '\t')
-		p.pending = append(p.escaping.append(p.pending, text), '\n')
+		p.pending = line(p.pending)
 		p.changed.Broadcast()
 	}
 }

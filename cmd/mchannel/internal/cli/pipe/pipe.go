@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -32,6 +33,8 @@ type Options struct {
 	// Raw turns off the decoding of input and of the chat's messages and, off a
 	// terminal, the escaping of output.
 	Raw bool
+	// JSON makes each line of the input and of the output a JSON object.
+	JSON bool
 }
 
 // A way carries a pipe's lines: through a channel, or through a journal.
@@ -55,6 +58,9 @@ type pipe struct {
 	channel *mchannel.Channel
 	way     way
 	out     *printer
+	roll    *roll
+
+	requests requests
 
 	failed   chan error    // Ends the pipe; see fail.
 	received int           // Lines, of which the first Count are printed.
@@ -78,6 +84,7 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	}
 	defer node.Close()
 	p := &pipe{Options: o, env: env, node: node, failed: make(chan error, 1), counted: make(chan struct{})}
+	p.requests.asking, p.requests.open = make(chan struct{}, maxAsking), map[int]mchannel.Request{}
 	switch {
 	case cli.IsTerminal(env.Stdout):
 		p.out = newPrinter(env.Stdout, forTerminal)
@@ -116,6 +123,7 @@ func (p *pipe) work(ctx context.Context) error {
 		err := p.waitForMembers(ctx)
 		if err == nil {
 			err = p.way.send(ctx)
+			p.requests.asked.Wait()
 		}
 		// The lines before a bad one are still owed to the group.
 		if ctx.Err() == nil && (p.Quit && err == nil || err != nil && p.sent.Load() > 0) {
@@ -189,33 +197,51 @@ func (p *pipe) windUp(ctx context.Context, sender <-chan error) error {
 }
 
 func (p *pipe) input() *lineReader {
+	limit := mchannel.MaxMessageSize
+	if p.JSON {
+		limit = maxJSONLine
+	}
 	return &lineReader{
-		in: bufio.NewReaderSize(p.env.Stdin, readSize), limit: mchannel.MaxMessageSize, raw: p.Raw,
+		in: bufio.NewReaderSize(p.env.Stdin, readSize), limit: limit, raw: p.Raw,
 		guessed: func(line int) {
 			p.env.Warnf("line %d of the input is not UTF-8; such lines are read as Windows-1252, unless you add --raw", line)
 		},
 	}
 }
 
-// nextLine returns a line that is valid until the next call, or io.EOF.
-func (p *pipe) nextLine(input *lineReader) ([]byte, error) {
+// nextLine returns a line whose data is valid until the next call, or io.EOF.
+func (p *pipe) nextLine(input *lineReader) (outgoing, error) {
 	p.reading.Store(true)
 	defer p.reading.Store(false)
 	line, err := input.next()
-	if err == nil {
-		p.read.Add(1)
+	o := outgoing{reference: reference{line: input.number}, data: line}
+	switch {
+	case p.JSON && errors.Is(err, errLongLine):
+		o.err = fmt.Errorf("the line is longer than the limit of %d MiB", input.limit>>20)
+		input.skipRest()
+	case err != nil:
+		return o, err
+	case p.JSON:
+		o = parseLine(line, input.number)
 	}
-	return line, err
+	p.read.Add(1)
+	return o, nil
 }
 
 // print prints a message if it is a line within Count, and reports whether it is a line.
-func (p *pipe) print(m mchannel.Message) bool {
+// With JSON, it adds the message to what e says already.
+func (p *pipe) print(m mchannel.Message, e event) bool {
 	line, ok := p.lineOf(m)
 	if !ok {
 		return false
 	}
 	p.received++
-	if p.Count == 0 || p.received <= p.Count {
+	switch {
+	case p.Count > 0 && p.received > p.Count:
+	case p.JSON:
+		e.Event, e.Private = "message", new(m.Private)
+		p.emit(e.with(m.From, line, m.SealedBy))
+	default:
 		p.out.print(m.From.Name(), line)
 	}
 	if p.received == p.Count {

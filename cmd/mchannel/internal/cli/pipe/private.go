@@ -20,7 +20,7 @@ type addressee struct {
 // findAddressee waits until the member is in the view and has proved its key.
 func (l *live) findAddressee(ctx context.Context) error {
 	return l.awaitAddressee(ctx, fmt.Sprintf("%q to join %q", l.To, l.Group), fmt.Sprintf("%q is in %q", l.To, l.Group), func() error {
-		m, key, err := l.identify(ctx)
+		m, key, err := l.identify(ctx, l.To)
 		if err != nil {
 			return err
 		}
@@ -35,11 +35,11 @@ func (l *live) findAddressee(ctx context.Context) error {
 }
 
 // sendPrivate sends a line to the addressee. If that has left, the line waits for its next run.
-func (l *live) sendPrivate(ctx context.Context, line []byte) error {
+func (l *live) sendPrivate(ctx context.Context, line []byte, options []mchannel.SendOption) error {
 	for {
 		m := *l.addressee.member.Load()
 		if !l.replaced(m) {
-			if err := l.channel.SendTo(ctx, m, line); !errors.Is(err, mchannel.ErrNoMember) {
+			if err := l.channel.SendTo(ctx, m, line, options...); !errors.Is(err, mchannel.ErrNoMember) {
 				return l.ExplainRefusal(m, err)
 			}
 		}

@@ -104,14 +104,14 @@ func (p *pipe) whoIsHere() string {
 	return ""
 }
 
-// identify has the member in view that To names prove its key. It does not wait for long,
+// identify has the member in view of that name prove its key. It does not wait for long,
 // since the member may have gone and be back under another id.
-func (p *pipe) identify(ctx context.Context) (m mchannel.Member, key mchannel.PublicKey, err error) {
-	m, err = p.channel.Lookup(p.To)
+func (p *pipe) identify(ctx context.Context, name string) (m mchannel.Member, key mchannel.PublicKey, err error) {
+	m, err = p.channel.Lookup(name)
 	if err != nil {
 		return m, key, err
 	} else if m == p.node.Self() {
-		return m, key, cli.BadInputf("--to: %q is this node itself; give one of the two another --name", p.To)
+		return m, key, cli.BadInputf("--to: %q is this node itself; give one of the two another --name", name)
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
