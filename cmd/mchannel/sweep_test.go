@@ -102,3 +102,17 @@ func TestCaptureSparesFilesOfAWrongCall(t *testing.T) {
 		t.Errorf("the capture has %d bytes, want %d", got, want)
 	}
 }
+
+func TestSweepWithAndWithoutAKeySharesALog(t *testing.T) {
+	t.Parallel()
+	m, log := newMachine(t), filepath.Join(t.TempDir(), "log")
+	key := write(t, "key", m.run(cli.ExitOK, "keygen").stdout.String())
+	rows := m.run(cli.ExitOK, "emulate", "village", "--members", "1,2", "--messages", "1", "--csv", "--seeds", "5,6",
+		"--sweep", "KEY_FILE=,"+key, "--set", "COMM_LOG=TRUE", "--set", "COMM_LOG_FILE="+log).rows()
+	if strings.Contains(rows[0]["stack"], "SECURE") || !strings.Contains(rows[2]["stack"], "SECURE") {
+		t.Errorf("got %v", rows)
+	}
+	if text := read(t, log); strings.Count(text, `"event":"received"`) != 8 || 4*strings.Count(text, `"seed":6,"settings":{"KEY_FILE":""}`) != strings.Count(text, "\n") {
+		t.Errorf("the log is\n%s", text)
+	}
+}

@@ -98,6 +98,8 @@ func (o *Options) prepare(in *inputs, axes []sweep.Axis, settings map[string]str
 			parameters = append(parameters, parameter{strings.ToUpper(layer), stack.Param{Key: strings.ToLower(key), Value: value}})
 		case axis.Name == "graph":
 			s.Graph = value
+		case isProperty(axis.Name) && value == "": // As a flag, an empty KEY_FILE would be a mistake.
+			s.Set = append(s.Set, propertyKey(axis.Name)+"=")
 		case isProperty(axis.Name):
 			s.Overrides = append(s.Overrides, cli.Override{Flag: "--sweep", Key: propertyKey(axis.Name), Value: value})
 		default:
