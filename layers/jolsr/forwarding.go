@@ -50,7 +50,7 @@ func (f *forwarder) full(e *stack.Envelope) bool {
 		if k == nil {
 			k = f.routes.nextHop(e.To)
 		}
-		return k != nil && k.Full()
+		return k != nil && k.FullFor(packet.Flow(f.ID, e.To, e.Flags&stack.Datagram != 0))
 	}
 	// A group's packets may take any link. One slow link must not stop them, so they
 	// wait only for the broadcasts, or when much is queued all round.

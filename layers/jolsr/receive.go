@@ -110,6 +110,8 @@ func (l *layer) handleForeign(k *linkset.Link, m olsr.Message) {
 // Room, AdvanceBeacon, Note and Deliver implement hop.Owner.
 func (w *wiring) Room() { w.Above.Notify(stack.Room{}) }
 
+func (w *wiring) FlowOf(p *stack.Packet) hop.Flow { return packet.FlowOf(p) }
+
 func (w *wiring) AdvanceBeacon() bool { return w.mode.advanceBeacon() }
 
 func (w *wiring) Note(h *hop.Link, kind uint8, body []byte) {

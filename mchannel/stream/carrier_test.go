@@ -54,11 +54,11 @@ func TestProbeAfterAnOutageIsNotDropped(t *testing.T) {
 	for kind, silence := range map[byte]time.Duration{kindData: 10 * time.Second, kindAgain: dropEvery} {
 		synctest.Test(t, func(t *testing.T) {
 			f := deafCarrier(t).admit(flowKey{1, 0})
-			for range 3 * dropOneIn { // One is dropped, and the next drops are due.
+			for range 3 * dropOneIn { // One is dropped, and the next drop is due.
 				f.hear(kindData, packetSize, true)
 			}
 			time.Sleep(silence)
-			if !f.hear(kind, packetSize, false) {
+			if !f.hear(kind, packetSize, true) {
 				t.Errorf("a packet of kind %d was dropped for a mark from %v before", kind, silence)
 			}
 		})

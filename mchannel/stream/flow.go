@@ -58,8 +58,6 @@ const (
 	// trip as one, and a marked packet's round trip is over 100 ms.
 	dropEvery = 300 * time.Millisecond
 	dropOneIn = 4
-	// Each takes 30% off the window; see hear.
-	dropsPerMark = 3
 )
 
 // awaited is what a flow waits for from its peer.
@@ -97,7 +95,6 @@ type flow struct {
 	awaits     awaited
 	contended  bool // Others keep the first hop's queue long.
 	dropAt     time.Time
-	dropsLeft  int // Drops still to come.
 	passed     int // Packets since the last drop.
 }
 
@@ -154,30 +151,23 @@ func (f *flow) kind(usual byte) byte {
 
 // hear notes a packet from the peer, and reports whether QUIC should get it. It turns the
 // mesh's ECN marks into drops. Hops repair their own losses, so QUIC would never slow
-// down for a relay's queue, and would starve group senders, whose AIMD heeds the marks. A
-// drop is the only signal that QUIC takes. It yields less to one than they do to a mark,
-// and regrows faster, so a mark costs several.
+// down for its queue at a relay, and a drop is the only signal that it takes.
 func (f *flow) hear(kind byte, size int, congested bool) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if kind == kindAgain || time.Since(f.heardAt) >= probeInterval {
-		// The marks are stale, and only the answer to a probe wakes the peer's QUIC.
-		f.dropsLeft, f.passed = 0, 0
+		f.passed = 0 // The marks are stale, and only the answer to a probe wakes the peer's QUIC.
 	}
 	f.heardAt = time.Now()
 	if f.awaits == anything || kind == kindEcho {
 		f.awaits = nothing
 		f.probeTimer.Stop()
 	}
-	if congested && f.dropsLeft == 0 && !f.heardAt.Before(f.dropAt) {
-		f.dropsLeft = dropsPerMark
-	}
 	f.passed++
-	if f.dropsLeft == 0 || size < bulkSize || f.passed < dropOneIn || f.heardAt.Before(f.dropAt) {
+	if !congested || size < bulkSize || f.passed < dropOneIn || f.heardAt.Before(f.dropAt) {
 		return true
 	}
 	f.dropAt, f.passed = f.heardAt.Add(dropEvery), 0
-	f.dropsLeft--
 	return false
 }
 

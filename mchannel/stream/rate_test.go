@@ -126,8 +126,8 @@ func TestSharesTheAirWithMessages(t *testing.T) {
 				r := rates(3**measure, streamed, messages)
 				share := r[0] / (r[0] + r[1])
 				t.Logf("the stream gets %.2f Mbit/s (%.0f%%), and messages %.2f; alone they got %.2f", r[0], 100*share, r[1], alone)
-				if share < 0.1 || share > 0.9 || r[0]+r[1] < alone/2 {
-					t.Error("want each to get at least a tenth, and most of the air to be used")
+				if share < 0.4 || share > 0.6 || r[0]+r[1] < alone/2 {
+					t.Error("want each to get about half, and most of the air to be used")
 				}
 			})
 		})

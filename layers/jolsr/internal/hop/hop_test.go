@@ -65,6 +65,7 @@ func (b *bare) Note(*Link, uint8, []byte)        {}
 func (b *bare) Answered(*Link)                   {}
 func (b *bare) Suspected(*Link)                  { b.suspectedAt = b.Now() }
 func (b *bare) Lost(*Link)                       { b.lostAt = b.Now() }
+func (b *bare) FlowOf(*stack.Packet) Flow        { return 0 }
 func (b *bare) AdvanceBeacon() bool              { return false }
 func (b *bare) Room()                            {}
 

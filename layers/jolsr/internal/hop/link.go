@@ -52,16 +52,17 @@ type Link struct {
 // arrived, drained or too old. Item i of flight has the number base+i, lost counts the items so marked,
 // and no new item goes out while any is lost or the flight fills the window.
 type outbox struct {
-	urgent, bulk ring.Queue[*parcel]
-	current      *parcel // Partly in flight, up to offset.
-	offset       int
-	base         uint32 // The number of the oldest item in flight.
-	flight       ring.Queue[item]
-	lost         int // Items in flight that are to be sent again.
-	overheard    ring.Queue[broadcastItem]
-	window       int
-	shrunkAt     time.Duration
-	inTurn       bool
+	urgent    ring.Queue[*parcel]
+	bulk      fairQueue
+	current   *parcel // Partly in flight, up to offset.
+	offset    int
+	base      uint32 // The number of the oldest item in flight.
+	flight    ring.Queue[item]
+	lost      int // Items in flight that are to be sent again.
+	overheard ring.Queue[broadcastItem]
+	window    int
+	shrunkAt  time.Duration
+	inTurn    bool
 }
 
 // item is a packet, or a piece of one, that was sent by unicast. It is kept until
@@ -126,10 +127,8 @@ func (l *Link) Queued() int { return l.urgent.Len() + l.bulk.Len() }
 
 // Backlog returns how long the oldest packet of data has waited for the link.
 func (l *Link) Backlog() time.Duration {
-	if l.bulk.Len() == 0 {
-		return 0
-	}
-	return l.station.node.Now() - (*l.bulk.At(0)).queuedAt
+	now := l.station.node.Now()
+	return now - l.bulk.oldest(now)
 }
 
 // Full reports whether local senders should wait for the link.
@@ -137,6 +136,11 @@ func (l *Link) Full() bool {
 	full := l.Queued() >= fullQueue
 	l.station.refused = l.station.refused || full
 	return full
+}
+
+// FullFor is Full for one flow, which gets a few places however many the others have taken.
+func (l *Link) FullFor(flow Flow) bool {
+	return l.Full() && l.urgent.Len()+l.bulk.lenOf(flow) >= fullQueue/4
 }
 
 // ControlFull is Full for control packets, which overtake data however much of it waits.
@@ -165,7 +169,10 @@ func (l *Link) Tell(why cause.Cause, notes, messages []byte) {
 }
 
 func (l *Link) enqueue(c *parcel, urgent bool) {
-	queue := &l.bulk
+	var queue interface {
+		Len() int
+		Push(*parcel)
+	} = &l.bulk
 	if urgent || c.packet.Class != stack.Data {
 		queue = &l.urgent
 	}
@@ -175,6 +182,13 @@ func (l *Link) enqueue(c *parcel, urgent bool) {
 	}
 	c.refs++
 	queue.Push(c)
+}
+
+func (l *Link) dequeue() *parcel {
+	if l.urgent.Len() > 0 {
+		return l.urgent.Pop()
+	}
+	return l.bulk.Pop()
 }
 
 // Drain returns a copy of every packet that is not known to have got across, and
@@ -200,12 +214,10 @@ func (l *Link) Drain() []*stack.Packet {
 		s.unref(b.parcel)
 	}
 	l.recall(keep)
-	for _, queue := range []*ring.Queue[*parcel]{&l.urgent, &l.bulk} {
-		for queue.Len() > 0 {
-			c := queue.Pop()
-			keep(c)
-			s.unref(c)
-		}
+	for l.Queued() > 0 {
+		c := l.dequeue()
+		keep(c)
+		s.unref(c)
 	}
 	for i := range l.Port.queue.Len() {
 		c := *l.Port.queue.At(i)

@@ -186,7 +186,7 @@ func (p *Port) sendNext() (sent, blocked bool) {
 			break
 		}
 		p.queue.Pop()
-		if s.fresh(c, p) {
+		if s.fresh(c, p, 1) {
 			p.addItem(&d, c, &listeners)
 		}
 		s.unref(c)

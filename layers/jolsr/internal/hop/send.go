@@ -134,12 +134,9 @@ func (l *Link) addNew(d *draft) (added bool) {
 	s := l.station
 	for l.lost == 0 && l.hasNew() {
 		if l.current == nil {
-			queue := &l.urgent
-			if queue.Len() == 0 {
-				queue = &l.bulk
-			}
-			c := queue.Pop()
-			if !s.fresh(c, l.Port) {
+			flows := len(l.bulk.flows)
+			c := l.dequeue()
+			if !s.fresh(c, l.Port, flows) {
 				s.unref(c)
 				continue
 			}

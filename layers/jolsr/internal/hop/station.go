@@ -13,6 +13,8 @@ type Owner interface {
 	Deliver(l *Link, p *stack.Packet)
 	// Note takes a chunk that the sender gave to Announce or Tell.
 	Note(l *Link, kind uint8, body []byte)
+	// FlowOf tells the flow of a packet that is to be sent.
+	FlowOf(p *stack.Packet) Flow
 	// Room says that a queue has become short again.
 	Room()
 	// AdvanceBeacon sends the next beacon now, unless that has been done already.
@@ -39,6 +41,7 @@ const (
 
 	markAfter  = 100 * time.Millisecond // A packet that has waited longer is marked Congested (ECN),
 	dropAfter  = 10 * time.Second       // or dropped, since it has been sent again by now.
+	maxSharing = 4                      // Further flows do not put the mark off.
 	markRounds = 8                      // In a crowd it is normal to wait for so many rounds.
 )
 
@@ -156,6 +159,7 @@ func (s *Station) FlushAcks() {
 // parcel is a packet that queues and flights share. Each of them holds one reference.
 type parcel struct {
 	packet   *stack.Packet
+	flow     Flow
 	refs     int
 	queuedAt time.Duration
 	spread   bool // It is for several neighbours, so it might have gone by broadcast.
@@ -182,7 +186,7 @@ func (s *Station) wrap(p *stack.Packet) *parcel {
 	c := s.spare[len(s.spare)-1]
 	s.spare = s.spare[:len(s.spare)-1]
 	c.packet, c.refs, c.queuedAt, c.sent, c.spread = p, 1, s.node.Now(), false, false
-	c.repeats, c.misses, c.repeatStamp = 0, 0, 0
+	c.flow, c.repeats, c.misses, c.repeatStamp = s.owner.FlowOf(p), 0, 0, 0
 	return c
 }
 
@@ -199,10 +203,11 @@ func (s *Station) unref(c *parcel) {
 }
 
 // fresh is called as c leaves a queue on p. It marks c if it has waited long, and
-// reports false if it has waited too long.
-func (s *Station) fresh(c *parcel, p *Port) bool {
+// reports false if it has waited too long. So many flows take turns there, and each makes the
+// same few packets wait longer.
+func (s *Station) fresh(c *parcel, p *Port, flows int) bool {
 	waited := s.node.Now() - c.queuedAt
-	if waited > markAfter && !c.sent && (!p.Crowded() || waited > markRounds*p.Round()) {
+	if waited > markAfter*time.Duration(min(max(flows, 1), maxSharing)) && !c.sent && (!p.Crowded() || waited > markRounds*p.Round()) {
 		c.packet.Flags |= stack.Congested
 	}
 	if waited > dropAfter {

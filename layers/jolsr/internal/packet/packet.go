@@ -54,6 +54,26 @@ func Source(p *stack.Packet) stack.NodeID { return idAt(p.Bytes()[2:]) }
 // Destination reads the routing header's destination.
 func Destination(p *stack.Packet) stack.NodeID { return idAt(p.Bytes()[6:]) }
 
+// FlowOf gives all packets for neighbours, which carry the groups' messages, one flow.
+func FlowOf(p *stack.Packet) hop.Flow {
+	b := p.Bytes()
+	if len(b) <= HeaderSize || !IsRouted(b[0]) {
+		return 0
+	}
+	return Flow(Source(p), Destination(p), b[0] == Routed && b[HeaderSize] == 0)
+}
+
+// Flow returns that of routed packets. Between two nodes there is one for datagrams, such as
+// those of streams, and one for the rest. The layer above starts a datagram with a zero.
+func Flow(from, to stack.NodeID, datagram bool) hop.Flow {
+	const golden = 0x9e3779b1
+	flow := (hop.Flow(from)*golden + hop.Flow(to)) * golden >> 8
+	if datagram {
+		flow++
+	}
+	return flow
+}
+
 func idAt(b []byte) stack.NodeID { return stack.NodeID(binary.BigEndian.Uint32(b)) }
 
 // Bounded returns v, or fails the reader if v is above limit.
