@@ -1,10 +1,12 @@
 package chat_test
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"net"
 	"net/http"
+	"net/http/cookiejar"
 	"net/url"
 	"strings"
 	"testing"
@@ -27,8 +29,8 @@ type dialer func(ctx context.Context, network, address string) (net.Conn, error)
 
 func newClient(t *testing.T, page string, dial dialer) *client {
 	u := must(url.Parse(page))
-	web := &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
-	return &client{t, web, "http://" + u.Host + "/" + u.Query().Get("token") + "/"}
+	web := &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}, Jar: must(cookiejar.New(nil))}
+	return &client{t, web, "http://" + u.Host + "/" + u.Query().Get("token") + u.Query().Get("invitation") + "/"}
 }
 
 type answer struct {
@@ -43,7 +45,7 @@ func (c *client) request(method, address, body string, headers ...string) answer
 	for i := 0; i < len(headers); i += 2 {
 		r.Header.Set(headers[i], headers[i+1])
 	}
-	r.Host = r.Header.Get("Host")
+	r.Host = cmp.Or(r.Header.Get("Host"), r.Host)
 	response, err := c.http.Do(r)
 	if err != nil {
 		c.t.Fatal(err)
@@ -57,6 +59,30 @@ func (c *client) post(path, body string) {
 	if a := c.request("POST", c.root+path, body); a.status != http.StatusOK {
 		c.t.Fatalf("%s: %d %s", path, a.status, a.body)
 	}
+}
+
+// as gives a guest its name.
+func (c *client) as(name string) *client {
+	c.t.Helper()
+	c.post("do/start", `{"name":`+quote(name)+`}`)
+	return c
+}
+
+func (c *client) say(conversation, text string) {
+	c.t.Helper()
+	c.post("do/say", `{"conversation":`+quote(conversation)+`,"text":`+quote(text)+`}`)
+}
+
+// look returns the first thing that a page would be told of the chat.
+func (c *client) look() (u session.Update) {
+	c.t.Helper()
+	c.await("", "the chat", func(n news) bool { u = n.Chat; return u.Self.ID != "" })
+	return u
+}
+
+func (c *client) awaitText(text string) session.Entry {
+	c.t.Helper()
+	return c.awaitEntry("", text, func(e session.Entry) bool { return e.Text == text })
 }
 
 type news struct {
@@ -74,6 +100,7 @@ func (c *client) await(query, what string, fits func(news) bool) {
 		c.t.Fatal(err)
 	}
 	defer conn.CloseNow() //nolint:errcheck // All is read.
+	conn.SetReadLimit(-1)
 	for {
 		var n news
 		if err := wsjson.Read(ctx, conn, &n); err != nil {

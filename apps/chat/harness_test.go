@@ -30,7 +30,10 @@ import (
 // testTimeout is generous, since the machine may be busy. Nothing waits for it to pass.
 const testTimeout = 90 * time.Second
 
-var shots = flag.String("shots", "", "save screenshots in this `folder`")
+var (
+	shots = flag.String("shots", "", "save screenshots in this `folder`")
+	field = flag.Bool("field", false, "also run the tests of a field team's use, which take minutes")
+)
 
 func TestMain(m *testing.M) {
 	defer netlab.RemoveBuild()
@@ -112,7 +115,20 @@ type tab struct {
 
 func openTab(t *testing.T, browser context.Context, url string) *tab {
 	t.Helper()
-	ctx, stop := chromedp.NewContext(browser)
+	return openOn(t, browser, url, desktop)
+}
+
+// screen is a kind of device.
+type screen chromedp.Action[chromedp.Void]
+
+var (
+	desktop = screen(chromedp.EmulateViewport(1360, 820))
+	phone   = screen(chromedp.EmulateViewport(360, 720, chromedp.EmulateMobile, chromedp.EmulateTouch))
+)
+
+func openOn(t *testing.T, browser context.Context, url string, on screen, options ...chromedp.ContextOption) *tab {
+	t.Helper()
+	ctx, stop := chromedp.NewContext(browser, options...)
 	if err := chromedp.Do(ctx); err != nil {
 		t.Fatal(err)
 	}
@@ -129,7 +145,7 @@ func openTab(t *testing.T, browser context.Context, url string) *tab {
 	})
 	t.Cleanup(func() { stop(); watching.Wait() })
 	p := &tab{t, ctx}
-	p.do(chromedp.EmulateViewport(1360, 820), chromedp.Navigate(url))
+	p.do(chromedp.Action[chromedp.Void](on), chromedp.Navigate(url))
 	return p
 }
 
@@ -286,7 +302,7 @@ func (p *tab) shoot(state string) {
 		return
 	}
 	eval[bool](p, "new Promise(done => setTimeout(done, 700, true))") // Lets the map glide to rest.
-	name := strings.TrimPrefix(p.t.Name(), "Test") + "-" + state + ".png"
+	name := strings.ReplaceAll(strings.TrimPrefix(p.t.Name(), "Test"), "/", "-") + "-" + state + ".png"
 	if err := os.WriteFile(filepath.Join(*shots, name), run(p, chromedp.CaptureScreenshot()), 0o600); err != nil {
 		p.t.Fatal(err)
 	}

@@ -25,7 +25,7 @@ func (p *tab) speakAs(name, text string) {
 // fits checks that nothing sticks out of the window.
 func (p *tab) fits() {
 	p.t.Helper()
-	p.until(`[...document.querySelectorAll("#app, #scroller, #details, .bar, .field, .tools")].every(e => e.scrollWidth <= e.clientWidth + 1)`)
+	p.until(`[...document.querySelectorAll("#app, #scroller, #details, .bar, .field, .tools, dialog, #privacy")].every(e => e.scrollWidth <= e.clientWidth + 1)`)
 }
 
 func TestVillage(t *testing.T) {
@@ -52,6 +52,7 @@ func TestVillage(t *testing.T) {
 	p.sees(".picture", "")
 	p.speakAs("clinic", "العيادة مفتوحة، ولدينا 4 أسرّة!")
 	p.until("[...document.querySelectorAll('.text')].at(-1).matches(':dir(rtl)')")
+	p.click("[aria-label='Answer lighthouse']", "")
 	p.say("Thanks! We leave in ten minutes with water and blankets 🚑")
 	p.sees(".receipt", "Reached all 9")
 	p.point("lighthouse")

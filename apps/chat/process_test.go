@@ -19,16 +19,21 @@ import (
 	"github.com/mchannel-go/manet/internal/test/netlab"
 )
 
+// dialFrom makes connections from a node of a lab.
+func dialFrom(lab *netlab.Lab, node int) dialer {
+	return func(_ context.Context, network, address string) (conn net.Conn, err error) {
+		entering := lab.Do(node, func() { conn, err = net.Dial(network, address) })
+		return conn, errors.Join(entering, err)
+	}
+}
+
 func TestTwoProcessesAndARelay(t *testing.T) {
 	lab, binary := netlab.Start(t, netlab.Config{Nodes: 3, Edges: netlab.Line(3)}), netlab.Binary(t)
 	start := func(node int, args string) *netlab.Process {
 		return netlab.Spawn(t, lab.UserCommand(node, append([]string{binary}, strings.Fields(args)...)...))
 	}
 	visit := func(node int, p *netlab.Process) *client {
-		return newClient(t, p.Stdout.WaitFor("http://", testTimeout), func(_ context.Context, network, address string) (conn net.Conn, err error) {
-			entering := lab.Do(node, func() { conn, err = net.Dial(network, address) })
-			return conn, errors.Join(entering, err)
-		})
+		return newClient(t, p.Stdout.WaitFor("http://", testTimeout), dialFrom(lab, node))
 	}
 	start(2, "relay --name roof")
 	first, second := start(1, "chat --no-browser --name ana"), start(3, "chat --no-browser")
@@ -104,6 +109,9 @@ func TestWrongCalls(t *testing.T) {
 	for args, want := range map[string]string{
 		"chat --emulate nowhere":            "the built-in samples are",
 		"chat --emulate village --name ana": "emulate",
+		"chat --emulate village --guests":   "guests",
+		"chat --guest-listen :1":            "needs --guests",
+		"chat --guests --guest-listen here": "IP:PORT",
 		"chat --port 70000":                 "1 to 65535",
 		"chat --name ana --set STACK=NOPE":  "STACK",
 		"chat --set STACK=NOPE":             "STACK",
@@ -114,5 +122,17 @@ func TestWrongCalls(t *testing.T) {
 				t.Errorf("it exited with %d: %s", code, p.Stderr)
 			}
 		})
+	}
+}
+
+func TestEphemeralChatWritesNothing(t *testing.T) {
+	p, opened := command(t, "chat --no-browser --ephemeral")
+	c := newClient(t, p.Stdout.WaitFor("http://", testTimeout), nil).as("ana")
+	c.say("#mchannel", "gone soon")
+	c.post("files?name=a&conversation=%23mchannel", "content")
+	p.Signal(os.Interrupt)
+	p.Wait(testTimeout)
+	if files := must(os.ReadDir(filepath.Dir(opened))); len(files) != 1 || !strings.Contains(p.Stderr.String(), "2 of your messages had not been sent") {
+		t.Errorf("its home holds %v, and it noted: %s", files, p.Stderr)
 	}
 }

@@ -153,7 +153,7 @@ func TestMarkupShowsAsTyped(t *testing.T) {
 	eve.attach(file, []byte(text))
 	ana.holds(".file strong", file)
 	ana.saves(file, []byte(text))
-	ana.holds(".byline button", name)
+	ana.holds(".byline .name", name)
 	ana.holds("#heading h2", group)
 	ana.click(".person .row", name)
 	ana.sees("#card strong", name)
@@ -165,8 +165,8 @@ func TestMarkupShowsAsTyped(t *testing.T) {
 	}
 
 	eve.click("#leave", "")
-	eve.sees("#confirm", group)
-	eve.click("#confirm-yes", "")
+	eve.sees("#dialog", group)
+	eve.click("#dialog .danger", "Leave")
 	eve.lacks("[data-key]", group)
 	ana.sees(".notice", name+" left")
 }

@@ -16,12 +16,16 @@ import (
 )
 
 type chatCall struct {
-	env       *cli.Env
-	flags     cli.Flags
-	options   chat.Options
-	graph     string
-	seed      uint64
-	noBrowser bool
+	env         *cli.Env
+	flags       cli.Flags
+	options     chat.Options
+	graph       string
+	seed        uint64
+	noBrowser   bool
+	ephemeral   bool
+	guests      bool
+	guestListen string
+	invitations invitations
 }
 
 func chatCommand(env *cli.Env) *cobra.Command {
@@ -31,12 +35,17 @@ func chatCommand(env *cli.Env) *cobra.Command {
 		Short: "Chat in the browser, and watch the network",
 		Long: `Starts a node on the real network, prints the address of the chat's page and
 opens it. The page asks for a name unless one is set, and joins CHANNEL_ID.
+Conversations are kept in the state folder, and go on at the next start.
+
+With --guests, it also prints an invitation and its QR code. A phone on the same
+network opens that in its browser, and takes part in the groups that you share.
 
 With --emulate, a whole network runs in the page and nothing is sent: be any
 node, cut links and watch messages catch up. GRAPH is a graph file,
 or a built-in sample (village.net, valley.net, rescue.tim).`,
 		Example: `  mchannel chat
   mchannel chat --name ana --set CHANNEL_ID=rescue
+  mchannel chat --guests
   mchannel chat --emulate village`,
 		Args:              takes(),
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -47,18 +56,24 @@ or a built-in sample (village.net, valley.net, rescue.tim).`,
 			if cmd.Flags().Changed("emulate") {
 				return c.emulated(cmd.Context())
 			}
+			if err := c.inviteGuests(cmd.Flags().Changed("guest-listen")); err != nil {
+				return err
+			}
 			return c.real(cmd.Context())
 		},
 	}
 	f := cmd.Flags()
 	f.StringVar(&c.graph, "emulate", "", "run a node on every vertex of `GRAPH`, in place of a real one")
 	f.BoolVar(&c.noBrowser, "no-browser", false, "only print the page's address")
-	f.Var(cli.Whole(&c.options.Port, 1), "port", "the page's TCP port on 127.0.0.1 (default: any that is free)")
+	f.Var(cli.Whole(&c.options.Port, 1), "port", "the page's TCP port on 127.0.0.1 (default: 5034, or else any that is free)")
 	rangeFlag(cmd, &c.flags.Range)
+	f.BoolVar(&c.ephemeral, "ephemeral", false, "keep nothing on disk: no conversation, name, key or contact")
+	f.BoolVar(&c.guests, "guests", false, "invite phones on this machine's networks, with a URL and a QR code")
+	f.StringVar(&c.guestListen, "guest-listen", "", "serve guests at `ADDRESS`: IP, IP:PORT or :PORT (default: the node's addresses, port 5035)")
 	seedFlag(cmd, &c.seed)
 	realNodeFlags(cmd, &c.flags)
 	f.Lookup("name").Usage = "the `NAME` that others see (default: the page asks)"
-	excludes(cmd, "emulate", "name", "metrics", "peer", "peer-listen")
+	excludes(cmd, "emulate", "name", "metrics", "peer", "peer-listen", "guests", "guest-listen")
 	_ = cmd.RegisterFlagCompletionFunc("emulate", completeGraph) // The flag exists.
 	return cmd
 }
@@ -89,7 +104,9 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 		return err
 	}
 	defer settings.Close()
-	c.options.Group = settings.ChannelID
+	launch := friend.Of(&c.options)
+	c.options.Group, launch.JournalBytes, launch.JournalAge = settings.ChannelID, settings.JournalBytes, settings.JournalAge
+	settings.Ephemeral = c.ephemeral
 	// A node that cannot start ends the command, even if the page asked for it.
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
@@ -119,8 +136,8 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 		if err := settings.CheckStack(); err != nil {
 			return err
 		}
-		if folder, err := os.UserConfigDir(); err == nil {
-			c.options.NameFile = filepath.Join(folder, "mchannel", "chat-name")
+		if folder, err := os.UserConfigDir(); err == nil && !c.ephemeral {
+			c.options.NameFile, launch.Resume = filepath.Join(folder, "mchannel", "chat-name"), settings.StateDir()
 		}
 		server, err = chat.ServeUnnamed(start, c.options)
 	} else if _, err = start(settings.NodeName); err == nil {
@@ -144,6 +161,14 @@ func (c *chatCall) show(ctx context.Context, server *chat.Server) error {
 			c.env.Notef("%v; open the address yourself", err)
 		}
 	}
-	<-ctx.Done()
-	return context.Cause(ctx)
+	for {
+		select {
+		case urls := <-c.invitations:
+			if err := c.printInvitation(urls); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
 }

@@ -2,11 +2,14 @@ package main
 
 import (
 	"context"
+	"image"
+	"image/draw"
 	"net/http"
 	"strings"
 	"testing"
 
 	"github.com/coder/websocket"
+	qr "github.com/piglig/go-qr"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 )
@@ -67,4 +70,32 @@ func TestChatAndPipeShareAGroup(t *testing.T) {
 	raw.prints("chunk")
 	post("/do/say", `{"conversation": "#g", "text": "bye"}`)
 	ben.exits(cli.ExitOK).printedOnly("ana\théllo\\nall\nana\tbye\n")
+}
+
+func TestChatPrintsAnInvitationThatScans(t *testing.T) {
+	t.Parallel()
+	chat := newMachine(t).start(nil, "chat", "--no-browser", "--name", "ana", "--guests").prints("invitation=").notes("█\n█")
+	invitation := strings.Fields(chat.stdout.String())[1]
+	code, err := qr.EncodeText(invitation, qr.Low)
+	if err != nil {
+		t.Fatal(err)
+	}
+	drawn := drawQR(code, false)
+	chat.notes(drawn)
+
+	const scale = 4
+	lines := strings.Split(drawn, "\n")
+	screen := image.NewGray(image.Rect(0, 0, 2*scale*len(lines), 2*scale*len(lines)))
+	for y, line := range lines {
+		for x, block := range []rune(line) {
+			for half, lit := range []string{"▀█", "▄█"} {
+				if strings.ContainsRune(lit, block) {
+					draw.Draw(screen, image.Rect(0, 0, scale, scale).Add(image.Pt(x, 2*y+half).Mul(scale)), image.White, image.Point{}, draw.Src)
+				}
+			}
+		}
+	}
+	if scanned, err := qr.Decode(screen); scanned != invitation {
+		t.Errorf("the code holds %q, and not %q: %v", scanned, invitation, err)
+	}
 }

@@ -1,12 +1,13 @@
 package session
 
 import (
-	"context"
-	"errors"
-	"hash"
+	"bytes"
+	"crypto/sha256"
+	"io"
 	"net/http"
+	"slices"
 
-	"github.com/mchannel-go/manet/mchannel"
+	"github.com/mchannel-go/manet/apps/chat/internal/archive"
 )
 
 // The states of a File.
@@ -16,7 +17,7 @@ const (
 	complete  = "complete"
 	declined  = "declined"
 	failed    = "failed"
-	dropped   = "dropped" // From the store, to make room.
+	dropped   = "dropped" // From the archive, to make room.
 )
 
 // File is what the page shows of a file.
@@ -27,11 +28,12 @@ type File struct {
 	Problem string `json:"problem,omitempty"`
 	// Large is set if receivers are asked first.
 	Large bool `json:"large"`
-	// Have counts the bytes that have arrived: here or, for a small file of one's own,
-	// at the first member.
+	// Have counts the bytes of another's file that have arrived.
 	Have int64 `json:"have"`
 	// Picture is the media type, if the content is a picture that cannot hold a script.
 	Picture string `json:"picture,omitempty"`
+	// Preview says that a small picture of it came with the offer.
+	Preview bool `json:"preview,omitempty"`
 	// Takers are the members who asked for a file of one's own.
 	Takers []Taker `json:"takers,omitempty"`
 }
@@ -43,75 +45,71 @@ type Taker struct {
 	Stopped bool  `json:"stopped"`
 }
 
-// fileKey has no sender for one's own files.
-type fileKey struct {
-	sender string
-	id     uint64
-}
-
-type file struct {
-	key   fileKey
-	entry *entry
-	blob  *blob
-
-	// Of another's file:
-	group  *group
-	sender mchannel.Member
-	sum    []byte
-	hash   hash.Hash
-
-	// Of one's own:
-	ctx     context.Context // Ends when the file is forgotten.
-	cancel  func()
-	only    string // The one member who may have it, if it is private.
-	uploads map[string]*upload
-}
-
-func (s *Session) keep(f *file, data []byte) {
-	var b *blob
-	b = s.store.reserve(f.entry.File.Size, data, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if f.blob == b {
-			s.stopDownload(f)
-			f.blob, f.entry.File.State = nil, dropped
-			s.touch(f.entry)
-		}
-	})
-	f.blob = b
-}
-
-func (s *Session) forget(f *file) {
-	if f.cancel != nil {
-		f.cancel()
+// announced gives a record the file of a packet, with its content if that is there too.
+func (s *Session) announced(r *record, p packet) {
+	r.Number, r.Sum, r.File = p.File, p.Sum, File{Name: p.Name, Size: p.Size, State: offered, Large: p.Size > smallFile}
+	if p.Preview != nil && r.File.Large {
+		r.Preview, _ = s.files.Add(p.Preview) // The offer stands without it.
 	}
-	s.stopDownload(f)
-	f.blob.release()
-	delete(s.files, f.key)
-}
-
-func (s *Session) fileOf(entry int) (*file, error) {
-	for _, f := range s.files {
-		if f.entry.ID == entry {
-			return f, nil
-		}
+	if sum := sha256.Sum256(p.Data); int64(len(p.Data)) != p.Size || !bytes.Equal(sum[:], p.Sum) {
+		return
 	}
-	return nil, errNoFile
-}
-
-var errNoFile = errors.New("the file is not here")
-
-// Content returns the whole file of an entry. The caller must not change it.
-func (s *Session) Content(entry int) (File, []byte, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if f, err := s.fileOf(entry); err == nil && f.entry.File.State == complete {
-		if data, kept := f.blob.bytes(); kept {
-			return f.entry.File, data, nil
-		}
+	var err error
+	r.Content, err = s.files.Add(p.Data)
+	if err != nil {
+		r.File.State, r.File.Problem = failed, err.Error()
+	} else {
+		r.File.State, r.File.Have, r.File.Picture = complete, p.Size, pictureType(p.Data)
 	}
-	return File{}, nil, errNoFile
 }
+
+// fileOf adds what has become of a record's file: room was needed, or a restart ended a transfer.
+func (s *Session) fileOf(r *record) File {
+	f := r.File
+	f.Preview, f.Takers = s.files.Has(r.Preview), slices.Clone(f.Takers)
+	switch {
+	case (f.State == complete || r.Own) && !s.files.Has(r.Content):
+		f.State = dropped
+	case f.State == receiving && s.downloads[r.fileKey()] == nil:
+		f.State, f.Problem = failed, "the chat was closed"
+	}
+	for i, t := range f.Takers {
+		f.Takers[i].Stopped = t.Have < f.Size && s.uploads[uploadKey{t.ID, r.Number}] == nil
+	}
+	return f
+}
+
+func (s *Session) dropFile(r *record) {
+	if r.Kind != kindFile {
+		return
+	}
+	s.stopDownload(r)
+	for _, t := range r.File.Takers {
+		s.stopUpload(uploadKey{t.ID, r.Number})
+	}
+	s.files.Remove(r.Content, r.Preview)
+}
+
+// Content returns the whole file of an entry, or its preview, to read and to close.
+func (u User) Content(id int64, preview bool) (File, io.ReadSeekCloser, error) {
+	u.s.mu.Lock()
+	defer u.s.mu.Unlock()
+	r, _, err := u.entry(id)
+	if err != nil || !preview && r.File.State != complete {
+		return File{}, nil, archive.ErrGone
+	}
+	if preview {
+		r.Content, r.File.Picture = r.Preview, "image/jpeg"
+	}
+	content, err := u.s.files.Open(r.Content)
+	if err != nil {
+		return File{}, nil, archive.ErrGone // The cause would tell a guest of the host's folders.
+	}
+	return r.File, content, nil
+}
+
+// sniffed is how much of a file pictureType looks at.
+const sniffed = 512
 
 // pictureType goes by the content, never by what the sender calls it.
 func pictureType(data []byte) string {

@@ -2,12 +2,9 @@ package session
 
 import (
 	"context"
-	"crypto/sha256"
-	"fmt"
-	"math/rand/v2"
+	"io"
 	"slices"
 
-	"github.com/mchannel-go/manet/internal/data/bytesize"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -20,106 +17,103 @@ const (
 	maxTakers  = 256 // That are listed for one file.
 )
 
-type upload struct{ cancel func() }
-
-// Share queues a file, as Say does a message. It keeps data.
-func (s *Session) Share(key, name string, data []byte, near bool) error {
-	if len(data) > MaxFile {
-		return fmt.Errorf("the file has %s, which is over the limit of %d MiB", bytesize.Format(int64(len(data))), MaxFile>>20)
-	}
-	sum := sha256.Sum256(data)
-	p := packet{Kind: kindFile, File: rand.Uint64(), Name: fileName(name), Size: int64(len(data)), Sum: sum[:]}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	e, err := s.queue(key, near, p)
-	if err != nil {
-		return err
-	}
-	f := &file{key: fileKey{id: p.File}, entry: e, only: s.conversations[key].with.ID, uploads: map[string]*upload{}}
-	f.ctx, f.cancel = context.WithCancel(s.ctx)
-	e.file, e.File = f, File{Name: p.Name, Size: p.Size, State: complete, Large: p.Size > smallFile, Picture: pictureType(data)}
-	s.files[f.key] = f
-	s.keep(f, data)
-	return nil
+// uploadKey names a file of this node's, and the id of the member that it goes to.
+type uploadKey struct {
+	taker  string
+	number uint64
 }
 
-// push sends a small file to all who were told of it.
-func (s *Session) push(to audience, f *file) {
-	e := f.entry
-	err := s.stream(f.ctx, to, f, 0, func(end int64, r mchannel.Receipt) {
-		if r.Reached > 0 && end > e.File.Have {
-			e.File.Have = end
-			s.touch(e)
-		}
-		if end == e.File.Size {
-			s.record(e, r)
+type upload struct {
+	group  *group
+	cancel func()
+}
+
+// push sends a small file to all who were told of it, and tracks its last chunk.
+func (s *Session) push(c *conversation, to audience, r *record, track func(mchannel.Receipt)) {
+	err := s.stream(c.ctx, to, r, 0, func(end int64, receipt mchannel.Receipt) {
+		if end == r.File.Size {
+			track(receipt)
 		}
 	})
 	if err != nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.undelivered(e, err)
+		s.undelivered(c, r.ID, err)
 	}
 }
 
+// admits reports whether a message is from somebody who may have a conversation's files.
+func (c *conversation) admits(g *group, m mchannel.Message) bool {
+	if p := c.Peer; p != nil {
+		return p.Key == m.SealedBy && (!p.Key.IsZero() || p.Node.ID() == m.From.ID())
+	}
+	return c.Group == g
+}
+
 // wanted starts sending a file to one member, in place of any earlier try.
-func (s *Session) wanted(g *group, m mchannel.Member, p packet) {
-	refuse := func() { _ = s.tell(g, m, packet{Kind: kindRefuse, File: p.File}) } // The member can stop waiting itself.
-	f := s.files[fileKey{id: p.File}]
-	if f == nil || f.only != "" && f.only != m.ID() || p.Offset >= f.entry.File.Size || s.uploads >= maxUploads {
+func (s *Session) wanted(g *group, m mchannel.Message, p packet) {
+	refuse := func() { _ = s.tell(g, m.From, packet{Kind: kindRefuse, File: p.File}) } // The member can stop waiting itself.
+	key := uploadKey{m.From.ID(), p.File}
+	s.stopUpload(key)
+	r, c := s.byRef(fileRef(p.File))
+	if r == nil || !c.admits(g, m) || p.Offset >= r.File.Size || len(s.uploads) >= maxUploads {
 		refuse()
 		return
 	}
-	f.stopUpload(m.ID())
-	ctx, cancel := context.WithCancel(f.ctx)
-	u, taker := &upload{cancel}, Taker{Person: personOf(m), Have: p.Offset}
-	f.uploads[m.ID()] = u
-	s.uploads++
-	s.showTaker(f, taker)
+	ctx, cancel := context.WithCancel(c.ctx)
+	u, taker := &upload{g, cancel}, Taker{Person: personOf(m.From, m.SealedBy), Have: p.Offset}
+	s.uploads[key] = u
+	s.showTaker(r.ID, taker)
 	s.work(func() {
-		defer cancel()
-		err := s.stream(ctx, audience{g.channel, mchannel.To(m)}, f, p.Offset, func(end int64, r mchannel.Receipt) {
-			if f.uploads[m.ID()] == u && r.Reached > 0 && end > taker.Have {
+		err := s.stream(ctx, g.to(m.From), r, p.Offset, func(end int64, receipt mchannel.Receipt) {
+			if s.uploads[key] == u && receipt.Reached > 0 && end > taker.Have {
 				taker.Have = end
-				s.showTaker(f, taker)
+				s.showTaker(r.ID, taker)
 			}
 		})
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.uploads--
 		if err != nil && ctx.Err() == nil {
 			refuse()
 		}
-		if f.uploads[m.ID()] == u {
-			delete(f.uploads, m.ID())
-			taker.Stopped = taker.Have < f.entry.File.Size
-			s.showTaker(f, taker)
+		if s.uploads[key] == u {
+			s.stopUpload(key)
 		}
 	})
 }
 
-func (f *file) stopUpload(member string) {
-	if u := f.uploads[member]; u != nil {
+func (s *Session) stopUpload(key uploadKey) {
+	if u := s.uploads[key]; u != nil {
 		u.cancel()
+		delete(s.uploads, key)
+		s.touch()
 	}
 }
 
-func (s *Session) showTaker(f *file, t Taker) {
-	takers := slices.Clone(f.entry.File.Takers)
-	if i := slices.IndexFunc(takers, func(other Taker) bool { return other.ID == t.ID }); i >= 0 {
-		takers[i] = t
-	} else if len(takers) < maxTakers {
-		takers = append(takers, t)
-	}
-	f.entry.File.Takers = takers
-	s.touch(f.entry)
+func (s *Session) showTaker(id int64, t Taker) {
+	s.edit(id, func(r *record) {
+		takers := &r.File.Takers
+		if i := slices.IndexFunc(*takers, func(other Taker) bool { return other.ID == t.ID }); i >= 0 {
+			(*takers)[i] = t
+		} else if len(*takers) < maxTakers {
+			*takers = append(*takers, t)
+		}
+	})
 }
 
 // stream sends a file from offset on, and returns when every chunk has arrived
 // somewhere or cannot. It calls progress, with the lock held, as chunks get further.
 // One member's acknowledgement frees a place in the window, so that another who is
 // out of reach does not hold up the group.
-func (s *Session) stream(ctx context.Context, to audience, f *file, offset int64, progress func(end int64, r mchannel.Receipt)) error {
+func (s *Session) stream(ctx context.Context, to audience, r *record, offset int64, progress func(end int64, r mchannel.Receipt)) error {
+	content, err := s.files.Open(r.Content)
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	if _, err := content.Seek(offset, io.SeekStart); err != nil {
+		return err
+	}
 	places := make(chan struct{}, window)
 	wait := func() error {
 		select {
@@ -129,33 +123,26 @@ func (s *Session) stream(ctx context.Context, to audience, f *file, offset int64
 			return ctx.Err()
 		}
 	}
-	for {
+	for offset < r.File.Size {
 		if err := wait(); err != nil {
 			return err
 		}
-		s.mu.Lock()
-		data, kept := f.blob.bytes()
-		s.mu.Unlock()
-		if !kept {
-			return errNoFile
+		end, freed := min(offset+chunkSize, r.File.Size), false
+		data := make([]byte, end-offset)
+		if _, err := io.ReadFull(content, data); err != nil {
+			return err
 		}
-		end, freed := min(offset+chunkSize, int64(len(data))), false
-		track := mchannel.Track(func(r mchannel.Receipt) {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			progress(end, r)
-			if !freed && (r.Reached > 0 || r.Done) {
+		track := s.tracking(func(receipt mchannel.Receipt) {
+			progress(end, receipt)
+			if !freed && (receipt.Reached > 0 || receipt.Done) {
 				freed = true
 				<-places
 			}
 		})
-		if err := to.send(ctx, packet{Kind: kindChunk, File: f.key.id, Offset: offset, Data: data[offset:end]}, track); err != nil {
+		if err := to.send(ctx, packet{Kind: kindChunk, File: r.Number, Offset: offset, Data: data}, track); err != nil {
 			return err
 		}
 		offset = end
-		if end == int64(len(data)) {
-			break
-		}
 	}
 	for range window {
 		if err := wait(); err != nil {

@@ -2,10 +2,12 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"math"
 	"net/http"
+	"reflect"
 	"slices"
 	"time"
 
@@ -22,19 +24,31 @@ const (
 	surveyEvery = 500 * time.Millisecond
 	// stalled is how long a page may take to read, before it has to reconnect.
 	stalled = 30 * time.Second
+	// pingEvery finds a phone that has gone without a word.
+	pingEvery = 20 * time.Second
 )
 
-// feed is one page's connection. Each of its messages is an object with one key, the
-// topic. The page sends nothing but the name of the panel that it shows.
+// feed is one page's connection. Each of its messages is an object with one key, the topic.
 type feed struct {
 	*Site
-	ctx  context.Context
-	stop func()
-	conn *websocket.Conn
-	last map[string][]byte
+	ctx   context.Context
+	stop  func()
+	conn  *websocket.Conn
+	last  map[string][]byte
+	shows chan showing // Has the page's latest word.
+	showing
+	// entries are those that the page has, as they were sent.
+	entries map[int64]session.Entry
 }
 
-func (s *Site) events(w http.ResponseWriter, r *http.Request) {
+// showing is all that a page sends: an object like this, or only the name of its panel.
+type showing struct {
+	Panel string        `json:"panel"`
+	View  *session.View `json:"view"`
+}
+
+// withFeed turns a request into a feed, which ends when serve returns.
+func (s *Site) withFeed(w http.ResponseWriter, r *http.Request, serve func(*feed)) {
 	s.mu.Lock()
 	open := s.ctx.Err() == nil
 	if open {
@@ -51,78 +65,125 @@ func (s *Site) events(w http.ResponseWriter, r *http.Request) {
 		return // Accept has answered.
 	}
 	defer conn.CloseNow() //nolint:errcheck // The page reconnects however it ends.
-	f := &feed{Site: s, conn: conn, last: map[string][]byte{}}
+	f := &feed{Site: s, conn: conn, last: map[string][]byte{}, shows: make(chan showing, 1)}
+	if q := r.URL.Query(); q.Has("conversation") {
+		f.View = &session.View{Conversation: q.Get("conversation"), Around: number(q.Get("around"))}
+	}
 	f.ctx, f.stop = context.WithCancel(s.ctx)
 	defer f.stop()
-	panels := make(chan string, 1)
-	s.workers.Go(func() { f.read(panels) })
-
-	if len(s.everySeat()) == 0 {
-		f.send("welcome", map[string]string{"suggestion": s.Suggestion})
-	}
-	select {
-	case <-s.started:
-	case <-f.ctx.Done():
-		return
-	}
-	one, err := s.seatOf(r)
-	if err != nil {
-		_ = conn.Close(websocket.StatusPolicyViolation, "there is no such vertex") // The page falls back on the first.
-		return
-	}
-	f.send("limits", map[string]int{"file": session.MaxFile})
-	f.follow(one, panels)
+	s.workers.Go(f.read)
+	serve(f)
 }
 
-// read keeps the latest panel in panels.
-func (f *feed) read(panels chan string) {
+func (s *Site) events(w http.ResponseWriter, r *http.Request) {
+	s.withFeed(w, r, func(f *feed) {
+		if len(s.everySeat()) == 0 {
+			f.send("welcome", map[string]string{"suggestion": s.Suggestion})
+		}
+		select {
+		case <-s.started:
+		case <-f.ctx.Done():
+			return
+		}
+		one, err := s.seatOf(r)
+		if err != nil {
+			_ = f.conn.Close(websocket.StatusPolicyViolation, "there is no such vertex") // The page falls back on the first.
+			return
+		}
+		f.follow(caller{User: one.Host()}, one)
+	})
+}
+
+func (f *feed) read() {
 	defer f.stop()
 	for {
-		_, panel, err := f.conn.Read(f.ctx)
+		_, message, err := f.conn.Read(f.ctx)
 		if err != nil {
 			return
 		}
+		var shown showing
+		if json.Unmarshal(message, &shown) != nil {
+			shown = showing{Panel: string(message)}
+		}
 		select {
-		case <-panels:
+		case <-f.shows:
 		default:
 		}
-		panels <- string(panel)
+		f.shows <- shown
 	}
 }
 
-func (f *feed) follow(one *seat, panels <-chan string) {
+func (f *feed) ping() {
+	for {
+		select {
+		case <-time.After(pingEvery):
+		case <-f.ctx.Done():
+			return
+		}
+		ctx, cancel := context.WithTimeout(f.ctx, stalled)
+		if f.conn.Ping(ctx) != nil {
+			f.stop()
+		}
+		cancel()
+	}
+}
+
+// follow tells the page of the chat and, if it has a seat and so is the host's, of the network.
+func (f *feed) follow(c caller, one *seat) {
 	var (
-		update   session.Update
-		panel    string
-		surveyed time.Time
-		flights  uint64 = math.MaxUint64
+		changed          <-chan struct{}
+		rested, surveyed time.Time
+		flights          uint64 = math.MaxUint64
 	)
+	if one == nil {
+		f.workers.Go(f.ping)
+	}
+	f.send("limits", map[string]int64{"file": c.maxFile()})
 	ticker := time.NewTicker(breath)
 	defer ticker.Stop()
 	for {
-		if update.Changed == nil || isClosed(update.Changed) {
-			update = one.Since(update.Revision)
-			f.send("chat", update)
+		if start := time.Now(); (changed == nil || isClosed(changed)) && !start.Before(rested) {
+			update := c.Look(f.View)
+			if update.Self.Guest != c.Guest() { // The host has removed it.
+				return
+			}
+			// However many pages there are, and whatever they ask for, the session gets its turn.
+			changed, rested = update.Changed, time.Now().Add(min(max(10*time.Since(start), breath/2), time.Second))
+			f.sendChat(update)
 		}
-		if time.Since(surveyed) >= surveyEvery {
-			f.survey(one, panel)
+		if one != nil && time.Since(surveyed) >= surveyEvery {
+			f.survey(one)
 			surveyed = time.Now()
 		}
 		if f.Lab != nil {
 			latest, next := f.Lab.Flights(flights)
 			flights = next
-			if len(latest) > 0 && panel == "network" {
+			if len(latest) > 0 && f.Panel == "network" {
 				f.send("flights", latest)
 			}
 		}
 		select {
 		case <-ticker.C:
-		case panel = <-panels:
-			surveyed = time.Time{}
+		case shown := <-f.shows:
+			if shown.Panel != f.Panel {
+				surveyed = time.Time{}
+			}
+			f.Panel, f.View, changed = shown.Panel, cmp.Or(shown.View, f.View), nil
 		case <-f.ctx.Done():
 			return
 		}
 	}
+}
+
+// sendChat leaves out the entries that the page has. A page drops those outside the window.
+func (f *feed) sendChat(update session.Update) {
+	had := f.entries
+	f.entries = make(map[int64]session.Entry, len(update.Entries))
+	update.Entries = slices.DeleteFunc(update.Entries, func(e session.Entry) bool {
+		f.entries[e.ID] = e
+		return reflect.DeepEqual(had[e.ID], e)
+	})
+	f.send("chat", update)
 }
 
 func isClosed(c <-chan struct{}) bool {
@@ -134,7 +195,10 @@ func isClosed(c <-chan struct{}) bool {
 	}
 }
 
-func (f *feed) survey(one *seat, panel string) {
+func (f *feed) survey(one *seat) {
+	if f.Door != nil {
+		f.send("guests", f.Door.list())
+	}
 	if f.Lab != nil {
 		state := f.Lab.State()
 		for i, other := range f.everySeat() {
@@ -143,7 +207,7 @@ func (f *feed) survey(one *seat, panel string) {
 		f.send("lab", state)
 	}
 	f.send("network", survey.NetworkOf(one.Node()))
-	switch panel {
+	switch f.Panel {
 	case "tables":
 		f.send("tables", survey.TablesOf(one.Node()))
 	case "traffic":

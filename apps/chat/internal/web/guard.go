@@ -15,32 +15,48 @@ import (
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
-// guard lets through only the user's own page. The token is a parameter of the page
-// and the first segment of every other path: a cookie would go to all other servers
-// on loopback too.
-func (s *Site) guard(next http.Handler) http.Handler {
-	next = http.StripPrefix("/"+s.token, next)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+// protect sets the headers of every answer, and refuses a request that another page has made.
+func protect(next http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy", policy)
 		h.Set("X-Content-Type-Options", "nosniff")
 		h.Set("Referrer-Policy", "same-origin")
 		h.Set("Cross-Origin-Resource-Policy", "same-origin")
 		h.Set("Cache-Control", "no-store")
-
-		token, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
-		if r.URL.Path == "/" {
-			token = r.URL.Query().Get("token")
+		if origin := r.Header.Get("Origin"); origin != "" && origin != "http://"+r.Host {
+			http.Error(w, "The chat answers only to its own page.", http.StatusForbidden)
+		} else {
+			next(w, r)
 		}
-		switch origin := r.Header.Get("Origin"); {
+	}
+}
+
+// tokenOf returns a parameter of the page, or the first segment of any other path.
+func tokenOf(r *http.Request, parameter string) string {
+	if r.URL.Path == "/" {
+		return r.URL.Query().Get(parameter)
+	}
+	token, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
+	return token
+}
+
+func equal(token, secret string) bool {
+	return subtle.ConstantTimeCompare([]byte(token), []byte(secret)) == 1
+}
+
+// guard lets through only the user's own page. The token is in every address, since
+// a cookie would go to all other servers on loopback too.
+func (s *Site) guard(next http.Handler) http.Handler {
+	next = http.StripPrefix("/"+s.token, next)
+	return protect(func(w http.ResponseWriter, r *http.Request) {
+		switch {
 		case !isLoopback(r.Host):
 			http.Error(w, "The chat answers only to 127.0.0.1 and localhost.", http.StatusForbidden)
-		case origin != "" && origin != "http://"+r.Host:
-			http.Error(w, "The chat answers only to its own page.", http.StatusForbidden)
-		case subtle.ConstantTimeCompare([]byte(token), []byte(s.token)) != 1:
+		case !equal(tokenOf(r, "token"), s.token):
 			http.Error(w, "Open the whole address that mchannel printed, with its token. It changes with every start.", http.StatusForbidden)
 		case r.URL.Path == "/":
-			s.serveFile(w, "index.html")
+			s.serveFile(w, "index.html", s.token)
 		default:
 			next.ServeHTTP(w, r)
 		}
@@ -64,16 +80,17 @@ var mediaTypes = map[string]string{
 	".svg":  "image/svg+xml",
 }
 
-func (s *Site) asset(w http.ResponseWriter, r *http.Request) { s.serveFile(w, r.URL.Path[1:]) }
+func (s *Site) asset(w http.ResponseWriter, r *http.Request) { s.serveFile(w, r.URL.Path[1:], "") }
 
-func (s *Site) serveFile(w http.ResponseWriter, name string) {
+// serveFile puts a token into the addresses of a file, if one is given.
+func (s *Site) serveFile(w http.ResponseWriter, name, token string) {
 	content, err := fs.ReadFile(s.Page, name)
 	if err != nil {
 		http.Error(w, "There is no such file.", http.StatusNotFound)
 		return
 	}
-	if name == "index.html" {
-		content = bytes.ReplaceAll(content, []byte("/TOKEN/"), []byte("/"+s.token+"/"))
+	if token != "" {
+		content = bytes.ReplaceAll(content, []byte("/TOKEN/"), []byte("/"+token+"/"))
 	}
 	w.Header().Set("Content-Type", mediaTypes[path.Ext(name)])
 	_, _ = w.Write(content) // A browser that has gone needs no answer.

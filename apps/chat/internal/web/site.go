@@ -16,25 +16,25 @@ import (
 	"github.com/mchannel-go/manet/apps/chat/internal/lab"
 	"github.com/mchannel-go/manet/apps/chat/internal/session"
 	"github.com/mchannel-go/manet/apps/chat/internal/survey"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/mchannel"
 )
-
-// fileBudget is the memory for the files of all sessions together.
-const fileBudget = 256 << 20
 
 // Site is the page and all behind it: one session, or one for each vertex of a Lab.
 // Set its fields before [Site.Open].
 type Site struct {
-	Page  fs.FS
-	Group string // Which every node joins.
-	Lab   *lab.Lab
+	Page fs.FS
+	// Config is for every session. Its folder is each node's own.
+	Config session.Config
+	Lab    *lab.Lab
+	// Door, if set, lets in the guests of the first node.
+	Door *Door
 	// Start, if set, starts the node once the page has a name for it, for which it
 	// offers Suggestion.
 	Start      func(name string) (*mchannel.Node, error)
 	Suggestion string
 
 	token   string
-	store   *session.Store
 	shared  []*survey.Meter // Of the whole network.
 	ctx     context.Context
 	cancel  func()
@@ -42,7 +42,8 @@ type Site struct {
 
 	mu      sync.Mutex
 	seats   []*seat
-	started chan struct{} // Closed once there are seats.
+	node    *mchannel.Node // What Start gave, though its session may have failed to open.
+	started chan struct{}  // Closed once there are seats.
 }
 
 // seat is one node that the page can be.
@@ -54,7 +55,7 @@ type seat struct {
 // Open seats the nodes, of which there are none if Start is set. It returns the
 // handler, and the path and query at which that serves the page.
 func (s *Site) Open(nodes []*mchannel.Node) (handler http.Handler, address string, err error) {
-	s.token, s.store, s.started = rand.Text(), session.NewStore(fileBudget), make(chan struct{})
+	s.token, s.started = rand.Text(), make(chan struct{})
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	if s.Lab != nil {
 		s.shared = append(s.shared, s.Lab.Meter())
@@ -69,15 +70,31 @@ func (s *Site) Open(nodes []*mchannel.Node) (handler http.Handler, address strin
 	return s.guard(s.routes()), "/?token=" + s.token, nil
 }
 
-func (s *Site) seat(nodes ...*mchannel.Node) error {
-	defer close(s.started)
+func (s *Site) seat(nodes ...*mchannel.Node) (err error) {
+	var seats []*seat
+	defer func() {
+		for _, one := range seats {
+			if err != nil {
+				one.Close()
+			}
+		}
+	}()
 	for _, node := range nodes {
-		one := &seat{session.New(node, s.store), survey.MetersOf(node)}
-		s.seats = append(s.seats, one)
-		if _, err := one.Join(s.Group); err != nil {
+		config := s.Config
+		config.Dir = friend.Of(node).Home().Dir
+		opened, err := session.Open(node, config)
+		if err != nil {
+			return err
+		}
+		seats = append(seats, &seat{opened, survey.MetersOf(node)})
+	}
+	if s.Door != nil {
+		if err := s.Door.open(s, seats[0].Session); err != nil {
 			return err
 		}
 	}
+	s.seats = seats
+	close(s.started)
 	return nil
 }
 
@@ -87,6 +104,7 @@ func (s *Site) Close() {
 	s.cancel()
 	s.mu.Unlock()
 	s.workers.Wait()
+	s.Door.close()
 	for _, one := range s.everySeat() {
 		one.Close()
 	}
@@ -138,6 +156,7 @@ func (s *Site) tick() {
 				m.Sample(time.Now())
 			}
 		}
+		s.Door.tend()
 		select {
 		case <-ticker.C:
 		case <-s.ctx.Done():
@@ -146,13 +165,43 @@ func (s *Site) tick() {
 	}
 }
 
-func (s *Site) routes() http.Handler {
+// caller is who has made a request: the host, or a guest with its limits.
+type caller struct {
+	session.User
+	*visit
+}
+
+type handler func(c caller, w http.ResponseWriter, r *http.Request)
+
+// commonRoutes are those of both the host and the guests. None of them gets more than a User.
+func (s *Site) commonRoutes(as func(handler) http.HandlerFunc) *http.ServeMux {
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /events", s.events)
-	mux.HandleFunc("POST /do/{command}", s.command)
-	mux.HandleFunc("POST /files", s.upload)
-	mux.HandleFunc("GET /files/{entry}", s.download)
-	mux.HandleFunc("GET /export/{format}", s.export)
+	mux.HandleFunc("POST /files", as(upload))
+	mux.HandleFunc("GET /files/{entry}", as(download))
+	mux.HandleFunc("GET /receipt/{entry}", as(receipt))
+	mux.HandleFunc("GET /search", as(search))
 	mux.HandleFunc("GET /", s.asset)
+	return mux
+}
+
+func (s *Site) routes() http.Handler {
+	seated := func(h func(*seat, http.ResponseWriter, *http.Request)) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			if one, err := s.seatOf(r); !refused(w, err) {
+				h(one, w, r)
+			}
+		}
+	}
+	mux := s.commonRoutes(func(h handler) http.HandlerFunc {
+		return seated(func(one *seat, w http.ResponseWriter, r *http.Request) { h(caller{User: one.Host()}, w, r) })
+	})
+	mux.HandleFunc("GET /events", s.events)
+	mux.HandleFunc("POST /do/{command}", func(w http.ResponseWriter, r *http.Request) { command(w, r, s.do) })
+	mux.HandleFunc("GET /export/{format}", seated(exportNetwork))
+	mux.HandleFunc("GET /transcript/{format}", seated(transcript))
+	mux.HandleFunc("GET /member/{id}", seated(member))
+	if s.Door != nil {
+		mux.HandleFunc("GET /invitation", s.Door.picture)
+	}
 	return mux
 }

@@ -2,6 +2,7 @@
 import { command, url } from "./api.js";
 import { button, h, icon, theirs, tool } from "./dom.js";
 import { bytes, percent } from "./format.js";
+import { state } from "./state.js";
 /** @import {Entry, SharedFile, Taker} from "./types.js" */
 
 const TAKERS_SHOWN = 5;
@@ -24,7 +25,7 @@ function actions({ id, mine }, { state }) {
   const take = () => command("take", { entry: id });
   const decline = () => command("decline", { entry: id });
   if (mine || state === "complete" || state === "receiving") return [];
-  if (state === "offered") return [button("Download", take, "primary take"), button("No thanks", decline, "decline")];
+  if (state === "offered") return [button("Download", take, "primary take"), button("No thanks", decline, "decline host-only")];
   return [button(state === "failed" ? "Try again" : "Download", take, "take")];
 }
 
@@ -38,19 +39,19 @@ function status({ state, size, have }) {
 export function drawFile(entry, file) {
   const whole = file.state === "complete";
   const link = { href: url(`files/${entry.id}`), download: file.name, title: `Save ${file.name}`, "aria-label": `Save ${file.name}` };
-  const moving = file.state === "receiving" || (entry.mine && whole && !file.large && file.have < file.size && !entry.delivery?.done);
+  const moving = file.state === "receiving";
   const buttons = actions(entry, file);
   const picture = whole && file.picture && h("a", { class: "picture", ...link }, h("img", { src: link.href, alt: file.name }));
-  if (picture && !moving && !(entry.mine && file.large)) return picture;
+  if (picture && !(entry.mine && file.large)) return picture;
   return h(
     "div",
     { class: "file", "data-state": file.state },
-    picture,
+    picture || (file.preview && h("img", { class: "preview", src: url(`files/${entry.id}`, { preview: "" }), alt: `Preview of ${file.name}` })),
     h("div", { class: "row" },
       h("span", { class: "avatar" }, icon("file")),
       h("span", { class: "grow" },
         h("strong", { class: "clip", title: file.name }, theirs(file.name)), h("span", { class: "clip muted" }, status(file))),
-      file.state === "receiving" && tool("close", "Cancel", () => command("decline", { entry: entry.id })),
+      moving && !state.self.guest && tool("close", "Cancel", () => command("decline", { entry: entry.id })),
       whole && h("a", { class: "tool", ...link }, icon("down"))),
     buttons.length > 0 && h("div", { class: "actions" }, ...buttons),
     moving && bar(file.have, file.size),

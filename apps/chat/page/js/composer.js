@@ -1,53 +1,77 @@
 // Writing: text, emoji, files, and the choice of neighbours only.
-import { command, complain, post, url } from "./api.js";
-import { $, find, h, render } from "./dom.js";
+import { command, complain, request, url } from "./api.js";
+import { $, find, h, render, theirs, tool } from "./dom.js";
+import { draftOf, saveDrafts, saveSoon } from "./drafts.js";
 import { bytes } from "./format.js";
-import { current, on, state } from "./state.js";
+import { labelOf } from "./names.js";
+import { previewOf } from "./preview.js";
+import { changed, current, on, state } from "./state.js";
+/** @import {Draft} from "./drafts.js" */
+/** @import {Entry} from "./types.js" */
 
 const EMOJI = "👍 👎 👌 🙏 👋 💪 👀 🎉 🙂 😀 😂 😍 🤔 😮 😢 😴 ❤️ 🔥 ✅ ❌ ⚠️ 🆘 ❓ 📍 🚑 💧 🔋 🔦 📡 ⛺ ☕ 🍞".split(" ");
 
 const text = find("text", HTMLTextAreaElement);
 const picker = find("picker", HTMLInputElement);
 
-/** @type {Map<string, {text: string, near: boolean}>} */
-const drafts = new Map();
-let draft = { text: "", near: false };
+/** @type {Draft} */
+let draft = { vertex: 0, conversation: "", text: "", saved: "", near: false };
 
 function draw() {
   const c = current();
   $("composer").hidden = !c;
   if (!c) return;
-  const key = `${state.self.id} ${c.key}`;
-  if (drafts.get(key) !== draft) {
-    draft = drafts.get(key) ?? { text: "", near: false };
-    drafts.set(key, draft);
+  if (draftOf(c) !== draft) {
+    draft = draftOf(c);
     write(draft.text);
   }
   $("near").hidden = c.private;
   $("near").setAttribute("aria-pressed", String(draft.near));
   text.placeholder = draft.near ? "Message your neighbours only" : `Message \u2068${c.title}\u2069`;
+  const { from, text: words, file } = draft.reply ?? {};
+  render($("replying"),
+    from && h("p", { class: "quote clip", id: "reply-to" }, "Answering ", h("strong", {}, theirs(labelOf(from))), ": ", theirs(words ?? file?.name ?? "")),
+    from && tool("close", "Do not answer", () => replyTo(undefined)));
+}
+
+/** @param {Entry | undefined} entry */
+export function replyTo(entry) {
+  draft.reply = entry;
+  draw();
+  text.focus();
 }
 
 /** @param {string} value */
 function write(value) {
   if (text.value !== value) text.value = value;
   draft.text = value;
+  saveSoon();
   text.style.height = "";
   if (value) text.style.height = `${text.scrollHeight}px`;
 }
 
 on(["chat", "open"], draw);
-on(["open"], () => matchMedia("(pointer: coarse)").matches || requestAnimationFrame(() => text.focus()));
+$("skip").onclick = () => text.focus();
+$("scroller").onkeydown = (event) => {
+  if (event.key === "Escape") text.focus();
+};
+on(["open"], () => state.goal || matchMedia("(pointer: coarse)").matches || requestAnimationFrame(() => text.focus()));
 text.oninput = () => write(text.value);
 
 async function send() {
-  const [c, sent, from] = [current(), text.value, draft];
-  if (!c || !sent.trim()) return;
+  const [sent, from, reply] = [text.value, draft, draft.reply];
+  if (!current() || !sent.trim()) return;
   write("");
-  if ((await command("say", { conversation: c.key, text: sent.trimEnd().replace(/^\s*\n/, ""), near: from.near })) === undefined) {
+  replyTo(undefined);
+  changed("sent");
+  const message = { conversation: from.conversation, text: sent.trimEnd().replace(/^\s*\n/, ""), near: from.near, reply: reply?.id };
+  if ((await command("say", message)) === undefined) {
     from.text = sent + from.text; // What could not be sent is handed back.
+    from.reply ??= reply;
     write(draft.text);
+    draw();
   }
+  saveDrafts();
 }
 
 $("composer").onsubmit = (event) => {
@@ -60,6 +84,7 @@ text.onkeydown = (event) => {
     event.preventDefault();
     send();
   }
+  if (event.key === "Escape") replyTo(undefined);
 };
 $("near").onclick = () => {
   draft.near = !draft.near;
@@ -92,12 +117,17 @@ text.onfocus = () => $("emoji").hidden || showEmoji(false);
 async function share(files) {
   const c = current();
   if (!c) return;
-  const to = { as: String(state.vertex), conversation: c.key, near: String(draft.near) };
+  const to = { as: String(state.vertex), conversation: c.key, near: String(draft.near), reply: String(draft.reply?.id ?? 0) };
+  draft.reply = undefined;
+  draw();
+  changed("sent");
   for (const file of files) {
     if (file.size > state.maxFile) {
       complain(new Error(`${file.name} has ${bytes(file.size)}, which is over the limit of ${bytes(state.maxFile)}.`));
     } else {
-      await post(url("files", { ...to, name: file.name }), file).catch(complain);
+      const preview = await previewOf(file);
+      const address = url("files", { ...to, name: file.name, preview: String(preview.size) });
+      await request(address, { method: "POST", body: new Blob([preview, file]) }).catch(complain);
     }
   }
 }

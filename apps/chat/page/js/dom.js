@@ -58,7 +58,7 @@ export const $ = (id) => find(id, HTMLElement);
 
 /**
  * Makes a parent hold these children, changing as little as it can, so that focus, a
- * selection or a half-made click outlasts an update.
+ * selection, an opened detail or a half-made click outlasts an update.
  * @param {Element} parent
  * @param {...Child} children
  */
@@ -79,9 +79,9 @@ function patch(old, fresh) {
   if (old.nodeName !== fresh.nodeName) {
     old.replaceWith(fresh);
   } else if (old instanceof Element && fresh instanceof Element) {
-    for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+    for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name) && name !== "open") old.removeAttribute(name);
     for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-    for (const handler of ["onclick", "onchange", "onsubmit"]) Reflect.set(old, handler, Reflect.get(fresh, handler));
+    for (const handler of ["onclick", "onchange", "oninput", "onsubmit"]) Reflect.set(old, handler, Reflect.get(fresh, handler));
     patchChildren(old, fresh);
   } else if (old.nodeValue !== fresh.nodeValue) {
     old.nodeValue = fresh.nodeValue;

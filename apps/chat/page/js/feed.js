@@ -18,33 +18,55 @@ export function connect() {
     socket.onclose = socket.onmessage = null;
     socket.close();
   }
-  let whole = true;
-  socket = new WebSocket(url("events").replace(/^http/, "ws"));
+  const { conversation, around } = state.view;
+  socket = new WebSocket(url("events", { conversation, around: String(around) }).replace(/^http/, "ws"));
   socket.onopen = () => {
     failures = 0;
     $("offline").hidden = true;
-    tellPanel();
+    tell();
+    changed("online");
   };
   socket.onmessage = (event) => {
     /** @type {import("./types.js").News} */
     const news = JSON.parse(event.data);
     if (news.chat) {
-      showApp();
-      merge(news.chat, whole);
-      whole = false;
+      showApp(news.chat.self);
+      merge(news.chat);
     }
     take(news);
   };
   socket.onclose = (event) => {
     if (event.code === NO_SUCH_VERTEX) state.vertex = 1;
-    $("offline").hidden = failures === 0;
+    if (failures > 0) explainSilence();
     retry = setTimeout(connect, Math.min(3000, 200 * 2 ** failures++));
   };
 }
 
+async function explainSilence() {
+  const before = failures;
+  const refused = await fetch(url("icon.svg")).then(({ status }) => status === 403, () => false);
+  if (failures < before) return;
+  if (!document.body.classList.contains("guest")) {
+    $("offline").textContent = "Reconnecting to mchannel… If you have restarted it, open the new address that it printed.";
+  } else if (refused) {
+    $("offline").textContent = "Your invitation has ended. Ask your host for a new one.";
+    $("app").hidden = $("welcome").hidden = true;
+  } else {
+    $("offline").textContent = "Reconnecting… Check that you are on your host's Wi-Fi. You will get what you miss.";
+  }
+  $("offline").hidden = false;
+}
+
+// After a locked screen, a phone's socket may be dead without knowing it.
+document.addEventListener("visibilitychange", () => !document.hidden && state.self.guest && connect());
+
 /** @param {import("./types.js").News} news */
-function take({ welcome, limits, network, lab, tables, traffic, flights }) {
-  if (welcome) askName(welcome.suggestion);
+function take({ welcome, limits, guests, network, lab, tables, traffic, flights }) {
+  if (welcome) askName(welcome, connect);
+  if (guests) {
+    state.guests = guests;
+    changed("guests");
+  }
   if (limits) state.maxFile = limits.file;
   if (flights) launch(flights);
   if (network) {
@@ -66,10 +88,10 @@ function take({ welcome, limits, network, lab, tables, traffic, flights }) {
   }
 }
 
-function tellPanel() {
-  if (socket?.readyState === WebSocket.OPEN) socket.send(state.panel);
+function tell() {
+  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ panel: state.panel, view: state.view }));
 }
-on(["panel"], tellPanel);
+on(["panel", "view"], tell);
 
 /**
  * Makes the page another node of the emulation.

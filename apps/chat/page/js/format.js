@@ -24,7 +24,14 @@ export const distance = (hops) => (hops === undefined || hops < 0 ? "out of reac
 
 export const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
 export const day = new Intl.DateTimeFormat(undefined, { weekday: "long", day: "numeric", month: "long" });
+export const moment = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+
+/**
+ * What names that people would take for the same have in common.
+ * @param {string} name
+ */
+export const fold = (name) => name.normalize("NFKD").replace(/[\p{M}\p{Cf}\s]/gu, "").toLowerCase();
 
 /**
  * One of eight colours, always the same for an id.
@@ -34,11 +41,11 @@ export const hue = (id) => [...id].reduce((sum, c) => (sum * 10 + 3 * c.charCode
 
 const letters = new Intl.Segmenter();
 
-/** @type {(person: {id: string, name: string}, kind?: string) => HTMLElement} */
-export function avatar({ id, name }, kind = "") {
+/** @type {(person: {id: string, name: string, guest?: string}, kind?: string) => HTMLElement} */
+export function avatar({ id, name, guest = "" }, kind = "") {
   const initial = kind === "group" ? "#" : letters.segment(name.trim()).containing(0)?.segment.toUpperCase();
-  return h("span", { class: `avatar ${kind}`, "data-hue": hue(id), "aria-hidden": "true" }, initial);
+  return h("span", { class: `avatar ${kind}`, "data-hue": hue(id + guest), "aria-hidden": "true" }, initial);
 }
 
 /** @param {import("./types.js").Conversation} c */
-export const emblem = (c) => (c.private ? avatar({ id: c.key.slice(1), name: c.title }) : avatar({ id: c.key, name: "" }, "group"));
+export const emblem = (c) => (c.with ? avatar(c.with) : avatar({ id: c.key, name: "" }, "group"));

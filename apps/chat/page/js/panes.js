@@ -12,7 +12,7 @@ for (const control of document.querySelectorAll("[data-show]")) {
   control.addEventListener("click", () => {
     const pane = control.getAttribute("data-show") ?? "";
     show(pane);
-    $({ list: "conversations", panel: "tabs" }[pane] ?? "chat").querySelector("button")?.focus();
+    $({ list: "sidebar", panel: "tabs" }[pane] ?? "chat").querySelector("button")?.focus();
   });
 }
 on(["open"], () => show("chat"));

@@ -1,5 +1,5 @@
 // All that the page knows, and who wants to hear when it changes.
-/** @import {Chart, Conversation, Entry, Lab, Network, Peer, Person, Table, Update} from "./types.js" */
+/** @import {Chart, Conversation, Entry, EntryWindow, GuestList, Keeping, Lab, Network, Peer, Person, Table, Update, View} from "./types.js" */
 
 const address = new URLSearchParams(location.hash.slice(1));
 
@@ -16,8 +16,20 @@ export const state = {
   self: { id: "", name: "" },
   /** @type {Conversation[]} */
   conversations: [],
-  /** @type {Map<string, Map<number, Entry>>} By conversation, oldest first. */
-  entries: new Map(),
+  /** @type {View} What the page has asked for. */
+  view: { conversation: address.get("in") ?? "", around: 0 },
+  /** @type {EntryWindow | undefined} What it has got. */
+  window: undefined,
+  /** @type {Entry[]} Those of the window, oldest first. */
+  entries: [],
+  /** An entry to go to, once it is there. */
+  goal: 0,
+  /** @type {Keeping | undefined} A guest is not told. */
+  storage: undefined,
+  /** Whether the network has a key. */
+  keyed: false,
+  /** @type {GuestList | undefined} Only with --guests. */
+  guests: undefined,
   /** @type {Network} */
   network: { peers: [], links: [] },
   /** @type {Map<string, Peer>} */
@@ -30,7 +42,7 @@ export const state = {
   traffic: [],
 };
 
-/** @typedef {"chat" | "open" | "network" | "lab" | "selected" | "panel" | "pane" | "tables" | "traffic"} Topic */
+/** @typedef {"chat" | "open" | "view" | "sent" | "online" | "guests" | "network" | "lab" | "selected" | "panel" | "pane" | "tables" | "traffic"} Topic */
 
 /** @type {{topics: Topic[], listener: () => void}[]} */
 const listeners = [];
@@ -47,26 +59,24 @@ export function changed(topic) {
 export const current = () => state.conversations.find((c) => c.key === state.open) ?? state.conversations.at(0);
 
 /** @param {Conversation | undefined} c */
-export const entriesOf = (c) => [...(state.entries.get(c?.key ?? "")?.values() ?? [])];
+export const entriesOf = (c) => (c && state.window?.conversation === c.key ? state.entries : []);
 
 /**
+ * An update has only the entries of its window that are new to this connection, or have changed.
  * @param {Update} update
- * @param {boolean} whole Set for the first update of a connection.
  */
-export function merge(update, whole) {
-  const before = whole ? new Map() : state.entries;
-  state.self = update.self;
-  state.conversations = update.conversations;
-  state.entries = new Map(update.conversations.map((c) => [c.key, before.get(c.key) ?? new Map()]));
-  for (const entry of update.entries) state.entries.get(entry.conversation)?.set(entry.id, entry);
-  for (const c of update.conversations) {
-    const entries = state.entries.get(c.key);
-    for (const id of entries?.keys() ?? []) {
-      if (id >= c.first) break;
-      entries?.delete(id);
-    }
-  }
+export function merge({ self, conversations, entries, window, storage, keyed = false }) {
+  const byID = new Map([...state.entries, ...entries].map((entry) => [entry.id, entry]));
+  const kept = [...byID.values()].filter(({ id }) => window && window.first <= id && id <= window.last).sort((a, b) => a.id - b.id);
+  Object.assign(state, { self, conversations, entries: kept, window, storage, keyed });
   changed("chat");
+}
+
+/** @type {(conversation: string, around: number) => void} */
+export function look(conversation, around) {
+  if (state.view.conversation === conversation && state.view.around === around) return;
+  state.view = { conversation, around };
+  changed("view");
 }
 
 /** Keeps the vertex and the conversation in the address, for a reload. */
@@ -75,9 +85,10 @@ export function remember() {
   history.replaceState(null, "", `#${place}`);
 }
 
-/** @param {string} key */
-export function open(key) {
+/** @type {(key: string, goal?: number) => void} */
+export function open(key, goal = 0) {
   state.open = key;
+  state.goal = goal;
   remember();
   changed("open");
 }

@@ -106,7 +106,7 @@ func (s *Settings) realConfig() (mchannel.Config, error) {
 		s.env.Notef("%s: SENDING_PROB has an effect only in the emulator", s.Origin("SENDING_PROB"))
 	}
 	config, err := s.NodeConfig()
-	config.Name, config.ID, config.StateDir = s.NodeName, s.NodeID, s.env.stateDir()
+	config.Name, config.ID, config.StateDir = s.NodeName, s.NodeID, s.StateDir()
 	config.Port, config.Interfaces = s.UnicastPort, s.Interfaces
 	config.Layers, config.StrictKeys, config.Tags = s.peerLayers(), s.StrictKeys, s.Tags
 	return config, err

@@ -35,6 +35,9 @@ type Override struct{ Flag, Key, Value string }
 // Settings are the properties, after the flags and the environment have had their say.
 type Settings struct {
 	*conf.Properties
+	// Ephemeral keeps a node from reading or writing the state folder.
+	Ephemeral bool
+
 	env     *Env
 	flags   Flags
 	commLog *commLog

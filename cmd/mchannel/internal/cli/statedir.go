@@ -24,6 +24,14 @@ func (e *Env) State(flags Flags, what string) (dir, name string, err error) {
 	return e.stateDir(), cmp.Or(s.NodeName, host), nil
 }
 
+// StateDir returns the state folder of a node with these settings, or "" if it has none.
+func (s *Settings) StateDir() string {
+	if s.Ephemeral {
+		return ""
+	}
+	return s.env.stateDir()
+}
+
 func noFolder(what string) error {
 	return fmt.Errorf("there is no folder for %s; set XDG_STATE_HOME to an absolute path", what)
 }
