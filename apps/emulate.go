@@ -33,7 +33,8 @@ func (j *job) loadGraph() (g *topology.Graph, name string, err error) {
 		return nil, "", inputError{err}
 	}
 	defer r.Close()
-	if g, err = topology.Read(r, name); err != nil {
+	reader := topology.Reader{Range: j.Range, Warn: func(warning string) { fmt.Fprintln(j.Stderr, "warning:", plaintext.Line(warning)) }}
+	if g, err = reader.Read(r, name); err != nil {
 		return nil, "", inputError{err}
 	}
 	return g, name, nil

@@ -27,6 +27,8 @@ type Options struct {
 	Start func(mchannel.Config) (*mchannel.Node, error)
 	// Seed picks an emulation's run.
 	Seed uint64
+	// Range is how far a radio reaches, in metres, if GRAPH_FILE holds movements.
+	Range float64
 	// Duration is how long the application runs. By default a real one runs until
 	// the context ends, and an emulated one until 25 s after the graph's last change.
 	Duration time.Duration

@@ -30,6 +30,7 @@ every property with its default.`,
 	}
 	cmd.Flags().Var(cli.Duration(&o.Duration, time.Millisecond), "duration",
 		"how long the application runs (default: until interrupted or, emulated, 25s past the graph's last change)")
+	rangeFlag(cmd, &o.Range)
 	seedFlag(cmd, &o.Seed)
 	realNodeFlags(cmd, &o.Flags)
 	return cmd

@@ -28,3 +28,10 @@ func TestRunOnARealNode(t *testing.T) {
 	ana.interrupt()
 	ana.exits(cli.ExitOK)
 }
+
+func TestRunTakesMovements(t *testing.T) {
+	t.Parallel()
+	m, graph := newMachine(t), "GRAPH_FILE="+write(t, "walk", walk)
+	m.run(cli.ExitOK, "run", "--set", graph, "--range", "60").prints("links: 2").noted(0, "warning")
+	m.run(cli.ExitOK, "run", "--set", graph).prints("links: 3").noted(1, "no radio range is given")
+}

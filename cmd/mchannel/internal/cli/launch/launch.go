@@ -39,7 +39,7 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	var node *cli.Node
 	due := cli.ProgressPace()
 	err = apps.Run(ctx, settings.Properties, apps.Options{
-		Stdout: env.Results(), Stderr: notes{env}, Node: config, Seed: o.Seed, Duration: o.Duration,
+		Stdout: env.Results(), Stderr: notes{env}, Node: config, Seed: o.Seed, Range: o.Range, Duration: o.Duration,
 		Start: func(mchannel.Config) (_ *mchannel.Node, err error) {
 			if node, err = settings.StartNode(""); err != nil {
 				return nil, err
