@@ -39,6 +39,7 @@ type partial struct {
 	passed        uint64            // In an ordered stream: its pieces that have arrived or were skipped.
 	pieces        map[uint32][]byte // By offset.
 	presumed      bool              // The packets last skipped are taken to be its own, which its next piece will show.
+	atMost        bool              // passed includes packets that may have been of the other lane's message.
 	unsealed      bool              // Some piece was not sealed, so the message is not.
 	cost          int
 	lastAt        time.Duration
@@ -127,10 +128,10 @@ func (in *inbox) orphan(m *partial, key partialKey, h piece) {
 		in.empty(m)
 	}
 	place := uint64(h.offset / pieceSize)
-	if place < m.passed {
+	if place < m.passed && !m.atMost {
 		in.gap(key.streamKey) // What takeGap took for its pieces was of the other lane.
 	}
-	m.passed, m.presumed = place+1, false
+	m.passed, m.presumed, m.atMost = place+1, false, false
 	if m.rest() == 0 {
 		in.remove(m)
 	}
@@ -276,21 +277,22 @@ func (in *inbox) underWay(stream streamKey) (messages []*partial) {
 }
 
 // takeGap ends what a stream has under way, and reports whether the gap is news. It is not
-// if the packets were only more of a message whose gap has been reported. In a private stream
-// they could be of the other lane, which the next packet shows.
+// if the packets were only more of messages whose gap has been reported. In a private stream
+// they could be of a lane with nothing under way, which the next packet shows.
 func (in *inbox) takeGap(e delivery.Gap) (news bool) {
-	e.Gapped, news = true, true
+	e.Gapped = true
 	begun := in.underWay(streamKey{e.Group, e.ID, e.Incarnation, e.Private})
+	alone := len(begun) == 1
+	// No further message can start in a lane before its present one has ended.
+	within := e.Packets > 0 && len(begun) > 0 && !slices.ContainsFunc(begun, func(m *partial) bool { return e.Packets > m.rest() || alone && m.atMost })
+	news = !within || slices.ContainsFunc(begun, func(m *partial) bool { return m.pieces != nil })
 	for _, m := range begun {
-		within := len(begun) == 1 && e.Packets > 0 && e.Packets <= m.rest()
 		if m.pieces != nil {
 			in.l.count.lost.Add(1)
-		} else if within {
-			news = false
 		}
 		if within {
 			m.passed += e.Packets
-			m.presumed = e.Private && !news && m.rest() > 0
+			m.presumed, m.atMost = alone && e.Private && !news && m.rest() > 0, !alone
 			in.empty(m)
 		} else {
 			in.remove(m)

@@ -241,3 +241,26 @@ func TestMessageIsSealedOnlyIfAllItsPiecesAre(t *testing.T) {
 	b.receive(slices.Concat(sent[1:], sent)...)
 	b.expect(gap, 4000)
 }
+
+// A private and a scoped message of four pieces each have begun, in one stream.
+func TestHolesInTwoLargeMessagesAreOneGap(t *testing.T) {
+	for name, c := range map[string]struct {
+		skips []uint64
+		gaps  int
+	}{
+		"within both":            {[]uint64{1, 1, 1}, 1},
+		"room for a new message": {[]uint64{1, 3}, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newHost(t)
+			private, scoped := packets(t, toOne, 4001), packets(t, toSome, 4002)
+			b.receive(private[0], scoped[0])
+			for _, n := range c.skips {
+				b.notify(delivery.Gap{Group: testGroup, Peer: b.peer(9), Private: true, Packets: n})
+			}
+			b.receive(private[3], scoped[2], scoped[3], packets(t, toOne, 1)[0])
+			b.expect(append(slices.Repeat([]int{gap}, c.gaps), 1)...)
+			b.expectEmpty()
+		})
+	}
+}
