@@ -31,11 +31,12 @@ type chatCall struct {
 func chatCommand(env *cli.Env) *cobra.Command {
 	c := &chatCall{env: env}
 	cmd := &cobra.Command{
-		Use:   "chat",
+		Use:   "chat [GROUP]",
 		Short: "Chat in the browser, and watch the network",
 		Long: `Starts a node on the real network, prints the address of the chat's page and
-opens it. The page asks for a name unless one is set, and joins CHANNEL_ID.
-Conversations are kept in the state folder, and go on at the next start.
+opens it. The page asks for a name unless one is set, and joins GROUP, which is
+by default CHANNEL_ID. Conversations are kept in the state folder, and go on at
+the next start.
 
 With --guests, it also prints an invitation and its QR code. A phone on the same
 network opens that in its browser, and takes part in the groups that you share.
@@ -44,12 +45,18 @@ With --emulate, a whole network runs in the page and nothing is sent: be any
 node, cut links and watch messages catch up. GRAPH is a graph file,
 or a built-in sample (village.net, valley.net, rescue.tim).`,
 		Example: `  mchannel chat
-  mchannel chat --name ana --set CHANNEL_ID=rescue
+  mchannel chat rescue --name ana
   mchannel chat --guests
   mchannel chat --emulate village`,
-		Args:              takes(),
+		Args:              func(cmd *cobra.Command, args []string) error { return takes()(cmd, args[min(len(args), 1):]) },
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				if err := cli.CheckGroup(args[0]); err != nil {
+					return err
+				}
+				c.options.Group = args[0]
+			}
 			if c.options.Port > 65535 {
 				return cli.BadInputf("--port: %d is too high; use 1 to 65535", c.options.Port)
 			}
@@ -85,7 +92,7 @@ func (c *chatCall) emulated(ctx context.Context) error {
 		return err
 	}
 	defer settings.Close()
-	c.options.Group = settings.ChannelID
+	c.options.Group = cmp.Or(c.options.Group, settings.ChannelID)
 	network, err := emulator.New(g, config)
 	if err != nil {
 		return settings.Explain(err)
@@ -105,7 +112,8 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 	}
 	defer settings.Close()
 	launch := friend.Of(&c.options)
-	c.options.Group, launch.JournalBytes, launch.JournalAge = settings.ChannelID, settings.JournalBytes, settings.JournalAge
+	c.options.Group = cmp.Or(c.options.Group, settings.ChannelID)
+	launch.JournalBytes, launch.JournalAge = settings.JournalBytes, settings.JournalAge
 	settings.Ephemeral = c.ephemeral
 	// A node that cannot start ends the command, even if the page asked for it.
 	ctx, fail := context.WithCancelCause(ctx)

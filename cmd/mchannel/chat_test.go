@@ -34,7 +34,7 @@ func TestChatFindsABadStackBeforeItAsksForAName(t *testing.T) {
 func TestChatAndPipeShareAGroup(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t)
-	chat := m.start(nil, "chat", "--no-browser", "--name", "ana", "--set", "CHANNEL_ID=g").prints("\n")
+	chat := m.start(nil, "chat", "g", "--no-browser", "--name", "ana").prints("\n")
 	site := strings.Replace(strings.TrimSpace(chat.stdout.String()), "?token=", "", 1)
 	post := func(path, body string) {
 		t.Helper()
@@ -98,4 +98,11 @@ func TestChatPrintsAnInvitationThatScans(t *testing.T) {
 	if scanned, err := qr.Decode(screen); scanned != invitation {
 		t.Errorf("the code holds %q, and not %q: %v", scanned, invitation, err)
 	}
+}
+
+func TestChatJoinsTheGroupOfTheSettings(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	m.start(nil, "chat", "--no-browser", "--name", "ana", "--set", "CHANNEL_ID=g")
+	m.start(nil, "pipe", "g").notes("ana joined")
 }

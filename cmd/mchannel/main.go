@@ -48,9 +48,10 @@ infrastructure, on real radios or in an emulator.
 
 Results go to standard output, and notes to standard error. The exit code is
 0 for success, 1 for a failed job and 2 for a wrong call or input.`,
-		Example: `  mchannel run             # emulate a sample network
-  mchannel pipe rescue     # on each machine: exchange lines with the group
-  mchannel status          # see who is out there`,
+		Example: `  mchannel chat rescue     # on each machine: chat with the group, in the browser
+  mchannel pipe rescue     # the same in a terminal or a script
+  mchannel status          # see who is out there
+  mchannel run             # emulate a sample network`,
 		Version:           cli.Version(),
 		SilenceErrors:     true,
 		SilenceUsage:      true,

@@ -49,6 +49,8 @@ func TestWrongCalls(t *testing.T) {
 		"relay --metrics nowhere":                                 "PORT or HOST:PORT",
 		"relay --metrics 70000":                                   `"70000": write PORT`,
 		"pipe":                                                    "needs the name of a GROUP",
+		"chat a b":                                                `unexpected argument "b"`,
+		"chat " + long:                                            "1 to 255 bytes",
 		"pipe a b":                                                `unexpected argument "b"`,
 		"pipe " + long:                                            "1 to 255 bytes",
 		"pipe g --count 0":                                        "whole number from 1",
