@@ -15,7 +15,7 @@ func configCommand(env *cli.Env) *cobra.Command {
 		Long:  `Prints the built-in properties file, which has every key with its default.`,
 		Example: `  mchannel config --out my.properties
   mchannel run --config my.properties`,
-		Args:              takes(),
+		Args:              takesOnlyFlags("out"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(*cobra.Command, []string) error { return env.WriteDefaults(out, force) },
 	}

@@ -107,3 +107,12 @@ func TestNodeWithARandomIDStillHasItsKey(t *testing.T) {
 	ben.run(cli.ExitOK, "send-file", "contacts.go", "ana")
 	ben.run(cli.ExitOK, "contacts").prints("ana   -   " + fingerprint)
 }
+
+// The chat runs under a name that was typed in its page, whose key is not the host's.
+func TestOtherNamesArePointedOut(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	for _, command := range []string{"id", "contacts", "journals"} {
+		m.run(cli.ExitOK, command).notes("each --name has its own")
+	}
+}

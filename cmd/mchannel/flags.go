@@ -100,6 +100,16 @@ func takes(names ...string) cobra.PositionalArgs {
 	}
 }
 
+// takesOnlyFlags accepts no argument, and supposes that a stray one was meant for flag.
+func takesOnlyFlags(flag string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if err := takes()(cmd, args); err != nil {
+			return fmt.Errorf("%w; did you mean --%s %q?", err, flag, args[0])
+		}
+		return nil
+	}
+}
+
 // takesAtLeast is takes for a command whose last argument can be several.
 func takesAtLeast(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -31,14 +30,16 @@ commands below generate a graph; without --out they print it as Pajek.`,
   mchannel graph walk.movements.gz --range 100
   mchannel graph grid 5x5 --out grid.net
   mchannel graph waypoint 40 --speed 5-10 --out walk.tim`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return errors.New("graph needs a FILE, or else a kind and a size: line, grid, room, radio, waypoint or areas")
+		Args: func(cmd *cobra.Command, args []string) error {
+			const kinds = "a kind and a size: line, grid, room, radio, waypoint or areas"
+			if len(args) > 1 {
+				return fmt.Errorf("graph takes one FILE, or else %s%s", kinds, didYouMean("", cmd.SuggestionsFor(args[0])))
 			}
-			return nil
+			return takes("a FILE, or else "+kinds)(cmd, args)
 		},
-		ValidArgsFunction: completeGraph,
-		RunE:              func(cmd *cobra.Command, args []string) error { return graphs.Show(cmd.Context(), env, args[0], o) },
+		SuggestionsMinimumDistance: 2,
+		ValidArgsFunction:          completeGraph,
+		RunE:                       func(cmd *cobra.Command, args []string) error { return graphs.Show(cmd.Context(), env, args[0], o) },
 	}
 	rangeFlag(cmd, &o.Range)
 	f := cmd.PersistentFlags()

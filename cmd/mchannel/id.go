@@ -18,7 +18,7 @@ the key if there is none yet. Read it to somebody, who can then verify you or
 allow you. It sends nothing on the network.`,
 		Example: `  mchannel id
   mchannel id --name ana`,
-		Args:              takes(),
+		Args:              takesOnlyFlags("name"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, _ []string) error { return contacts.ID(cmd.Context(), env, flags, asJSON) },
 	}

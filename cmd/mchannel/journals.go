@@ -11,10 +11,10 @@ func journalsCommand(env *cli.Env) *cobra.Command {
 	cmd := listJournalsCommand(env)
 	cmd.Use = "journals"
 	cmd.Short = "List, export or delete the journals on this machine"
-	cmd.Long = `"pipe --durable" and "relay --keep" keep a journal for each name and group. This
-command lists those of one name, and those below read or delete one that is not
-in use. In place of a GROUP they take the FILE that the list shows. They send
-nothing on the network.`
+	cmd.Long = `"chat", "pipe --durable" and "relay --keep" keep a journal for each name and
+group. This command lists those of one name, and the commands below read or
+delete one that is not in use. In place of a GROUP they take the FILE that the
+list shows. They send nothing on the network.`
 	cmd.Example = `  mchannel journals --name ana
   mchannel journals export rescue --name ana > rescue.txt`
 	takesSubcommand(cmd)

@@ -15,7 +15,7 @@ func keygenCommand(env *cli.Env) *cobra.Command {
 form a network that others can neither read nor join.`,
 		Example: `  mchannel keygen --out mesh.key
   mchannel pipe rescue --key-file mesh.key`,
-		Args:              takes(),
+		Args:              takesOnlyFlags("out"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(*cobra.Command, []string) error { return env.WriteKey(out) },
 	}

@@ -122,7 +122,11 @@ func TestPipeExplainsSilence(t *testing.T) {
 	alone := newMachine(t).start(nil, "pipe", "g")
 	m := newMachine(t)
 	m.start(nil, "pipe", "rescue")
+	other := newMachine(t)
+	other.start(nil, "relay", "--keep", "rescue")
+	durable := other.start(nil, "pipe", "Rescue", "--durable")
 	m.start(nil, "pipe", "recsue", "--wait", "2").notes(`it has 1; other groups heard: "rescue"`).noted(0, "no other node")
+	durable.notes(`nobody else is in "Rescue"; other groups heard: "rescue"` + "\n")
 	alone.notes("no other node heard", "loopback")
 }
 

@@ -20,7 +20,7 @@ the members that come by later.`,
 		Example: `  mchannel relay
   mchannel relay --name hut --keep rescue
   mchannel relay --name roof --set INTERFACES=wlan0 --metrics 127.0.0.1:9534`,
-		Args:              takes(),
+		Args:              takesOnlyFlags("keep"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, _ []string) error { return cli.Relay(cmd.Context(), env, flags, keep) },
 	}

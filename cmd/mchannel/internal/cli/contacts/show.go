@@ -25,7 +25,7 @@ func ID(ctx context.Context, env *cli.Env, flags cli.Flags, asJSON bool) error {
 			Key         mchannel.PublicKey `json:"key"`
 		}{id.Name, id.Key().Fingerprint(), id.Key()})
 	}
-	env.Notef("the key of %q is kept in %s", id.Name, id.Dir)
+	env.Notef("the key of %q is kept in %s; each --name has its own, and so has the name that you chat under", id.Name, id.Dir)
 	return env.Print(id.Key().Fingerprint() + "\n")
 }
 
@@ -56,7 +56,7 @@ func List(ctx context.Context, env *cli.Env, flags cli.Flags, asJSON bool) error
 		return env.PrintJSON(list)
 	}
 	if len(all) == 0 {
-		env.Notef("%q has no contacts; a key is remembered with the first private message or stream", id.Name)
+		env.Notef("%q has no contacts; a key is remembered with the first private message or stream, and each --name has its own", id.Name)
 		return nil
 	}
 	rows := [][]string{{"NAME", "ID", "FINGERPRINT", "FIRST SEEN", "STATE"}}

@@ -134,7 +134,7 @@ func List(env *cli.Env, flags cli.Flags, asJSON bool) error {
 	case asJSON:
 		return cmp.Or(env.PrintJSON(all), err)
 	case len(all) == 0:
-		env.Notef("%q has no journals in %s; pipe --durable and relay --keep make them", s.name, s.dir)
+		env.Notef("%q has no journals in %s; chat, pipe --durable and relay --keep make them, and each --name has its own", s.name, s.dir)
 		return nil
 	}
 	env.Notef("the journals of %q are kept in %s", s.name, s.dir)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -19,22 +20,25 @@ func (p *pipe) waitForMembers(ctx context.Context) error {
 	if err := p.way.waitFor(short, p.Wait); !errors.Is(err, context.DeadlineExceeded) {
 		return err
 	}
-	// A misspelt name is the usual cause.
+	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, p.way.size(), p.otherGroups())
+	return p.way.waitFor(ctx, p.Wait)
+}
+
+// otherGroups ends a note on members that are lacking, for which a misspelt name is the usual cause.
+func (p *pipe) otherGroups() string {
 	var others []string
 	for _, peer := range p.node.Topology().Peers {
 		for _, group := range peer.Groups {
-			if group != p.Group && !strings.HasPrefix(group, "journal:") {
-				others = append(others, fmt.Sprintf("%q", group))
+			if name := strings.TrimPrefix(group, "journal:"); name != p.Group && peer.Hops != 0 {
+				others = append(others, strconv.Quote(name))
 			}
 		}
 	}
-	hint := ""
-	slices.Sort(others)
-	if len(others) > 0 {
-		hint = "; other groups heard: " + cli.List(slices.Compact(others))
+	if others == nil {
+		return ""
 	}
-	p.env.Notef("holding the input until %q has %d members; it has %d%s", p.Group, p.Wait, p.way.size(), hint)
-	return p.way.waitFor(ctx, p.Wait)
+	slices.Sort(others)
+	return "; other groups heard: " + cli.List(slices.Compact(others))
 }
 
 // discover gives a node that has just started the time to find the members that are running,
@@ -63,6 +67,11 @@ func (p *pipe) discover(ctx context.Context) {
 			return
 		case <-ctx.Done():
 			return
+		}
+	}
+	if p.Wait == 0 && p.way.size() == 1 {
+		if others := p.otherGroups(); others != "" {
+			p.env.Notef("nobody else is in %q%s", p.Group, others)
 		}
 	}
 }
