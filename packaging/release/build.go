@@ -55,6 +55,16 @@ func build(root, target string) (*bundle, error) {
 	if goos == "linux" {
 		sources = append(sources, [2]string{"mchannel-relay.service", filepath.Join(root, "packaging", "mchannel-relay.service")})
 	}
+	// The manual goes along, since it is needed where there is no Internet.
+	err = fs.WalkDir(os.DirFS(root), "docs", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			sources = append(sources, [2]string{name, filepath.Join(root, name)})
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
 	for _, source := range sources {
 		data, err := os.ReadFile(source[1])
 		if err != nil {
