@@ -27,6 +27,10 @@ func (j *job) completeNode() (err error) {
 		return nil
 	}
 	c.Name, c.ID, c.Port = cmp.Or(c.Name, p.NodeName), cmp.Or(c.ID, p.NodeID), cmp.Or(c.Port, p.UnicastPort)
+	c.StrictKeys = c.StrictKeys || p.StrictKeys
+	if len(c.Tags) == 0 {
+		c.Tags = p.Tags
+	}
 	if len(c.Interfaces) == 0 {
 		c.Interfaces = p.Interfaces
 	}

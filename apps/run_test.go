@@ -220,8 +220,10 @@ func TestThePropertiesDescribeTheNodes(t *testing.T) {
 	_, err := run(t, "", apps.Options{
 		Node:  mchannel.Config{Name: "given"},
 		Start: func(c mchannel.Config) (*mchannel.Node, error) { got = c; return nil, stop },
-	}, "EMULATED=FALSE", "NODE_NAME=written", "INTERFACES=127.0.0.1", "UNICAST_PORT=6000", "RELIABILITY=FALSE", "PEERS=127.0.0.1")
-	if !errors.Is(err, stop) || got.Name != "given" || len(got.Interfaces) != 1 || got.Port != 6000 || !got.BestEffort || len(got.Layers) != 1 {
+	}, "EMULATED=FALSE", "NODE_NAME=written", "INTERFACES=127.0.0.1", "UNICAST_PORT=6000", "RELIABILITY=FALSE", "PEERS=127.0.0.1",
+		"STRICT_KEYS=TRUE", "TAGS=medic,cook")
+	if !errors.Is(err, stop) || got.Name != "given" || len(got.Interfaces) != 1 || got.Port != 6000 || !got.BestEffort || len(got.Layers) != 1 ||
+		!got.StrictKeys || len(got.Tags) != 2 {
 		t.Errorf("%+v, %v", got, err)
 	}
 }
