@@ -67,9 +67,6 @@ func (s *sample) join(group string) (*mchannel.Channel, error) {
 	if err != nil {
 		return nil, err
 	}
-	if joined, wanted := s.ctx.Value(joinedKey{}).(**mchannel.Channel); wanted {
-		*joined = ch
-	}
 	s.say("joined %s as %s", group, s.node.Self())
 	const checkEvery = 5 * time.Second
 	told := false

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mchannel-go/manet/conf"
 	"github.com/mchannel-go/manet/emulator"
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/data/plaintext"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -59,7 +60,7 @@ func (e inputError) Unwrap() []error { return []error{e.error, ErrInput} }
 // end of ctx is the normal end of a real run; an emulation that it cuts short
 // returns its error.
 //
-// If a built-in application on a real node has left a message undelivered when Duration
+// If a real node has left a message undelivered in a group that it is still in when Duration
 // ends, the error is [mchannel.ErrUndelivered]. After any other end, Stderr names the loss.
 func Run(ctx context.Context, p *conf.Properties, o Options) error {
 	if p == nil {
@@ -123,8 +124,7 @@ func (j *job) runReal(caller context.Context, app Application) error {
 	if err != nil {
 		return err
 	}
-	var channel *mchannel.Channel
-	ctx, stop := context.WithCancel(context.WithValue(caller, joinedKey{}, &channel))
+	ctx, stop := context.WithCancel(caller)
 	defer stop()
 	until := "until interrupted"
 	if j.Duration > 0 {
@@ -137,15 +137,14 @@ func (j *job) runReal(caller context.Context, app Application) error {
 		<-ctx.Done()
 	}
 	stop()
+	channels := friend.Of(node).Channels()
 	err = cmp.Or(err, node.Close(), out.close())
-	if channel == nil {
-		return err
+	var loss error
+	for _, ch := range channels {
+		loss = errors.Join(loss, ch.Undelivered())
 	}
-	return j.withLoss(caller, err, channel.Undelivered())
+	return j.withLoss(caller, err, loss)
 }
-
-// joinedKey is the context's key for where a sample application leaves its channel.
-type joinedKey struct{}
 
 // withLoss returns the result of a real run that ended with err, and left loss undelivered.
 // Either may be nil.

@@ -1,6 +1,7 @@
 package apps_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -171,12 +172,13 @@ func TestRealRun(t *testing.T) {
 
 func TestRealRunTellsOfALoss(t *testing.T) {
 	for _, c := range []struct {
-		name               string
+		name, app          string
 		cut, interrupt     bool
 		wantErr, wantNoted bool
 	}{
 		{name: "delivered"},
 		{name: "lost", cut: true, wantErr: true},
+		{name: "lost by a program's own application", app: "Own", cut: true, wantErr: true},
 		{name: "lost and interrupted", cut: true, interrupt: true, wantNoted: true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -192,9 +194,14 @@ func TestRealRunTellsOfALoss(t *testing.T) {
 				time.AfterFunc(20*time.Second, cancel)
 			}
 			var notes strings.Builder
-			p := must(conf.Load(conf.Sources{Set: []string{"EMULATED=FALSE"}}))
+			p := must(conf.Load(conf.Sources{Set: []string{"EMULATED=FALSE", "APPLICATION=" + cmp.Or(c.app, "SimpleSender")}}))
+			own := func(ctx context.Context, node *mchannel.Node, group string, _ io.Writer) error {
+				ch, err := node.Join(group)
+				node.After(10*time.Second+time.Millisecond, func() { must(0, ch.Send(ctx, []byte("too late"))) })
+				return err
+			}
 			err := apps.Run(ctx, p, apps.Options{
-				Duration: 30 * time.Second, Stderr: &notes,
+				Duration: 30 * time.Second, Stderr: &notes, Applications: map[string]apps.Application{"Own": own},
 				Start: func(mchannel.Config) (*mchannel.Node, error) { return network.Node(1), nil },
 			})
 			noted := strings.Contains(notes.String(), `not everything was delivered: "n2"`)

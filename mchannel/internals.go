@@ -29,6 +29,12 @@ func (i *internals) Layers() []stack.Layer { return friend.Of(i.node.core).Layer
 // Stack returns the node's whole stack as a string, from which the same can be built.
 func (i *internals) Stack() string { return i.node.stack }
 
+// Channels returns the channels that the node is in, by name.
+func (i *internals) Channels() (channels []*Channel) {
+	i.node.loop.Do(func() { channels = i.node.sortedChannels() })
+	return channels
+}
+
 // Member returns the member that has an id.
 func (i *internals) Member(id stack.NodeID) (m Member) {
 	i.node.loop.Do(func() { m = i.node.named(id) })
