@@ -93,7 +93,7 @@ func (m *Map) catchUp() error {
 		m.at = event.Position()
 		// Only what every node gets may count: no private entry, and no live message.
 		entry, ok := event.(journal.Entry)
-		if !ok || entry.Private || entry.ID == (journal.ID{}) {
+		if !ok || entry.Private || entry.ID.IsZero() {
 			continue
 		}
 		c := change{encoded: entry.Data}

@@ -10,7 +10,7 @@ func TestEraseTakesOnlyPrivateEntriesAndOnlyHere(t *testing.T) {
 	m := newTeam(t, 2, journal.Config{}, 0).open(1, 2)
 	eraseAll := func(v int) {
 		for e, err := range m.j[v].Read(0) {
-			must(0, m.j[v].Erase(must(e, err).Position(), 1<<40))
+			must(0, m.j[v].ErasePrivate(must(e, err).Position(), 1<<40))
 		}
 	}
 	m.write(1, "public")

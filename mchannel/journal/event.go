@@ -48,12 +48,15 @@ func (id *ID) UnmarshalText(text []byte) error {
 type Event interface {
 	// Position returns where the event stands, from which a reader can go on.
 	Position() Position
+	event()
 }
 
 type placed struct{ at Position }
 
 // Position implements [Event].
 func (p placed) Position() Position { return p.at }
+
+func (placed) event() {}
 
 // Entry is something that a member wrote.
 type Entry struct {
@@ -71,10 +74,10 @@ type Entry struct {
 	Data []byte
 	// Own says that it was appended to this very journal, in any run.
 	Own bool
-	// Private says that it was for one member. To is then the fingerprint of that member's key,
-	// unless ID is zero.
-	Private bool
-	To      string
+	// Private says that it was for one member. ToFingerprint is then the fingerprint of that
+	// member's key, unless ID is zero.
+	Private       bool
+	ToFingerprint string
 }
 
 // Pending stands in the place of an entry whose body has yet to come, as one of more than 16 KiB
@@ -104,19 +107,19 @@ type Arrived struct {
 // people turns the replica's authors into the API's. It remembers the last, as entries come in runs.
 type people struct {
 	last replica.Author
-	mchannel.Contact
+	Holder
 }
 
-func (p *people) of(a replica.Author) mchannel.Contact {
+func (p *people) of(a replica.Author) Holder {
 	if a != p.last {
-		p.last, p.Contact = a, mchannel.Contact{}
+		p.last, p.Holder = a, Holder{}
 		key, _ := a.Key.MarshalText()
 		_ = p.Key.UnmarshalText(key) // It is whole or empty.
 		if a.Node != 0 {
 			_ = p.Member.UnmarshalText([]byte(a.Name + "@" + a.Node.String())) // Any name will do.
 		}
 	}
-	return p.Contact
+	return p.Holder
 }
 
 func idOf(m mchannel.Member) stack.NodeID {

@@ -31,13 +31,19 @@ func (j *Journal) Flush(ctx context.Context) error {
 	return j.flushPlain(ctx)
 }
 
+// Holder is a member that has an entry on disk, with the key that it proved when it said so.
+type Holder struct {
+	Member mchannel.Member
+	Key    mchannel.PublicKey
+}
+
 // Holders returns the other members that have an entry, along with all that its author wrote before
 // it in that run. It asks those in reach, and for an own entry also knows those that have said so
 // before. To learn of a private entry's receiver, look for [Arrived].
 //
-// Of each holder, Member and Key are set. If ctx ends before all have answered, it returns those
-// that are known, and an [*mchannel.UnacknowledgedError].
-func (j *Journal) Holders(ctx context.Context, id ID) (holders []mchannel.Contact, err error) {
+// If ctx ends before all have answered, it returns those that are known, and an
+// [*mchannel.UnacknowledgedError].
+func (j *Journal) Holders(ctx context.Context, id ID) (holders []Holder, err error) {
 	if id.IsZero() {
 		return nil, errors.New("what a member without a journal has said has no id, and no holders")
 	}

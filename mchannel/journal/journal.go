@@ -136,6 +136,17 @@ func (j *Journal) events(after Position, next func(replica.Position) ([]replica.
 	}
 }
 
+// ErasePrivate removes from this member's copy the private entries at some positions, and leaves no
+// gap. An own entry that has not arrived is still carried to its receiver. Any other event stays,
+// and so does an entry with a zero ID. The room that is freed in the file is not overwritten at once.
+func (j *Journal) ErasePrivate(at ...Position) error {
+	return j.step(func() {
+		for _, p := range at {
+			j.replica.Erase(replica.Position(p))
+		}
+	})
+}
+
 // Position returns what [Journal.SetPosition] has stored for a reader, or zero.
 func (j *Journal) Position(reader string) (p Position, err error) {
 	if len(reader) > limits.Name {

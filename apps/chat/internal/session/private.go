@@ -187,11 +187,11 @@ func (s *Session) erase(p *peer) error {
 			}
 			// What the archive does not have yet stays, and starts a new conversation.
 			e, _ := event.(journal.Entry)
-			if e.Private && (e.Key == p.Key && e.Position() <= c.Group.at || e.Key == own && e.To == theirs) {
+			if e.Private && (e.Key == p.Key && e.Position() <= c.Group.at || e.Key == own && e.ToFingerprint == theirs) {
 				found = append(found, e.Position())
 			}
 		}
-		if err := c.Group.journal.Erase(found...); err != nil {
+		if err := c.Group.journal.ErasePrivate(found...); err != nil {
 			return err
 		}
 	}

@@ -169,7 +169,7 @@ func (s *Session) ask(c *conversation, id int64) {
 	}
 	ctx, cancel := context.WithTimeout(c.ctx, patience+each*time.Duration(len(g.Roster)))
 	defer cancel()
-	var holders []mchannel.Contact
+	var holders []journal.Holder
 	var forwarders []string
 	s.unlocked(func() {
 		holders, _ = g.journal.Holders(ctx, ref) // Who has not answered is asked again.

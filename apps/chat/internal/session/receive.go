@@ -69,7 +69,7 @@ func (s *Session) fileEntry(via *conversation, e journal.Entry, p packet, readab
 		r = &record{Entry: Entry{At: plausible(e.Time), From: personOf(e.From, e.Key)}, Own: own, Ref: ref, Via: via.Group.Name}
 		c = via
 		if e.Private && own {
-			c = s.privateByKey(e.To, via.Group)
+			c = s.privateByKey(e.ToFingerprint, via.Group)
 		} else if e.Private {
 			c = s.privateWith(e.From, e.Key, via.Group)
 		}

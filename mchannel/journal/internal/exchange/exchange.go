@@ -18,7 +18,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// The first byte of a message; docs/journal.md has the formats. Other kinds are ignored, and so
+// The first byte of a message; docs/wire-journal.md has the formats. Other kinds are ignored, and so
 // are bytes after a message's last field.
 const (
 	kindEntries = iota + 1
