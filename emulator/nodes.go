@@ -85,6 +85,7 @@ func (n *Network) start(vertex int) error {
 		Seed:      seedOf(p.runs),
 		Disk:      p.disk.open,
 		Transport: n.medium.Plugged(emulation.Kind(), vertex),
+		Params:    friend.Of(&config).Params,
 	}
 	if config.StateDir == "" { // Or else that folder decides whether the key lasts.
 		options.KeySeed = seedOf(1)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/layers/flood"
 	"github.com/mchannel-go/manet/layers/frag"
@@ -20,7 +21,6 @@ import (
 	"github.com/mchannel-go/manet/layers/repair"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/layers/smcast"
-	"github.com/mchannel-go/manet/layers/udp"
 	"github.com/mchannel-go/manet/layers/unicast"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -116,8 +116,6 @@ func (c *Config) hasLayer(name string) bool {
 	return slices.ContainsFunc(c.Layers, func(k stack.Kind) bool { return strings.EqualFold(k.Name, name) })
 }
 
-func realTransport() stack.Kind { return udp.Kind() }
-
 // specs returns the stack to build, with the Config's fields as parameters.
 func (c *Config) specs() ([]stack.Spec, error) {
 	specs, err := c.writtenSpecs()
@@ -149,6 +147,14 @@ func (c *Config) specs() ([]stack.Spec, error) {
 	set("UDP", "interfaces", strings.Join(c.Interfaces, ","), len(c.Interfaces) > 0)
 	set("REPAIR", "history", c.History.String(), c.History != 0)
 	set("REPAIR", "history_bytes", strconv.Itoa(c.HistoryBytes), c.HistoryBytes != 0)
+	for _, p := range friend.Of(&c.configAccess).Params {
+		i := find(p.Layer)
+		if i < 0 {
+			return nil, fmt.Errorf("there is no layer %s in the stack %s; to compare protocols with parameters, "+
+				"list them as in protocol='OMOLSR(tree=mst),SMCAST'", p.Layer, c.written(specs))
+		}
+		specs[i].Params = append(slices.DeleteFunc(specs[i].Params, func(old stack.Param) bool { return old.Key == p.Key }), p.Param)
+	}
 	return specs, nil
 }
 

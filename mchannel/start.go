@@ -15,6 +15,7 @@ import (
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/core/loop"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/layers/udp"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -28,7 +29,7 @@ func Start(config Config) (*Node, error) {
 	l := loop.New()
 	clock := l.NewClock()
 	l.WatchSleep(clock)
-	n, err := start(config, host.Options{Clock: clock, Seed: rand.Uint64(), Transport: realTransport()}, nil, cryptorand.Reader)
+	n, err := start(config, host.Options{Clock: clock, Seed: rand.Uint64(), Transport: udp.Kind()}, nil, cryptorand.Reader)
 	if err != nil {
 		l.Close()
 		return nil, err

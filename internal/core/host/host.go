@@ -10,7 +10,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// Options put a node on a loop that it shares with others, or lend it a key.
+// Options put a node on a loop that it shares with others, lend it a key, or tune its layers.
 type Options struct {
 	Clock *loop.Clock
 	// Seed decides all of the node's randomness; each run of a node needs its own.
@@ -28,6 +28,16 @@ type Options struct {
 	// KeyDir and KeyName are the StateDir and Name whose key and contacts the node uses,
 	// whatever its own id and name. They need no Clock.
 	KeyDir, KeyName string
+
+	// Params are given to layers of the stack, however that is described, and beat those
+	// that it has. A layer that it lacks is an error. They need no Clock.
+	Params []Param
+}
+
+// Param is a parameter for the layer of that name.
+type Param struct {
+	Layer string
+	stack.Param
 }
 
 // Observer sees what a node's application does. It is called inside the loop, so

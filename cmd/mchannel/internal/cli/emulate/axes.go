@@ -1,18 +1,12 @@
 package emulate
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
-	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/emulator/sweep"
-	"github.com/mchannel-go/manet/mchannel"
-	"github.com/mchannel-go/manet/stack"
-	"github.com/mchannel-go/manet/topology"
 )
 
 // properties are those that change a run.
@@ -72,35 +66,4 @@ func parseSeeds(list string) (seeds []uint64, err error) {
 		}
 	}
 	return seeds, nil
-}
-
-// A parameter is for the layer of that name.
-type parameter struct {
-	layer string
-	stack.Param
-}
-
-// withParameters returns a node's whole stack, with parameters added or replaced.
-func withParameters(ctx context.Context, node mchannel.Config, parameters []parameter) (string, error) {
-	// Only a node that has started knows which layers its stack was given.
-	node.Log, node.CommLog = nil, nil
-	probe := emulator.Experiment{Network: emulator.Config{Node: node}, Messages: -1, Warmup: -1}
-	report, err := probe.Run(ctx, &topology.Graph{Vertices: make([]topology.Vertex, 1)})
-	if err != nil {
-		return "", err
-	}
-	specs, _ := stack.Parse(report.Stack) // A node has been built from it.
-	for _, p := range parameters {
-		i := slices.IndexFunc(specs, func(s stack.Spec) bool { return s.Name == p.layer })
-		if i < 0 {
-			return "", cli.BadInputf("there is no layer %s in the stack %s; to compare protocols with parameters, "+
-				"list them as in protocol='OMOLSR(tree=mst),SMCAST'", p.layer, report.Stack)
-		}
-		specs[i].Params = append(slices.DeleteFunc(specs[i].Params, func(old stack.Param) bool { return old.Key == p.Key }), p.Param)
-	}
-	layers := make([]string, len(specs))
-	for i, spec := range specs {
-		layers[i] = spec.String()
-	}
-	return strings.Join(layers, ":"), nil
 }

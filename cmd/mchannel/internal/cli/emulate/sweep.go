@@ -12,6 +12,8 @@ import (
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/emulator/sweep"
+	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/topology"
 )
@@ -90,12 +92,12 @@ func (o *Options) plan() (s sweep.Sweep, err error) {
 func (o *Options) prepare(in *inputs, axes []sweep.Axis, settings map[string]string, seed uint64) (e emulator.Experiment, g *topology.Graph, err error) {
 	s := o.Scenario
 	s.Set, s.Overrides = slices.Clip(s.Set), slices.Clip(s.Overrides)
-	var parameters []parameter
+	var params []host.Param
 	for _, axis := range axes {
 		value := settings[axis.Name]
 		switch layer, key, ofLayer := strings.Cut(axis.Name, "."); {
 		case ofLayer:
-			parameters = append(parameters, parameter{strings.ToUpper(layer), stack.Param{Key: strings.ToLower(key), Value: value}})
+			params = append(params, host.Param{Layer: strings.ToUpper(layer), Param: stack.Param{Key: strings.ToLower(key), Value: value}})
 		case axis.Name == "graph":
 			s.Graph = value
 		case isProperty(axis.Name) && value == "": // As a flag, an empty KEY_FILE would be a mistake.
@@ -113,13 +115,11 @@ func (o *Options) prepare(in *inputs, axes []sweep.Axis, settings map[string]str
 		return e, nil, err
 	}
 	node := &e.Network.Node
-	if parameters != nil {
-		node.Stack, err = withParameters(in.ctx, *node, parameters)
-	}
+	friend.Of(node).Params = params
 	if node.CommLog != nil {
 		node.CommLog = new(node.CommLog.With().Uint64("seed", seed).Interface("settings", settings).Logger())
 	}
-	return e, g, err
+	return e, g, nil
 }
 
 func (o *Options) deliver(env *cli.Env, results *sweep.Results) (err error) {
