@@ -1,6 +1,7 @@
 package mchannel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -105,10 +106,11 @@ func (c *Channel) beginCall(o *sendOptions, asked []*delivery.Peer, echo bool) {
 	if echo {
 		k.awaited = append(k.awaited, c.selfPeer())
 	}
-	hops := map[audience]int{everyone: math.MaxInt, nearby: o.hops}[o.audience]
-	for _, p := range c.within(hops) {
-		if p.Keyless {
-			k.replies = append(k.replies, Reply{From: c.member(p), Err: errOldMember})
+	if o.audience == everyone || o.audience == nearby {
+		for _, p := range c.within(cmp.Or(o.hops, math.MaxInt)) {
+			if p.Keyless {
+				k.replies = append(k.replies, Reply{From: c.member(p), Err: errOldMember})
+			}
 		}
 	}
 	maps.DeleteFunc(c.calls, func(_ uint64, k *call) bool { return k.ctx.Err() != nil || len(k.awaited) == 0 })

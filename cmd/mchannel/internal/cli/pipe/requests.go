@@ -58,12 +58,14 @@ func (p *pipe) ask(ctx context.Context, o outgoing) error {
 	}
 	p.requests.asking <- struct{}{}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
+	done := func() { cancel(); <-p.requests.asking }
 	replies, err := p.channel.Ask(ctx, o.data, audience)
+	if err != nil {
+		done()
+		return err
+	}
 	p.requests.asked.Go(func() {
-		defer func() { cancel(); <-p.requests.asking }()
-		if err != nil {
-			return
-		}
+		defer done()
 		var have, lack []mchannel.Member
 		for r := range replies {
 			if errors.Is(r.Err, mchannel.ErrNoReply) {
@@ -79,7 +81,7 @@ func (p *pipe) ask(ctx context.Context, o outgoing) error {
 		}
 		p.emit(o.receipt(have, lack))
 	})
-	return err
+	return nil
 }
 
 // takeRequest passes a request on to the program. A pipe without JSON cannot answer, and says so.
