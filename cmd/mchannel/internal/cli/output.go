@@ -7,34 +7,46 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/mchannel-go/manet/internal/data/plaintext"
 )
 
 // PrintJSON writes v, indented, to standard output.
 func (e *Env) PrintJSON(v any) error {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(v); err != nil {
+	text, err := AppendJSON(nil, v, "  ")
+	if err != nil {
 		return err
 	}
-	return e.PrintEncodedJSON(text.String())
+	return e.Print(string(text))
 }
 
-// PrintEncodedJSON writes JSON to standard output, with the characters escaped that
-// JSON allows in a string but that could drive a terminal.
-func (e *Env) PrintEncodedJSON(text string) error {
-	var safe strings.Builder
-	for _, r := range text {
-		if r > '~' && plaintext.Line(string(r)) != string(r) {
-			fmt.Fprintf(&safe, `\u%04x`, r)
+// AppendJSON appends v and a newline. Without an indent, that is one line. It also escapes
+// the characters that JSON allows in a string but that could drive a terminal.
+func AppendJSON(out []byte, v any, indent string) ([]byte, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetIndent("", indent)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(v)
+	for _, r := range text.String() {
+		if r > '~' && unicode.In(r, unicode.Cc, unicode.Bidi_Control) {
+			out = fmt.Appendf(out, `\u%04x`, r)
 		} else {
-			safe.WriteRune(r)
+			out = utf8.AppendRune(out, r)
 		}
 	}
-	return e.Print(safe.String())
+	return out, err
+}
+
+// JSONTime returns t in UTC, or zero if JSON cannot hold its year, which only a wrong clock gives.
+func JSONTime(t time.Time) time.Time {
+	if year := t.UTC().Year(); year < 0 || year > 9999 {
+		return time.Time{}
+	}
+	return t.UTC()
 }
 
 // Print writes text, which the caller has made safe, to standard output.

@@ -3,8 +3,9 @@ package journals
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
+	"fmt"
+	"io"
 	"time"
 	"unicode/utf8"
 
@@ -26,7 +27,7 @@ func Export(ctx context.Context, env *cli.Env, flags cli.Flags, group string, as
 	}
 	defer s.Close()
 	buffer := bufio.NewWriter(env.Stdout)
-	out, print := &cli.Env{Stdout: buffer}, printText
+	print := printText
 	if asJSON {
 		print = printJSON
 	}
@@ -36,7 +37,7 @@ func Export(ctx context.Context, env *cli.Env, flags cli.Flags, group string, as
 			err = errors.New("interrupted before the end of the journal")
 		}
 		if err == nil && (e.Kind == replica.Entry || e.Kind == replica.Gap) {
-			err = print(out, e)
+			err = print(buffer, e)
 		}
 		if err != nil {
 			_ = buffer.Flush() // What came before the error is still of use.
@@ -69,11 +70,12 @@ func Export(ctx context.Context, env *cli.Env, flags cli.Flags, group string, as
 	return nil
 }
 
-func printText(out *cli.Env, e replica.Event) error {
+func printText(out io.Writer, e replica.Event) error {
 	if e.Kind == replica.Gap {
 		return nil
 	}
-	return out.Print(e.Time.UTC().Format(time.RFC3339) + "\t" + plaintext.Field(e.Name) + "\t" + plaintext.Line(string(e.Data)) + "\n")
+	_, err := fmt.Fprintf(out, "%s\t%s\t%s\n", e.Time.UTC().Format(time.RFC3339), plaintext.Field(e.Name), plaintext.Line(string(e.Data)))
+	return err
 }
 
 type author struct {
@@ -91,7 +93,7 @@ type message struct {
 	Data    []byte    `json:"data,omitzero"`
 }
 
-func printJSON(out *cli.Env, e replica.Event) error {
+func printJSON(out io.Writer, e replica.Event) error {
 	line := struct {
 		Event string `json:"event"`
 		From  author `json:"from,omitzero"`
@@ -101,18 +103,14 @@ func printJSON(out *cli.Env, e replica.Event) error {
 		line.From = author{e.Node.String(), e.Name, e.Key.Fingerprint()}
 	}
 	if e.Kind == replica.Entry {
-		// JSON has no time beyond the year 9999, and an author's clock may show anything.
-		if year := e.Time.UTC().Year(); year < 0 || year > 9999 {
-			e.Time = time.Time{}
-		}
-		line.Event, line.message = "message", &message{Time: e.Time.UTC(), Own: e.Own, Private: e.Private, To: e.To, Data: e.Data}
+		line.Event, line.message = "message", &message{Time: cli.JSONTime(e.Time), Own: e.Own, Private: e.Private, To: e.To, Data: e.Data}
 		if utf8.Valid(e.Data) {
 			line.Text, line.Data = new(string(e.Data)), nil
 		}
 	}
-	text, err := json.Marshal(line)
-	if err != nil {
-		return err
+	text, err := cli.AppendJSON(nil, line, "")
+	if err == nil {
+		_, err = out.Write(text)
 	}
-	return out.PrintEncodedJSON(string(text) + "\n")
+	return err
 }

@@ -56,10 +56,12 @@ func (f *follower) printAll(ctx context.Context, events iter.Seq2[journal.Event,
 			f.fail(err)
 			return
 		}
-		if e, ok := news.(journal.Entry); ok && !e.Own {
-			f.print(mchannel.Message{From: e.From, Data: e.Data, Private: e.Private, SealedBy: e.Key}, eventOf(e))
-		}
 		switch e := news.(type) {
+		case journal.Entry:
+			if !e.Own {
+				m := mchannel.Message{From: e.From, Data: e.Data, Private: e.Private, SealedBy: e.Key}
+				f.print(m, event{Entry: e.ID.String(), Time: cli.JSONTime(e.Time)})
+			}
 		case journal.Gap:
 			f.emit(event{Event: "gap", From: memberOf(e.From)})
 		case journal.Arrived:
@@ -70,14 +72,6 @@ func (f *follower) printAll(ctx context.Context, events iter.Seq2[journal.Event,
 		}
 		f.pass(news)
 	}
-}
-
-// eventOf leaves out a time that JSON cannot hold, which only a wrong clock gives.
-func eventOf(e journal.Entry) event {
-	if year := e.Time.UTC().Year(); year < 0 || year > 9999 {
-		e.Time = time.Time{}
-	}
-	return event{Entry: e.ID.String(), Time: e.Time.UTC()}
 }
 
 // pass moves the position past an event. Gaps and arrivals come in floods, so they are noted together.

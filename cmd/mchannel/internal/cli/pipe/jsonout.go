@@ -1,13 +1,11 @@
 package pipe
 
 import (
-	"bytes"
 	"encoding/json"
-	"fmt"
 	"time"
-	"unicode"
 	"unicode/utf8"
 
+	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -67,14 +65,11 @@ func (r reference) receipt(have, lack []mchannel.Member) event {
 
 // with adds what a member has said, and the key that proves who did, if any.
 func (e event) with(from mchannel.Member, data []byte, key mchannel.PublicKey) event {
-	e.From = memberOf(from)
+	e.From, e.Key = memberOf(from), key.Fingerprint()
 	if utf8.Valid(data) {
 		e.Text = new(string(data))
 	} else {
 		e.Data = data
-	}
-	if !key.IsZero() {
-		e.Key = key.Fingerprint()
 	}
 	return e
 }
@@ -99,18 +94,7 @@ func (p *pipe) refuse(r reference, err error) {
 	p.emit(e)
 }
 
-// append also escapes the controls that JSON lets stand, since the output may be a terminal.
 func (e *event) append(out []byte) []byte {
-	var encoded bytes.Buffer
-	encoder := json.NewEncoder(&encoded)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(e) // Its ID has been parsed, and its Time has a year that JSON can hold.
-	for _, r := range encoded.String() {
-		if r != '\n' && unicode.In(r, unicode.Cc, unicode.Bidi_Control) {
-			out = fmt.Appendf(out, `\u%04x`, r)
-		} else {
-			out = utf8.AppendRune(out, r)
-		}
-	}
+	out, _ = cli.AppendJSON(out, e, "") // Its ID has been parsed, and its Time is a JSONTime.
 	return out
 }

@@ -1,8 +1,10 @@
 package probe
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -50,9 +52,9 @@ func Status(ctx context.Context, env *cli.Env, o StatusOptions) error {
 	}
 	switch {
 	case o.NetJSON:
-		var text strings.Builder
+		var text bytes.Buffer
 		if err = t.Graph().WriteNetJSON(&text); err == nil {
-			err = env.PrintEncodedJSON(text.String())
+			err = env.PrintJSON(json.RawMessage(text.Bytes()))
 		}
 	case o.JSON:
 		err = env.PrintJSON(s)
