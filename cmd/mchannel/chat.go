@@ -122,7 +122,7 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 	var server *chat.Server
 	start := func(name string) (_ *mchannel.Node, err error) {
 		settings.NodeName = name
-		if node, err = settings.StartNode(""); err != nil {
+		if node, err = settings.StartNode(); err != nil {
 			fail(err)
 			return nil, err
 		}
@@ -139,9 +139,6 @@ func (c *chatCall) real(ctx context.Context) (err error) {
 
 	if settings.NodeName == "" {
 		if err := settings.Check(); err != nil {
-			return err
-		}
-		if err := settings.CheckStack(); err != nil {
 			return err
 		}
 		if folder, err := os.UserConfigDir(); err == nil && !c.ephemeral {

@@ -49,8 +49,7 @@ func listFlag(cmd *cobra.Command, flags *cli.Flags, name, key, usage string) {
 	var values []string
 	cmd.Flags().Func(name, usage, func(value string) error {
 		values = append(values, value)
-		flags.Overrides = append(flags.Overrides, cli.Override{Flag: "--" + name, Key: key, Value: strings.Join(values, ",")})
-		return nil
+		return override(flags, name, key)(strings.Join(values, ","))
 	})
 }
 

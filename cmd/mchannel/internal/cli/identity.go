@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -22,4 +23,12 @@ func (e *Env) OpenIdentity(ctx context.Context, flags Flags) (*Identity, error) 
 		id, err := mchannel.OpenIdentity(dir, name)
 		return &Identity{id, dir, name}, err
 	})
+}
+
+// BlameWho marks the error for an unknown or ambiguous contact as bad input.
+func BlameWho(err error) error {
+	if errors.Is(err, mchannel.ErrNoMember) || errors.Is(err, mchannel.ErrAmbiguous) {
+		return BadInput(err)
+	}
+	return err
 }

@@ -22,8 +22,9 @@ type Node struct {
 	after   []func() // What to close after the node.
 }
 
-// StartNode loads the settings and starts a real node, whatever EMULATED says. See
-// [Settings.StartNode] for probe.
+// StartNode loads the settings and starts a real node, whatever EMULATED says. A command
+// that only looks at the network gives its own name as probe: its node then gets a throw-away
+// id and a name of its own, so that it is not taken for the node that the settings describe.
 func (e *Env) StartNode(ctx context.Context, flags Flags, probe string) (*Node, error) {
 	return e.startNode(ctx, flags, probe, false)
 }
@@ -48,10 +49,8 @@ func (e *Env) startNode(ctx context.Context, flags Flags, probe string, keyed bo
 	return node, nil
 }
 
-// StartNode starts a real node. A command that only looks at the network gives its
-// own name as probe: its node then gets a throw-away id and a name of its own, so
-// that it is not taken for the node that the same settings describe.
-func (s *Settings) StartNode(probe string) (*Node, error) { return s.startNode(probe, false) }
+// StartNode starts the real node that the settings describe.
+func (s *Settings) StartNode() (*Node, error) { return s.startNode("", false) }
 
 func (s *Settings) startNode(probe string, keyed bool) (*Node, error) {
 	config, err := s.realConfig()
@@ -85,19 +84,6 @@ func (s *Settings) startNode(probe string, keyed bool) (*Node, error) {
 		node.after = append(node.after, s.env.serveMetrics(metrics, node.Stats))
 	}
 	return node, nil
-}
-
-// Check finds the mistakes that show without a node, for a command that starts its
-// own only later.
-func (s *Settings) Check() error {
-	if _, err := s.NodeConfig(); err != nil {
-		return err
-	}
-	metrics, err := listenForMetrics(s.flags.Metrics)
-	if metrics != nil {
-		return metrics.Close()
-	}
-	return err
 }
 
 // realConfig is the one place where properties become a real node's Config.

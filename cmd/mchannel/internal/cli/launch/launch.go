@@ -41,7 +41,7 @@ func Run(ctx context.Context, env *cli.Env, o Options) error {
 	err = apps.Run(ctx, settings.Properties, apps.Options{
 		Stdout: env.Results(), Stderr: notes{env}, Node: config, Seed: o.Seed, Range: o.Range, Duration: o.Duration,
 		Start: func(mchannel.Config) (_ *mchannel.Node, err error) {
-			if node, err = settings.StartNode(""); err != nil {
+			if node, err = settings.StartNode(); err != nil {
 				return nil, err
 			}
 			go node.AdviseIfAlone(ctx)

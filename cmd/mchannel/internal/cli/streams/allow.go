@@ -6,6 +6,7 @@ import (
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -23,9 +24,13 @@ func (n *node) listen(service string, allow []string) (l net.Listener, whom stri
 	allowed := map[string]bool{}
 	var names []string
 	for _, who := range allow {
-		fingerprint, err := cli.FingerprintOf(n.Identity(), who)
+		fingerprint, err := identity.ParseFingerprint(who) // Its key need not have been seen.
 		if err != nil {
-			return nil, "", fmt.Errorf("--allow: %w", err)
+			contact, err := n.Identity().Lookup(who)
+			if err != nil {
+				return nil, "", fmt.Errorf("--allow: %w", cli.BlameWho(err))
+			}
+			fingerprint = contact.Key.Fingerprint()
 		}
 		allowed[fingerprint] = true
 		names = append(names, fingerprint)

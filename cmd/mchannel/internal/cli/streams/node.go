@@ -25,7 +25,7 @@ type node struct {
 	served   atomic.Bool // A dial has succeeded.
 }
 
-// start starts a node; see [cli.Settings.StartNode] for probe. The commands that only
+// start starts a node; see [cli.Env.StartNode] for probe. The commands that only
 // dial are probes, so that they never share a name with one that listens.
 func start(ctx context.Context, env *cli.Env, flags cli.Flags, probe string) (*node, error) {
 	n, err := env.StartKeyedNode(ctx, flags, probe)

@@ -8,9 +8,9 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// CheckStack finds the mistakes in the layers and their parameters, for a command that
-// starts its node only later. It opens no socket, and claims no id.
-func (s *Settings) CheckStack() error {
+// Check finds the mistakes in the layers, their parameters and --metrics, for a command that
+// starts its node only later. It sends nothing, and claims no id.
+func (s *Settings) Check() error {
 	config, err := s.realConfig()
 	if err != nil {
 		return err
@@ -20,7 +20,11 @@ func (s *Settings) CheckStack() error {
 	if _, err := mchannel.Start(config); !errors.Is(err, errBuilt) {
 		return s.Explain(err)
 	}
-	return nil
+	metrics, err := listenForMetrics(s.flags.Metrics)
+	if metrics != nil {
+		return metrics.Close()
+	}
+	return err
 }
 
 var errBuilt = errors.New("the stack was built")
