@@ -51,11 +51,14 @@ func (i *internals) Media() (media []host.Medium) {
 	return media
 }
 
-// Home returns what a journal needs.
+// Home returns what a journal and the chat need.
 func (i *internals) Home() (h host.Home) {
 	n := i.node
 	n.loop.Do(func() {
-		h = host.Home{Loop: n.loop, Log: n.core.Log, Dir: n.folder.Dir, Name: n.own.Name, Disk: n.disk, Seed: newSeed(n.secrets)}
+		h = host.Home{
+			Loop: n.loop, Log: n.core.Log, Dir: n.folder.Dir, Name: n.own.Name, Disk: n.disk,
+			Keyed: len(layersOf[*keyless](n)) == 0, Seed: newSeed(n.secrets),
+		}
 	})
 	return h
 }

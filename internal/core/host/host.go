@@ -57,7 +57,7 @@ type Observer interface {
 // time has jumped, and what it knew of the network may be out of date.
 type Woke struct{}
 
-// Home is what package journal needs of a node besides its API.
+// Home is what package journal and the chat need of a node besides its API.
 type Home struct {
 	Loop *loop.Loop
 	Log  zerolog.Logger
@@ -65,6 +65,8 @@ type Home struct {
 	Dir, Name string
 	// Disk is that of Options.
 	Disk func(name string) store.Store
+	// Keyed says that the node has a network key.
+	Keyed bool
 	// Seed is secret, and differs at each call.
 	Seed [32]byte
 }

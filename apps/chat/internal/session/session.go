@@ -101,13 +101,13 @@ func Remembers(dir, name string) bool {
 func Open(node *mchannel.Node, config Config) (*Session, error) {
 	const defaultAge = 30 * 24 * time.Hour
 	config.MaxAge = cmp.Or(config.MaxAge, defaultAge)
+	home := friend.Of(node).Home()
 	s := &Session{
-		node: node, config: config, changed: make(chan struct{}), archive: archive.InMemory(), trust: newTrust(node),
+		node: node, config: config, keyed: home.Keyed, changed: make(chan struct{}), archive: archive.InMemory(), trust: newTrust(node),
 		conversations: map[string]*conversation{}, numbered: map[int64]*conversation{},
 		tracked: map[int64]bool{}, downloads: map[fileKey]*download{}, uploads: map[uploadKey]*upload{},
 	}
 	if config.Dir != "" {
-		home := friend.Of(node).Home()
 		kept, err := archive.Open(archivePath(config.Dir, home.Name))
 		switch {
 		case err == nil:
@@ -120,7 +120,6 @@ func Open(node *mchannel.Node, config Config) (*Session, error) {
 		}
 	}
 	s.files = s.archive.Files
-	_, s.keyed = node.Stats()["secure.sealed"]
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	join, err := s.restore()
 	if err == nil && join {

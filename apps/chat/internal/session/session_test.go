@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/store"
+	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -306,4 +307,16 @@ func TestRefusals(t *testing.T) {
 		}
 		r.ana = nil
 	})
+}
+
+func TestThePageIsToldOfANetworkKey(t *testing.T) {
+	for name, keys := range map[string][]secure.Key{"without": nil, "with": {secure.NewKey()}} {
+		t.Run(name, func(t *testing.T) {
+			inRig(t, mchannel.Config{Keys: keys}, func(r *rig) {
+				if got := look(r.ana).Keyed; got != (keys != nil) {
+					r.Errorf("Keyed is %v", got)
+				}
+			})
+		})
+	}
 }

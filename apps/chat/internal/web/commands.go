@@ -9,6 +9,7 @@ import (
 
 	"github.com/mchannel-go/manet/apps/chat/internal/session"
 	"github.com/mchannel-go/manet/internal/data/textfile"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 )
 
 // request has the arguments of every command.
@@ -112,7 +113,6 @@ func (s *Site) do(r *http.Request, q request) (key string, err error) {
 }
 
 func (s *Site) start(name string) error {
-	const maxName = 255
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
@@ -120,8 +120,8 @@ func (s *Site) start(name string) error {
 		return errors.New("the chat has started already")
 	case name == "":
 		return errors.New("type the name that others will see")
-	case len(name) > maxName:
-		return fmt.Errorf("the name has %d bytes, and the limit is %d", len(name), maxName)
+	case len(name) > limits.Name:
+		return fmt.Errorf("the name has %d bytes, and the limit is %d", len(name), limits.Name)
 	}
 	if s.node == nil {
 		node, err := s.Start(name)
