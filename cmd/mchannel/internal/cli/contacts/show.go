@@ -56,7 +56,7 @@ func List(ctx context.Context, env *cli.Env, flags cli.Flags, asJSON bool) error
 		return env.PrintJSON(list)
 	}
 	if len(all) == 0 {
-		env.Notef("%q has no contacts; a key is remembered with the first private message or stream, and each --name has its own", id.Name)
+		env.Notef("%q has no contacts; a key is remembered with the first private message, stream or journal entry, and each --name has its own", id.Name)
 		return nil
 	}
 	rows := [][]string{{"NAME", "ID", "FINGERPRINT", "FIRST SEEN", "STATE"}}
