@@ -57,7 +57,7 @@ func TestFieldRemembersAndForgets(t *testing.T) {
 		ana.stop()
 
 		t.Log("alone, after a restart")
-		p = t.open(ana.start().URL())
+		p = t.open(ana.start().URL() + "#in=%23medics")
 		p.until("document.querySelector('#text').value === 'half a thou'")
 		p.inList("[data-key='#rescue']:has(.badge)", "")
 		p.sees(".unread + .message", "not read yet")

@@ -320,3 +320,14 @@ func TestThePageIsToldOfANetworkKey(t *testing.T) {
 		})
 	}
 }
+
+func TestAPageOpensAtTheGroupThatWasAskedFor(t *testing.T) {
+	inRig(t, mchannel.Config{}, func(r *rig) {
+		must(r.ana.Join("earlier", ""))
+		for asked, want := range map[string]string{"": "#room", "#gone": "#room", "#earlier": "#earlier"} {
+			if got := r.ana.Host().Look(&View{Conversation: asked}).Window.Conversation; got != want {
+				r.Errorf("asked for %q, it opens at %q", asked, got)
+			}
+		}
+	})
+}

@@ -75,8 +75,8 @@ type Update struct {
 }
 
 // Look returns what the user sees now. If the view's conversation is not there, it takes the
-// first. Without a view it has the recent entries of all. Nothing is queued for a reader, so a
-// slow one costs no memory.
+// Config's group, or else the first. Without a view it has the recent entries of all. Nothing is
+// queued for a reader, so a slow one costs no memory.
 func (u User) Look(view *View) Update {
 	s := u.s
 	s.mu.Lock()
@@ -95,7 +95,12 @@ func (u User) Look(view *View) Update {
 	if view == nil || len(visible) == 0 {
 		return update
 	}
-	c := visible[max(0, slices.IndexFunc(visible, func(c *conversation) bool { return c.Key == view.Conversation }))]
+	c := visible[0]
+	for _, key := range []string{groupKey(s.config.Group), view.Conversation} {
+		if u.sees(s.conversations[key]) {
+			c = s.conversations[key]
+		}
+	}
 	middle := c.Last
 	if view.Around/idSpan == c.Number {
 		middle = min(max(view.Around, c.First), c.Last)

@@ -55,8 +55,9 @@ export function changed(topic) {
   for (const { topics, listener } of listeners) if (topics.includes(topic)) listener();
 }
 
-/** The open conversation, or the first while that one is not there. */
-export const current = () => state.conversations.find((c) => c.key === state.open) ?? state.conversations.at(0);
+/** The open conversation, or the one that the server has picked while that is not there. */
+export const current = () =>
+  state.conversations.find((c) => c.key === state.open) ?? state.conversations.find((c) => c.key === state.window?.conversation);
 
 /** @param {Conversation | undefined} c */
 export const entriesOf = (c) => (c && state.window?.conversation === c.key ? state.entries : []);
