@@ -38,27 +38,45 @@ func (r *Reader) Bytes(n int) []byte {
 	return b
 }
 
-// number takes the n bytes of a number, or returns zeros.
-func (r *Reader) number(n int) []byte {
-	if b := r.Bytes(n); b != nil {
-		return b
+// U8 takes a byte.
+func (r *Reader) U8() uint8 {
+	if b := r.rest; len(b) >= 1 {
+		r.rest = b[1:]
+		return b[0]
 	}
-	return zeros[:]
+	r.Fail()
+	return 0
 }
 
-var zeros [8]byte
-
-// U8 takes a byte.
-func (r *Reader) U8() uint8 { return r.number(1)[0] }
-
 // U16 takes a 16-bit number.
-func (r *Reader) U16() uint16 { return binary.BigEndian.Uint16(r.number(2)) }
+func (r *Reader) U16() uint16 {
+	if b := r.rest; len(b) >= 2 {
+		r.rest = b[2:]
+		return binary.BigEndian.Uint16(b)
+	}
+	r.Fail()
+	return 0
+}
 
 // U32 takes a 32-bit number.
-func (r *Reader) U32() uint32 { return binary.BigEndian.Uint32(r.number(4)) }
+func (r *Reader) U32() uint32 {
+	if b := r.rest; len(b) >= 4 {
+		r.rest = b[4:]
+		return binary.BigEndian.Uint32(b)
+	}
+	r.Fail()
+	return 0
+}
 
 // U64 takes a 64-bit number.
-func (r *Reader) U64() uint64 { return binary.BigEndian.Uint64(r.number(8)) }
+func (r *Reader) U64() uint64 {
+	if b := r.rest; len(b) >= 8 {
+		r.rest = b[8:]
+		return binary.BigEndian.Uint64(b)
+	}
+	r.Fail()
+	return 0
+}
 
 // Uvarint takes a number written by binary.AppendUvarint.
 func (r *Reader) Uvarint() uint64 {
