@@ -45,7 +45,7 @@ func (a *advertReader) isNews(r *record, v advert.Version) bool {
 func (a *advertReader) handlePart(k *linkset.Link, raw []byte, node, tc olsr.Message, how arrival) {
 	p, err := advert.ParsePart(node, tc)
 	id := node.Originator()
-	switch r := a.topology.byID[id]; {
+	switch r := a.topology.records.find(id); {
 	case err != nil:
 		a.count.malformed.Add(1)
 	case id == a.ID:
@@ -64,7 +64,7 @@ func (a *advertReader) handlePart(k *linkset.Link, raw []byte, node, tc olsr.Mes
 
 // handleDelta handles a DELTA to version v, of which body is the rest.
 func (a *advertReader) handleDelta(k *linkset.Link, m olsr.Message, v advert.Version, body *wire.Reader) {
-	r := a.topology.byID[m.Originator()]
+	r := a.topology.records.find(m.Originator())
 	if a.isNews(r, v) {
 		changes := advert.Intern(body.Bytes(body.Count(1)))
 		if changes == nil {
@@ -99,7 +99,8 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 	} else {
 		r.replaced = last.replaced
 	}
-	r.forwarded, r.installedAt, r.cutOff, r.barred, r.doubtedUntil = false, linkset.Seconds(a.Now()), false, false, 0
+	r.forwarded, r.installedAt, r.cutOff, r.barred = false, linkset.Seconds(a.Now()), false, false
+	delete(a.topology.doubts, id)
 	a.topology.versionsChanged()
 	a.topology.store(r, fresh, v, validity)
 	if (old != nil || a.topology.former[id] != nil) && a.links.Neighbours[id] != nil && !sameRun {
@@ -120,7 +121,7 @@ func (a *advertReader) install(id stack.NodeID, v advert.Version, encoding []byt
 // selector, or if no other neighbour can have heard it.
 func (a *advertReader) forward(k *linkset.Link, raw []byte, parts int, how arrival) {
 	m := olsr.Message(raw)
-	switch r := a.topology.byID[m.Originator()]; {
+	switch r := a.topology.records.find(m.Originator()); {
 	case how == synced && !a.maySpread(k, m.Originator()):
 	case parts > 1 && how == synced:
 		a.flooder.forward(raw)

@@ -156,7 +156,7 @@ func (p *eventPacer) advertDue(urgent bool) time.Duration {
 		return stack.Never
 	}
 	// The more nodes a flood reaches, the more it pays to gather changes.
-	gap := max(p.advertGap, p.links.Spaced(p.advertGap/5)) + time.Duration(len(p.topology.records))*250*time.Microsecond
+	gap := max(p.advertGap, p.links.Spaced(p.advertGap/5)) + time.Duration(p.topology.records.len())*250*time.Microsecond
 	return max(p.Now()+minAdvertGap/4, sentAt+gap) + p.Jitter(minAdvertGap/2)
 }
 

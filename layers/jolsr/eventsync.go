@@ -127,7 +127,7 @@ func (s *synchroniser) linkUp(k *linkset.Link) {
 }
 
 func (s *synchroniser) knows(k *linkset.Link) bool {
-	r := s.topology.byID[k.ID]
+	r := s.topology.records.find(k.ID)
 	return r != nil && r.reachable && r.version.Epoch == k.Neighbour.Epoch
 }
 
@@ -164,7 +164,7 @@ func rank(k *linkset.Link) int32 {
 func (s *synchroniser) ask() {
 	now := s.Now()
 	// While a crowd's adverts are flooding in, all would ask for what is about to come.
-	if round := s.links.Round(); s.links.Crowded() && 8*len(s.topology.records) > 7*s.links.Len() &&
+	if round := s.links.Round(); s.links.Crowded() && 8*s.topology.records.len() > 7*s.links.Len() &&
 		now < s.topology.changedAt+round/2 && now < s.wantedAt+20*round {
 		s.syncTimer.After(round + s.Jitter(4*round))
 		return

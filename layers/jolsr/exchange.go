@@ -1,13 +1,16 @@
 package jolsr
 
 import (
+	"cmp"
 	"encoding/binary"
+	"maps"
 	"math/bits"
 	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
+	"github.com/mchannel-go/manet/stack"
 )
 
 // exchange hands a neighbour the adverts that it lacks. A request holds the digests of
@@ -19,6 +22,13 @@ type exchange struct {
 	topology  *topologySet
 	publisher *publisher
 	flooder   *flooder
+	demand    map[stack.NodeID]demand // In a crowd, for each advert that has just been asked for.
+}
+
+// demand is how many neighbours have asked for an advert since some time.
+type demand struct {
+	asks  int
+	since time.Duration
 }
 
 const (
@@ -32,7 +42,7 @@ const (
 // scaled lengthens a wait for large networks and for radios, where floods take longer.
 func (x *exchange) scaled(d time.Duration) time.Duration {
 	d = (d*3 + x.links.Spaced(d)) / 4
-	return d + d*time.Duration(len(x.topology.records))/500
+	return d + d*time.Duration(x.topology.records.len())/500
 }
 
 func (x *exchange) settled() bool { return x.Now() >= x.topology.changedAt+x.scaled(settleTime) }
@@ -40,7 +50,7 @@ func (x *exchange) settled() bool { return x.Now() >= x.topology.changedAt+x.sca
 func (x *exchange) request(k *linkset.Link, flags byte) {
 	x.count.syncs.Add(1)
 	request := []byte{flags}
-	for _, sum := range x.topology.bucketSums(min(maxBuckets, 1<<bits.Len(uint(len(x.topology.records)/2)))) {
+	for _, sum := range x.topology.bucketSums(min(maxBuckets, 1<<bits.Len(uint(x.topology.records.len()/2)))) {
 		request = binary.BigEndian.AppendUint32(request, sum)
 	}
 	k.SendControl(packet.SyncRequest, request)
@@ -66,14 +76,17 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 			differing = append(differing, r)
 		}
 	}
+	slices.SortFunc(differing, func(a, b *record) int { return cmp.Compare(a.id, b.id) })
 	// The asker's own advert from an earlier run would beat its new ones.
-	if r := x.topology.byID[k.ID]; r.isOurs() && r.version.Epoch != k.Neighbour.Epoch && !slices.Contains(differing, r) {
+	if r := x.topology.records.find(k.ID); r.isOurs() && r.version.Epoch != k.Neighbour.Epoch && !slices.Contains(differing, r) {
 		differing = append(differing, r)
 	}
 	if k.Port.Crowded() {
 		if slices.Contains(differing, x.topology.self) {
 			x.publisher.repeat()
 		}
+		const askRounds = 8
+		maps.DeleteFunc(x.demand, func(_ stack.NodeID, d demand) bool { return x.Now() > d.since+askRounds*x.links.Round() })
 		differing = slices.DeleteFunc(differing, func(r *record) bool { return x.broadcastInstead(k, r) })
 	}
 	x.sendRecords(k, differing...)
@@ -92,17 +105,17 @@ func (x *exchange) answer(k *linkset.Link, request []byte) {
 // broadcastInstead reports whether a broadcast serves a request for r. One goes out once
 // unicasts have cost about as much, for many more may be about to ask.
 func (x *exchange) broadcastInstead(k *linkset.Link, r *record) bool {
-	const askRounds = 8
-	if x.Now() > r.askedAt+askRounds*x.links.Round() {
-		r.asks, r.askedAt = 0, x.Now()
+	worth := int(min(max(k.Port.Broadcast.Of(packet.ControlRoom)/(2*k.Port.Unicast.Of(packet.ControlRoom)+1), 2), 100))
+	d := x.demand[r.id]
+	d.asks = min(d.asks, worth) + 1
+	if d.asks == 1 || d.asks == worth {
+		d.since = x.Now()
 	}
-	worth := uint8(min(max(k.Port.Broadcast.Of(packet.ControlRoom)/(2*k.Port.Unicast.Of(packet.ControlRoom)+1), 2), 100))
-	r.asks = min(r.asks, worth) + 1
-	if r.asks == worth {
-		r.askedAt = x.Now()
+	x.demand[r.id] = d
+	if d.asks == worth {
 		r.eachPart(x.flooder.queue)
 	}
-	return r.asks >= worth
+	return d.asks >= worth
 }
 
 func (x *exchange) sendRecords(k *linkset.Link, records ...*record) {

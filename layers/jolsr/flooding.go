@@ -3,6 +3,8 @@ package jolsr
 import (
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
+
 	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
@@ -17,15 +19,16 @@ type flooder struct {
 	links  *linkset.Set
 	routes *routingTable
 
-	waiting    []byte // Whole messages. The timer is set while there are any.
+	waiting    ring.Queue[*stack.Packet] // Each holds a datagram's messages. The timer is set while there are any.
 	timer      *stack.Timer
 	duplicates duplicateSet
 }
 
 const (
-	floodGap      = 8 * time.Millisecond
-	maxFloodBytes = 512 << 10
-	floodBurst    = 8 * packet.ControlRoom // What goes out at a time, to spare the radio's queue.
+	floodGap = 8 * time.Millisecond
+	// These count datagrams.
+	maxFlood   = 512
+	floodBurst = 8 // What goes out at a time, to spare the radio's queue.
 )
 
 // forwardOnce forwards messages the first time that they come from an MPR selector.
@@ -40,9 +43,7 @@ func (f *flooder) forward(raw []byte) {
 	if olsr.Message(raw).TTL() <= 1 || len(raw) > packet.ControlRoom || f.links.Len() < 2 {
 		return
 	}
-	start := len(f.waiting)
-	f.queue(raw)
-	for rest := f.waiting[start:]; len(rest) > 0; {
+	for rest := f.add(raw); len(rest) > 0; {
 		var m olsr.Message
 		m, rest, _ = olsr.NextMessage(rest) // They were parsed on arrival.
 		m.CountHop()
@@ -50,35 +51,40 @@ func (f *flooder) forward(raw []byte) {
 	}
 }
 
-func (f *flooder) queue(messages []byte) {
-	if len(f.waiting)+len(messages) > maxFloodBytes {
-		f.count.tableFull.Add(1)
-		return
+// queue takes messages that have to share a datagram.
+func (f *flooder) queue(messages []byte) { f.add(messages) }
+
+// add returns the queue's copy of the messages, or nil if there is no room.
+func (f *flooder) add(messages []byte) []byte {
+	if n := f.waiting.Len(); n == 0 || (*f.waiting.At(n - 1)).Len()+len(messages) > packet.ControlRoom {
+		if n == maxFlood || len(messages) > packet.ControlRoom {
+			f.count.tableFull.Add(1)
+			return nil
+		}
+		f.waiting.Push(stack.NewPacket(nil))
 	}
-	f.waiting = append(f.waiting, messages...)
 	if f.timer.Deadline() == stack.Never {
 		f.timer.After(f.Jitter(f.mode.floodDelay()))
 	}
+	last := *f.waiting.At(f.waiting.Len() - 1)
+	last.Append(messages...)
+	return last.Bytes()[last.Len()-len(messages):]
 }
 
 // hurry ends the wait of what is queued.
 func (f *flooder) hurry() { f.timer.By(f.Now()) }
 
-// flush sends about limit bytes of the queue.
+// flush sends at most so many datagrams of the queue.
 func (f *flooder) flush(limit int) {
-	rest := f.waiting
-	for len(rest) > 0 && len(f.waiting)-len(rest) < limit {
-		n := datagramsWorth(rest)
+	for range min(limit, f.waiting.Len()) {
+		messages := f.waiting.Pop()
 		for _, p := range f.links.Ports {
-			f.sendOn(p, rest[:n])
+			f.sendOn(p, messages.Bytes())
 		}
-		rest = rest[n:]
+		messages.Release()
 	}
-	f.waiting = f.waiting[:copy(f.waiting, rest)]
-	if len(f.waiting) > 0 {
+	if f.waiting.Len() > 0 {
 		f.timer.After(f.links.Spaced(floodGap))
-	} else if cap(f.waiting) > floodBurst {
-		f.waiting = nil
 	}
 }
 
@@ -102,25 +108,4 @@ func (f *flooder) needsDirectFlood(k *linkset.Link) bool {
 	}
 	next := f.routes.nextHop(k.ID)
 	return next == nil || next == k
-}
-
-// datagramsWorth returns how many bytes of messages go in the next datagram. It
-// keeps a NODE message with its TC.
-func datagramsWorth(messages []byte) (n int) {
-	for rest := messages; len(rest) > 0; {
-		var m olsr.Message
-		m, rest, _ = olsr.NextMessage(rest)
-		end := len(messages) - len(rest)
-		if end > packet.ControlRoom {
-			break
-		}
-		if m.Type() != olsr.TypeNode || len(rest) == 0 || olsr.Message(rest).Type() != olsr.TypeTC {
-			n = end
-		}
-	}
-	if n == 0 { // An unpaired NODE message of a later version, and a stranger's TC.
-		m, _, _ := olsr.NextMessage(messages)
-		return len(m)
-	}
-	return n
 }

@@ -89,17 +89,17 @@ func (t *groupTable) updateViews(graph *routing.Graph) {
 
 func (t *groupTable) mayEnter(graph *routing.Graph, id stack.NodeID) bool {
 	n, _ := graph.Index(id)
-	r, sound := t.topology.byID[id], graph.Routes().Cost[n] < routing.CostSuspect
+	r, sound := t.topology.records.find(id), graph.Routes().Cost[n] < routing.CostSuspect
 	if r == nil {
 		return sound
 	}
 	if r.barred && sound && graph.Hops()[n] > 1 {
-		r.doubtedUntil = t.Now() + doubtTime
+		t.topology.doubt(id)
 	}
 	r.barred = !sound
-	if t.Now() < r.doubtedUntil {
+	if until := t.topology.doubts[id]; t.Now() < until {
 		t.viewed = nil
-		t.routes.wakeBy(r.doubtedUntil)
+		t.routes.wakeBy(until)
 		return false
 	}
 	return sound

@@ -100,9 +100,12 @@ func newLayer(base *stack.Base) (stack.Layer, error) {
 	l.flows = flows.New(base, l.links, (*wiring)(l), l.relays.Selecting())
 	l.hellos = helloProtocol{env: e, links: l.links, mprs: &l.mprs}
 	l.mprs = mprSet{env: e, links: l.links, topology: &l.topology, relays: l.relays}
-	l.topology = topologySet{env: e, routes: &l.routes, byID: map[stack.NodeID]*record{}, former: map[stack.NodeID]*record{}, timer: e.NewTimer(l.topology.sweep)}
+	l.topology = topologySet{
+		env: e, routes: &l.routes, former: map[stack.NodeID]*record{}, doubts: map[stack.NodeID]time.Duration{},
+		timer: e.NewTimer(l.topology.sweep),
+	}
 	l.adverts = advertReader{env: e, links: l.links, topology: &l.topology, flooder: &l.flooder, publisher: &l.publisher, groups: &l.groups}
-	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher, flooder: &l.flooder}
+	l.exchange = exchange{env: e, links: l.links, topology: &l.topology, publisher: &l.publisher, flooder: &l.flooder, demand: map[stack.NodeID]demand{}}
 	l.publisher = publisher{
 		env: e, topology: &l.topology, routes: &l.routes, groups: &l.groups, relays: l.relays, flooder: &l.flooder,
 		sentAt: e.Now(), timer: e.NewTimer(l.publisher.publishInTurn),
@@ -138,7 +141,7 @@ func (l *layer) Stop() {
 		l.hellos.sayGoodbye(nil)
 		return
 	}
-	l.flooder.flush(maxFloodBytes)
+	l.flooder.flush(maxFlood)
 	l.hellos.sayGoodbye(l.publisher.farewell())
 }
 
@@ -201,7 +204,7 @@ func (l *layer) SetUnwilling(unwilling bool) {
 
 // OffersKey implements delivery.KeyOffers.
 func (l *layer) OffersKey(_ stack.GroupID, id stack.NodeID) bool {
-	r := l.topology.byID[id]
+	r := l.topology.records.find(id)
 	return !r.isOurs() || r.advert.Flags&advert.Keyed != 0
 }
 
@@ -225,7 +228,7 @@ func (w *wiring) Listed()         { w.mode.helloSoon() }
 func (w *wiring) MetricsChanged() { w.publisher.changed(false) }
 
 func (w *wiring) Superseded(n *linkset.Neighbour) bool {
-	r := cmp.Or(w.topology.byID[n.ID], w.topology.former[n.ID])
+	r := cmp.Or(w.topology.records.find(n.ID), w.topology.former[n.ID])
 	return r.isOurs() && r.version.Epoch != n.Epoch && r.advert != farewellAdvert() // No link leads to one that left.
 }
 

@@ -31,13 +31,17 @@ func TestStartLeaveCrashAndRest(t *testing.T) {
 		t.Errorf("five minutes at rest took %d frames and %d updates", frames, n.total("jolsr.updates_sent")-updates)
 	}
 
+	if a, b := n.at(1).Graph(), n.at(2).Graph(); &a.Arcs[0] != &b.Arcs[0] || a.Self == b.Self {
+		t.Error("nodes at rest do not share one network, each from its own place")
+	}
+
 	n.Stop(nodes)
 	n.within(time.Second, "a clean leave is in every view", func() bool { return n.viewsHave("g", nodes-1, nodes-2) })
 	n.Crash(nodes - 1)
 	n.within(15*time.Second, "a crash is in every view", func() bool { return n.viewsHave("g", nodes-2, nodes-3) })
 	n.Run(3 * time.Hour)
-	if !n.viewsHave("g", nodes-2, nodes-3) || len(n.at(1).topology.records) != nodes-2 {
-		t.Errorf("hours later, node 1 has %d records and sees %d members", len(n.at(1).topology.records), len(n.viewOf(1, "g")))
+	if !n.viewsHave("g", nodes-2, nodes-3) || n.at(1).topology.records.len() != nodes-2 {
+		t.Errorf("hours later, node 1 has %d records and sees %d members", n.at(1).topology.records.len(), len(n.viewOf(1, "g")))
 	}
 }
 

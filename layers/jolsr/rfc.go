@@ -186,7 +186,7 @@ func (m *rfcMode) plainTC(tc olsr.Message, ansn uint16, ids olsr.IDs) {
 		info.Links = append(info.Links, routing.Link{To: ids.At(i), Cost: routing.CostUnit, Metrics: &plainMetrics})
 		// A node that sends no TC of its own is known only from others'.
 		if mentioned := m.topology.recordFor(ids.At(i), 0); mentioned != nil && mentioned.advert == nil {
-			mentioned.until = max(mentioned.until, m.Now()+tc.Validity())
+			mentioned.until = max(mentioned.until, linkset.Seconds(m.Now()+tc.Validity()))
 		}
 	}
 	slices.SortFunc(info.Links, func(a, b routing.Link) int { return cmp.Compare(a.To, b.To) })

@@ -2,7 +2,6 @@ package jolsr
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/routing"
@@ -22,6 +21,7 @@ type routingTable struct {
 	groups   *groupTable
 	relays   *relays.Selector
 
+	network   *advert.Network // Keeps it shared.
 	graph     *routing.Graph
 	stale     bool
 	rebuildAt time.Duration
@@ -56,7 +56,7 @@ func (t *routingTable) current() *routing.Graph {
 	if t.stale && t.Now() >= t.rebuildAt {
 		t.graph, t.stale = t.build(), false
 		t.rebuildAt = t.Now() + time.Duration(max(150*len(t.graph.IDs), 8*len(t.graph.Arcs)))*time.Microsecond
-		t.topology.setReach(t.graph.Hops())
+		t.topology.setReach(t.graph)
 	}
 	return t.graph
 }
@@ -70,96 +70,33 @@ func (t *routingTable) nextHop(id stack.NodeID) *linkset.Link {
 	return nil
 }
 
-// build turns the topology set into a graph. A link counts unless an end that
-// would advertise it leaves it out, and costs what the more pessimistic end says, so
-// that all nodes agree on it.
+// build turns the topology set into a graph. What this node has sensed, or been told by a
+// neighbour, replaces what is advertised.
 func (t *routingTable) build() *routing.Graph {
-	// What this node has sensed, or been told by a neighbour, replaces what is advertised.
 	const firsthand = advert.Complete | advert.Firsthand
-	known := map[*record]*advert.Advert{}
+	records := &t.topology.records
+	known := map[stack.NodeID]*advert.Advert{}
 	for k := range t.links.All {
-		if r, told := t.topology.byID[k.ID], t.relays.Told(k.ID); told != nil && r.isOurs() {
-			known[r] = &advert.Advert{NodeInfo: r.advert.NodeInfo, Flags: firsthand}
-			known[r].Links = told.Links
+		if told := t.relays.Told(k.ID); told != nil && records.find(k.ID).isOurs() {
+			known[k.ID] = &advert.Advert{NodeInfo: records.find(k.ID).advert.NodeInfo, Flags: firsthand}
+			known[k.ID].Links = told.Links
 		}
 	}
-	live := &advert.Advert{NodeInfo: *t.groups.ownInfo(t.links.Live()), Flags: firsthand}
-	advertOf := func(r *record) *advert.Advert {
-		if r == t.topology.self {
-			return live
-		}
-		return cmp.Or(known[r], r.advert)
+	// At rest the node's advert says the same as its links, and then all have the same network.
+	live, own := t.groups.ownInfo(t.links.Live()), t.topology.self.advert
+	partial := false
+	for r := range records.all {
+		partial = partial || r.advert == nil || r.advert.Flags&advert.Complete == 0
 	}
-	ids := t.topology.number()
-	b := graphBuilder{Graph: &routing.Graph{IDs: ids, Self: t.topology.self.index, Nodes: make([]*routing.NodeInfo, len(ids)), First: make([]int32, len(ids)+2)}}
-	for i, r := range t.topology.records {
-		if a := advertOf(r); a != nil && a.Flags&advert.Plain == 0 {
-			b.Nodes[i] = &a.NodeInfo
-		}
+	if partial || !own.Says(live) {
+		known[t.ID] = &advert.Advert{NodeInfo: *live, Flags: firsthand}
 	}
-	if t.graph != nil {
-		b.edges = make([]edge, 0, len(t.graph.Arcs)/2+16)
-	}
-	for _, r := range t.topology.records {
-		a := advertOf(r)
-		if a == nil {
-			continue
-		}
-		for i, link := range a.Links {
-			// A link that both ends advertise is taken at the end with the lower id.
-			if i > 0 && link.To == a.Links[i-1].To || link.To == r.id || link.To < r.id && !t.topology.partial {
-				continue
-			}
-			if other := t.topology.byID[link.To]; other != nil {
-				b.add(r, other, link.Cost, a, advertOf(other))
+	t.network = advert.NetworkOf(func(yield func(stack.NodeID, *advert.Advert) bool) {
+		for r := range records.all {
+			if !yield(r.id, cmp.Or(known[r.id], r.advert)) {
+				return
 			}
 		}
-	}
-	return b.finish()
-}
-
-type graphBuilder struct {
-	*routing.Graph
-	edges []edge
-}
-
-type edge struct{ a, b, cost int32 }
-
-// add takes a link that r advertises to other.
-func (b *graphBuilder) add(r, other *record, cost int32, own, others *advert.Advert) {
-	if back := others.Info().LinksTo(r.id); len(back) > 0 {
-		if other.id < r.id {
-			return
-		}
-		cost = max(cost, back[0].Cost)
-	} else if others != nil && (others.Flags&advert.Complete != 0 || others.Flags&advert.Selected != 0 && own.Flags&advert.Firsthand == 0) {
-		return
-	}
-	if b.Nodes[r.index] == nil || b.Nodes[other.index] == nil {
-		b.Foreign = append(b.Foreign, [2]int32{r.index, other.index})
-		return
-	}
-	b.edges = append(b.edges, edge{min(r.index, other.index), max(r.index, other.index), max(cost, 1)})
-	b.First[r.index+2]++
-	b.First[other.index+2]++
-}
-
-func (b *graphBuilder) finish() *routing.Graph {
-	order := func(x, y edge) int { return cmp.Or(cmp.Compare(x.a, y.a), cmp.Compare(x.b, y.b)) }
-	if !slices.IsSortedFunc(b.edges, order) {
-		slices.SortFunc(b.edges, order)
-	}
-	for i := 2; i < len(b.First); i++ {
-		b.First[i] += b.First[i-1]
-	}
-	// First[n+1] is now where node n's arcs begin, and moves on to their end.
-	b.Arcs = make([]routing.Arc, 2*len(b.edges))
-	for _, e := range b.edges {
-		b.Arcs[b.First[e.a+1]] = routing.Arc{To: e.b, Cost: e.cost}
-		b.First[e.a+1]++
-		b.Arcs[b.First[e.b+1]] = routing.Arc{To: e.a, Cost: e.cost}
-		b.First[e.b+1]++
-	}
-	b.First = b.First[:len(b.First)-1]
-	return b.Graph
+	})
+	return t.network.GraphAt(t.ID)
 }

@@ -1,12 +1,12 @@
 package jolsr
 
 import (
-	"cmp"
-	"slices"
+	"math"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
+	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/advert"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/stack"
@@ -14,51 +14,43 @@ import (
 
 // topologySet is the topology set (section 4.4), with the newest advert of every node.
 // It keeps these invariants:
-//   - byID and records hold the same records, of at most limits.Nodes nodes and about
-//     maxAdvertBytes.
+//   - There are at most limits.Nodes records, with about maxAdvertBytes of adverts.
 //   - Every change of another node's advert invalidates the routing table.
 //   - Two nodes that hold the same versions of all adverts within reach have the same digest.
 type topologySet struct {
 	*env
 	routes *routingTable // It says which records are within reach.
 
-	self    *record // Holds this node's advert as it was last sent. It is nil until Start.
-	byID    map[stack.NodeID]*record
-	records []*record // Sorted by id as of the last graph; newer ones follow.
-	sorted  bool
-	bytes   int  // Of all adverts' encodings.
-	partial bool // Some advert has been seen that may not list all its links.
+	self    *record     // Holds this node's advert as it was last sent. It is nil until Start.
+	records recordTable // The first is self.
+	bytes   int         // Of all adverts' encodings.
 	timer   *stack.Timer
 	// former holds the adverts of nodes that were cut off, only to tell which groups they
 	// leave meanwhile. They count in bytes.
 	former map[stack.NodeID]*record
+	// doubts says until when the adverts of nodes that were cut off are doubted.
+	doubts map[stack.NodeID]time.Duration
 
 	changedAt time.Duration // Of any version.
 	sum       uint32        // The digest, unless sumStale.
 	sumStale  bool
 }
 
-// record is what is known of one node.
+// record is what is known of one node. It is kept small, and its times are in seconds.
 type record struct {
-	id       stack.NodeID
-	index    int32 // In the current graph.
-	version  advert.Version
 	advert   *advert.Advert // Nil for a node that is only mentioned by plain routers.
-	until    time.Duration
+	id       stack.NodeID
+	version  advert.Version
 	replaced uint32 // The epoch of the run before.
 
-	installedAt uint32 // In seconds.
-	reachedAt   uint32 // When it was last seen to be reachable.
-	reachable   bool
-	forwarded   bool
-	// So many neighbours have asked for it since askedAt.
-	asks    uint8
-	askedAt time.Duration
+	installedAt, until uint32
+	reachedAt          uint32 // When it was last seen to be reachable.
+	reachable          bool
+	forwarded          bool
 	// cutOff says that the node has gone out of reach since this advert. When links lead to it
 	// again they may be those of a later run, so it is doubted while that one's advert spreads.
-	cutOff       bool
-	barred       bool // The same, for one that only suspect links have led to.
-	doubtedUntil time.Duration
+	cutOff bool
+	barred bool // The same, for one that only suspect links have led to.
 }
 
 const (
@@ -68,6 +60,8 @@ const (
 	keepUnreachable = 5 * time.Second
 	doubtTime       = time.Second
 )
+
+func (r *record) expiry() time.Duration { return time.Duration(r.until) * time.Second }
 
 // isOurs reports whether r, which may be nil, holds the advert of a JOLSR node.
 func (r *record) isOurs() bool {
@@ -92,11 +86,11 @@ func (t *topologySet) addSelf() {
 	t.self = t.recordFor(t.ID, 0)
 	// Starting from the wall clock usually puts a run's adverts after those of the
 	// run before. Nothing depends on it.
-	t.self.version, t.self.until = advert.Version{Epoch: t.Epoch, Number: uint32(t.Booted.UnixMilli() / 50)}, stack.Never
+	t.self.version, t.self.until = advert.Version{Epoch: t.Epoch, Number: uint32(t.Booted.UnixMilli() / 50)}, math.MaxUint32
 }
 
 func (t *topologySet) advertOf(id stack.NodeID) *advert.Advert {
-	if r := t.byID[id]; r != nil {
+	if r := t.records.find(id); r != nil {
 		return r.advert
 	}
 	return nil
@@ -104,15 +98,14 @@ func (t *topologySet) advertOf(id stack.NodeID) *advert.Advert {
 
 // recordFor returns the node's record, making one if there is room for size bytes.
 func (t *topologySet) recordFor(id stack.NodeID, size int) *record {
-	r := t.byID[id]
-	if r == nil && len(t.records) >= limits.Nodes || t.bytes+size > maxAdvertBytes {
+	r := t.records.find(id)
+	if r == nil && t.records.len() >= limits.Nodes || t.bytes+size > maxAdvertBytes {
 		t.count.tableFull.Add(1)
 		t.timer.By(t.Now() + time.Second)
 		return nil
 	}
 	if r == nil {
-		r = &record{id: id, reachedAt: linkset.Seconds(t.Now())}
-		t.byID[id], t.records, t.sorted = r, append(t.records, r), false
+		r = t.records.add(record{id: id, reachedAt: linkset.Seconds(t.Now())})
 	}
 	return r
 }
@@ -120,54 +113,45 @@ func (t *topologySet) recordFor(id stack.NodeID, size int) *record {
 // store puts another node's advert in its record.
 func (t *topologySet) store(r *record, a *advert.Advert, v advert.Version, validity time.Duration) {
 	old := r.advert
-	r.advert, r.version, r.until = a, v, t.Now()+validity
-	t.timer.By(r.until)
+	r.advert, r.version, r.until = a, v, linkset.Seconds(t.Now()+validity)
+	t.timer.By(r.expiry())
 	if !r.reachable {
 		t.timer.By(t.Now() + keepUnreachable)
 	}
 	if old != a {
 		t.bytes += a.Size() - old.Size()
-		t.partial = t.partial || a.Flags&advert.Complete == 0
 		t.routes.invalidate(false)
 	}
 }
 
-// number sorts the records, and gives each its index in the next graph.
-func (t *topologySet) number() (ids []stack.NodeID) {
-	if !t.sorted {
-		slices.SortFunc(t.records, func(a, b *record) int { return cmp.Compare(a.id, b.id) })
-	}
-	t.sorted, ids = true, slices.Grow(ids, len(t.records))
-	for i, r := range t.records {
-		r.index, ids = int32(i), append(ids, r.id)
-	}
-	return ids
-}
-
-// setReach takes the hops to each record in a new graph.
-func (t *topologySet) setReach(hops []int32) {
+// setReach takes a new graph, which has a node for each record.
+func (t *topologySet) setReach(g *routing.Graph) {
 	t.sumStale = true
-	for i, r := range t.records {
-		if r.reachable || hops[i] >= 0 {
-			r.reachedAt = linkset.Seconds(t.Now())
+	now := linkset.Seconds(t.Now())
+	for i, hops := range g.Hops() {
+		r := t.records.find(g.IDs[i])
+		if r.reachable || hops >= 0 {
+			r.reachedAt = now
 		}
-		stale := r.cutOff || linkset.Seconds(t.Now()) > r.installedAt+3
-		if stale && !r.reachable && hops[i] > 1 { // A neighbour's run is known.
-			r.doubtedUntil = t.Now() + doubtTime
+		stale := r.cutOff || now > r.installedAt+3
+		if stale && !r.reachable && hops > 1 { // A neighbour's run is known.
+			t.doubt(r.id)
 		}
-		r.cutOff = r.cutOff || r.reachable && hops[i] < 0
-		r.reachable = hops[i] >= 0
+		r.cutOff = r.cutOff || r.reachable && hops < 0
+		r.reachable = hops >= 0
 		if !r.reachable {
 			t.timer.By(t.Now() + keepUnreachable)
 		}
 	}
 }
 
-// retire takes a record out of byID, and with remember keeps it as a former one.
+func (t *topologySet) doubt(id stack.NodeID) { t.doubts[id] = t.Now() + doubtTime }
+
+// retire is for a record that is being deleted. With remember, it keeps a copy as a former one.
 func (t *topologySet) retire(r *record, remember bool) {
-	delete(t.byID, r.id)
+	delete(t.doubts, r.id)
 	if remember && r.isOurs() && t.former[r.id] == nil {
-		t.former[r.id] = r
+		t.former[r.id] = new(*r)
 	} else {
 		t.bytes -= r.advert.Size()
 	}
@@ -175,12 +159,12 @@ func (t *topologySet) retire(r *record, remember bool) {
 
 // retireAll leaves only this node's own record.
 func (t *topologySet) retireAll() {
-	for _, r := range t.records {
+	t.records.deleteFunc(func(r *record) bool {
 		if r != t.self {
 			t.retire(r, true)
 		}
-	}
-	t.records = []*record{t.self}
+		return r != t.self
+	})
 	t.routes.invalidate(true)
 	t.versionsChanged()
 	t.timer.By(t.Now())
@@ -193,34 +177,34 @@ func (t *topologySet) dropFormer(r *record) {
 
 // sweep drops the records that have run out, or have long been out of reach.
 func (t *topologySet) sweep() {
-	now, next, before := t.Now(), stack.Never, len(t.records)
+	now, next, before := t.Now(), stack.Never, t.records.len()
 	t.routes.current()
-	full := len(t.records)+len(t.former) >= limits.Nodes*9/10 || t.bytes >= maxAdvertBytes*9/10
+	full := t.records.len()+len(t.former) >= limits.Nodes*9/10 || t.bytes >= maxAdvertBytes*9/10
 	grace := linkset.Seconds(keepUnreachable)
 	if full {
 		grace = 1
 	}
 	for _, r := range t.former {
-		if full || now >= r.until {
+		if full || now >= r.expiry() {
 			t.dropFormer(r)
 		}
-		next = min(next, r.until)
+		next = min(next, r.expiry())
 	}
-	t.records = slices.DeleteFunc(t.records, func(r *record) bool {
+	t.records.deleteFunc(func(r *record) bool {
 		stranded, until := !r.reachable && t.mode.dropsUnreachable, r.reachedAt+grace
-		if now >= r.until || stranded && linkset.Seconds(now) >= until {
+		if now >= r.expiry() || stranded && linkset.Seconds(now) >= until {
 			t.retire(r, r.cutOff && !full)
-			if t.former[r.id] == r {
-				next = min(next, r.until)
+			if former := t.former[r.id]; former != nil {
+				next = min(next, former.expiry())
 			}
 			return true
 		} else if stranded {
 			next = min(next, time.Duration(until)*time.Second)
 		}
-		next = min(next, r.until)
+		next = min(next, r.expiry())
 		return false
 	})
-	if len(t.records) < before {
+	if t.records.len() < before {
 		t.routes.invalidate(false)
 		t.versionsChanged()
 	}
@@ -242,7 +226,7 @@ func (r *record) bucket(buckets int) int { return int(uint32(r.id)*0x9e3779b1>>1
 
 // shared yields the records that digests cover.
 func (t *topologySet) shared(yield func(*record) bool) {
-	for _, r := range t.records {
+	for r := range t.records.all {
 		if r.reachable && r.isOurs() && !yield(r) {
 			return
 		}

@@ -33,11 +33,12 @@ func (s State) String() string {
 // address, which is the same for as long as the roster remembers it.
 type Peer struct {
 	mesh.Member
-	State State
 	// Since is when it left the view, or was first heard of.
 	Since time.Duration
 	// Group and Private are its two streams to this node.
 	Group, Private Inbound
+
+	State State
 	// Stalled says that its reader has fallen behind, and it has taken nothing since.
 	Stalled bool
 	// Gapped says that the application has lost some of its messages.

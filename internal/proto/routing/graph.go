@@ -171,11 +171,16 @@ func (g *Graph) Connected() []bool {
 
 // Members returns the other members of a group that can be reached, sorted by ID.
 func (g *Graph) Members(group stack.GroupID) []mesh.Member {
-	var members []mesh.Member
+	var found []int
 	for n, hops := range g.Hops() {
-		if info := g.Nodes[n]; hops > 0 && info.Incarnation(group) != 0 {
-			members = append(members, mesh.Member{ID: g.IDs[n], Incarnation: info.Incarnation(group), Name: info.Name, Tags: info.Tags, Hops: int(hops)})
+		if hops > 0 && g.Nodes[n].Incarnation(group) != 0 {
+			found = append(found, n)
 		}
+	}
+	members := slices.Grow([]mesh.Member(nil), len(found))
+	for _, n := range found {
+		info := g.Nodes[n]
+		members = append(members, mesh.Member{ID: g.IDs[n], Incarnation: info.Incarnation(group), Name: info.Name, Tags: info.Tags, Hops: int(g.hops[n])})
 	}
 	return members
 }

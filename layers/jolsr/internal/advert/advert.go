@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/intern"
+
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"
@@ -60,6 +62,16 @@ func (a *Advert) Info() *routing.NodeInfo {
 		return nil
 	}
 	return &a.NodeInfo
+}
+
+// Says reports whether the advert, which may be nil, has those groups and links. A node's
+// name and tags never change.
+func (a *Advert) Says(info *routing.NodeInfo) bool {
+	return a != nil && a.Unwilling == info.Unwilling && slices.Equal(a.Groups, info.Groups) && slices.EqualFunc(a.Links, info.Links, sameLink)
+}
+
+func sameLink(a, b routing.Link) bool {
+	return a.To == b.To && a.Cost == b.Cost && *a.Metrics == *b.Metrics
 }
 
 // Tail returns the bytes after the links.
@@ -169,6 +181,11 @@ func Decode(encoding string) *Advert {
 	return a
 }
 
+var adverts intern.Table[string, Advert]
+
+// Intern is Decode, but returns the same pointer for the same encoding.
+func Intern(encoding []byte) *Advert { return intern.Decoded(&adverts, encoding, Decode) }
+
 // split returns the encoding's ids and details.
 func (a *Advert) split() (ids, details string) {
 	end := 2 + 4*(int(a.Encoding[0])<<8|int(a.Encoding[1]))
@@ -207,7 +224,7 @@ func Diff(old, now []routing.Link) (changes []routing.Link) {
 	EachNeighbour(old, now, func(was, is []routing.Link) {
 		if len(is) == 0 {
 			changes = append(changes, routing.Link{To: was[0].To, Metrics: &routing.Metrics{}})
-		} else if !slices.EqualFunc(was, is, func(a, b routing.Link) bool { return a.Cost == b.Cost && *a.Metrics == *b.Metrics }) {
+		} else if !slices.EqualFunc(was, is, sameLink) {
 			changes = append(changes, is...)
 		}
 	})

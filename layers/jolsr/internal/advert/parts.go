@@ -47,7 +47,7 @@ const (
 func EachPart(a *Advert, v Version, header func(olsr.Type) olsr.Header, f func(part []byte)) {
 	ids, details := a.split()
 	parts := (len(ids) + len(details) + PartRoom - 1) / PartRoom
-	var b []byte
+	b := make([]byte, 0, min(len(a.Encoding), PartRoom)+packet.ControlRoom-PartRoom)
 	for i := range parts {
 		nIDs := min(len(ids), PartRoom)
 		nDetails := min(len(details), PartRoom-nIDs)

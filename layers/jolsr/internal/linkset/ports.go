@@ -12,6 +12,7 @@ import (
 type Port struct {
 	*hop.Port
 	Links []*Link // Sorted by neighbour.
+	index int     // A copy that is nearer at hand, for every frame looks it up.
 	// goneUntil is set while the interface is away, and the port is kept in case it returns.
 	goneUntil time.Duration
 }
@@ -19,7 +20,7 @@ type Port struct {
 // Port returns the port of an interface, or nil.
 func (s *Set) Port(index int) *Port {
 	for _, p := range s.Ports {
-		if p.Index == index {
+		if p.index == index {
 			return p
 		}
 	}
@@ -34,7 +35,7 @@ func (s *Set) RefreshPorts() {
 	for _, iface := range s.Transport.Interfaces() {
 		i := slices.IndexFunc(old, func(p *Port) bool { return p.Index == iface.Index })
 		if i < 0 {
-			s.Ports = append(s.Ports, &Port{Port: s.Station.NewPort(iface)})
+			s.Ports = append(s.Ports, &Port{Port: s.Station.NewPort(iface), index: iface.Index})
 			continue
 		}
 		old[i].Interface, old[i].goneUntil = iface, 0

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
+	"runtime/debug"
 
 	"github.com/mchannel-go/manet/cmd/mchannel/internal/cli"
 	"github.com/mchannel-go/manet/emulator"
@@ -62,6 +64,12 @@ func (o *Options) once(ctx context.Context, in *inputs, profiles *profiles) erro
 		return err
 	}
 	env, due := in.env, cli.ProgressPace()
+	// Most of a large run's heap is each node's record of every other, which is never garbage.
+	// Collecting early then saves much memory, and an idle processor does the work.
+	const large = 1000
+	if env.OwnsProcess && len(g.Vertices) >= large && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(33)
+	}
 	e.Progress = func(p emulator.Progress) {
 		if due() {
 			env.Progressf("%.1f s, %s: %d/%d sent, %d/%d delivered", p.Now.Seconds(), p.Phase, p.Sent, p.Planned, p.Delivered, p.Expected)
