@@ -19,8 +19,8 @@ type gatherer struct {
 	gathered    int
 	ackTimer    *stack.Timer
 	sendAcksNow func()
-	upstream    map[stack.NodeID]stack.NodeID // The results of towards,
-	upstreamIn  *routing.Graph                // for this graph.
+	upstream    []int32        // The results of towards, by node number,
+	upstreamIn  *routing.Graph // for this graph and the present view.
 }
 
 type batch struct {
@@ -71,19 +71,18 @@ func (g *group) towards(id stack.NodeID) stack.NodeID {
 		return id
 	}
 	if g.upstreamIn != graph {
-		g.upstreamIn, g.upstream = graph, map[stack.NodeID]stack.NodeID{}
-	}
-	if g.roster.InView(g.upstream[id]) == nil {
-		best, here, there := sender, graph.Routes().Cost, graph.RoutesFrom(sender).Cost
+		var members []int32
 		for _, p := range g.roster.View() {
-			n, known := graph.Index(p.ID)
-			if known && graph.Hops()[n] > 0 && there[n] < there[graph.Self] && cmp.Or(cmp.Compare(here[n], here[best]), cmp.Compare(there[n], there[best])) < 0 {
-				best = n
+			if n, known := graph.Index(p.ID); known {
+				members = append(members, n)
 			}
 		}
-		g.upstream[id] = graph.IDs[best]
+		g.upstreamIn, g.upstream = graph, graph.Upstream(members)
 	}
-	return g.upstream[id]
+	if n := g.upstream[sender]; n >= 0 {
+		return graph.IDs[n]
+	}
+	return id
 }
 
 // acknowledge is called whenever the stream may have moved on.

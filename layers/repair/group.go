@@ -81,7 +81,7 @@ func (g *group) drop(s *stream) {
 }
 
 func (g *group) joined(p *delivery.Peer, returned bool) {
-	g.grown = true
+	g.grown, g.upstreamIn = true, nil
 	g.out.arrive(p)
 	if s := g.streams[sourceOf(p)]; s != nil {
 		s.notFor = 0 // It may have been a guess, and now the sender can be asked.
@@ -94,6 +94,7 @@ func (g *group) joined(p *delivery.Peer, returned bool) {
 }
 
 func (g *group) left(p *delivery.Peer) {
+	g.upstreamIn = nil
 	g.out.vanish(p)
 	if s := g.streams[sourceOf(p)]; s != nil {
 		g.tidyTimer.By(g.layer.Now() + g.layer.history)

@@ -3,6 +3,10 @@ package repair
 import (
 	"slices"
 	"sync"
+	"time"
+
+	"github.com/mchannel-go/manet/internal/data/intern"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
 )
@@ -11,19 +15,40 @@ import (
 // packet memory of its own. A long one lays them end to end in recycled blocks, which
 // spares the garbage collector and lets the processor fetch the memory ahead.
 type history struct {
-	records ring.Queue[record]
+	entries ring.Queue[entry]
 	filling *block
 	bytes   int // The memory that it takes, with its blocks counted whole.
 }
 
-type record struct {
-	entry
-	block *block // Nil if the content has memory of its own.
+// entry is a packet of a stream as it is kept: its content after the header.
+type entry struct {
+	flags   uint8
+	content []byte
+	at      time.Duration
+	block   *block // Nil if the content has memory of its own.
 }
 
 type block struct {
 	content []byte
-	packets int
+	packets int // Zero in one of lists.
+}
+
+// entryCost is the memory that an entry takes besides its content.
+const entryCost = 64
+
+func (e *entry) size() int { return len(e.content) + entryCost }
+
+// lists are the packets with many admissions. Each member of an emulated crowd keeps every sender's.
+var lists intern.Table[string, block]
+
+// detach replaces the entry's content by a copy.
+func (e *entry) detach() {
+	if e.flags&dataAdmits == 0 || len(e.content) <= limits.Few*admissionSize {
+		e.content = slices.Clone(e.content)
+		return
+	}
+	e.block = intern.Decoded(&lists, e.content, func(s string) *block { return &block{content: []byte(s)} })
+	e.content = e.block.content
 }
 
 const (
@@ -33,10 +58,10 @@ const (
 
 var blocks = sync.Pool{New: func() any { return &block{content: make([]byte, 0, blockSize)} }}
 
-func (h *history) Len() int { return h.records.Len() }
+func (h *history) Len() int { return h.entries.Len() }
 
 // At returns the i-th oldest packet, which is good until the next push or pop.
-func (h *history) At(i int) *entry { return &h.records.At(i).entry }
+func (h *history) At(i int) *entry { return h.entries.At(i) }
 
 // push adds a copy of e, and returns how much more memory the history takes.
 func (h *history) push(e entry) (grown int) {
@@ -51,23 +76,23 @@ func (h *history) push(e entry) (grown int) {
 		h.filling = b
 	}
 	if b == nil {
-		e.content = slices.Clone(e.content)
+		e.detach()
 		grown += size
 	} else {
 		b.content = append(b.content, e.content...)
 		b.packets++
-		e.content = b.content[len(b.content)-size:]
+		e.content, e.block = b.content[len(b.content)-size:], b
 	}
-	h.records.Push(record{e, b})
+	h.entries.Push(e)
 	h.bytes += grown
 	return grown
 }
 
 // pop drops the oldest packet, and returns how much less memory the history takes.
 func (h *history) pop() (freed int) {
-	r := h.records.Pop()
+	r := h.entries.Pop()
 	freed = entryCost
-	if b := r.block; b == nil {
+	if b := r.block; b == nil || b.packets == 0 {
 		freed += len(r.content)
 	} else if b.packets > 1 {
 		b.packets--

@@ -53,34 +53,6 @@ func (s *sender) arrive(p *delivery.Peer) {
 	}
 }
 
-// admit starts the stream for the new members that its newest packet is for, and
-// reports whether there are any. Older messages may still be coming from the layer above.
-func (s *sender) admit(e delivery.Epoch) (admitted bool) {
-	s.admitting = false
-	for _, m := range s.members {
-		switch {
-		case m.start != 0:
-		case m.Admits(e):
-			m.start, m.acked, admitted = s.last, s.last-1, true
-			m.settled = m.acked
-		default:
-			m.acked, m.settled, s.admitting = s.last, s.last, true
-		}
-	}
-	return admitted
-}
-
-// admissions lists the members that have acknowledged nothing yet. The earlier ones are
-// repeated, so that any member which holds packets for them can also say that they are.
-func (s *sender) admissions() (list []admission) {
-	for _, m := range s.members {
-		if s.owed(m) && m.acked < m.start && s.last-m.start <= maxBack {
-			list = append(list, admission{incarnation: m.Incarnation, back: s.last - m.start})
-		}
-	}
-	return list
-}
-
 func (s *sender) vanish(p *delivery.Peer) {
 	if s.byPeer[p].acked < s.timed {
 		s.timed = 0 // That would measure how long it takes to miss a member.

@@ -32,7 +32,7 @@ type stream struct {
 	noticeAt time.Duration // When the sender may next be told of a pause.
 
 	notFor     uint64 // Until it has started: packets up to here are known not to be for this node.
-	firstOwed  uint64 // Earlier packets are older than its joining.
+	firstOwed  uint64 // Earlier packets hold no message for it.
 	highest    uint64 // The newest that is known to exist.
 	endAt      uint64 // The end mark, if the sender has named it. Losing that alone is no gap.
 	stable     uint64 // The sender has settled all up to here.
@@ -96,12 +96,12 @@ func (l *layer) receiveData(p *stack.Packet, isCopy bool) {
 		p.Group, p.From = stack.GroupID(r.U64()), stack.NodeID(r.U32())
 	}
 	h := readHeader(&r)
-	check, name := r, ""
-	if h.flags&dataAdmits != 0 {
-		_, name = readAdmissions(&check, 0)
+	g, check, own, name := l.groups[p.Group], r, admission{}, ""
+	if g != nil && h.flags&dataAdmits != 0 {
+		own, name = readAdmissions(&check, g.incarnation)
 	}
 	var s *stream
-	if g := l.groups[p.Group]; check.Failed() {
+	if check.Failed() {
 		l.malformed.Add(1)
 	} else if g != nil {
 		s = g.streamOf(source{p.From, h.incarnation})
@@ -115,11 +115,11 @@ func (l *layer) receiveData(p *stack.Packet, isCopy bool) {
 	if h.flags&dataBestEffort != 0 {
 		s.receiveBestEffort(p, &h)
 	} else {
-		s.receive(p, &h, isCopy)
+		s.receive(p, &h, own, isCopy)
 	}
 }
 
-func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
+func (s *stream) receive(p *stack.Packet, h *header, own admission, isCopy bool) {
 	l := s.group.layer
 	seq := s.widen(h.seq)
 	s.learn(seq, h, isCopy)
@@ -129,9 +129,9 @@ func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
 		l.nackDelay.lengthen(l.Now(), maxNACKDelay/3)
 	}
 	s.copiesWaited = s.copiesWaited || isCopy && p.Flags&stack.Congested != 0
-	e := entry{h.flags & storedFlags, p.Bytes(), l.Now()}
-	if a := e.admission(s.group.incarnation); a.incarnation != 0 && !s.started() {
-		s.begin(seq-a.back, a.stale)
+	e := entry{flags: h.flags & storedFlags, content: p.Bytes(), at: l.Now()}
+	if own.incarnation != 0 && !s.started() {
+		s.begin(seq-own.back, own.stale)
 	}
 	_, isHeld := s.held[seq]
 	switch {
@@ -150,7 +150,8 @@ func (s *stream) receive(p *stack.Packet, h *header, isCopy bool) {
 		if s.held == nil {
 			s.held = map[uint64]entry{}
 		}
-		e.content = p.Detach()
+		e.detach()
+		p.Release()
 		s.held[seq] = e
 		l.heldBytes += e.size()
 	}
@@ -230,6 +231,9 @@ func (s *stream) advance() {
 		} else {
 			break
 		}
+	}
+	if len(s.held) == 0 {
+		s.held = nil // A crowd has many streams, and few of them have holes.
 	}
 	if s.skipped > 0 && s.Group.Next > s.highest {
 		s.reportLastGap()

@@ -2,12 +2,9 @@ package repair
 
 import (
 	"encoding/binary"
-	"math/bits"
-	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/delivery"
-	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
@@ -100,75 +97,6 @@ func readStreamEnds(r *wire.Reader, incarnation uint32) (end delivery.StreamEnd,
 		end = delivery.StreamEnd{Incarnation: incarnation, Next: r.U32(), Known: true}
 	}
 	return end, place >= 0
-}
-
-// entry is a packet of a stream as it is kept: its content after the header.
-type entry struct {
-	flags   uint8
-	content []byte
-	at      time.Duration
-}
-
-// entryCost is the memory that an entry takes besides its content.
-const entryCost = 64
-
-func (e *entry) size() int { return len(e.content) + entryCost }
-
-// admission returns the packet's admission of one member, or the zero one.
-func (e *entry) admission(incarnation uint32) (a admission) {
-	if e.flags&dataAdmits != 0 {
-		r := wire.NewReader(e.content)
-		a, _ = readAdmissions(&r, incarnation)
-	}
-	return a
-}
-
-// admission tells a member where its part of a stream starts.
-type admission struct {
-	incarnation uint32
-	back        uint64 // How far before the packet that says so.
-	stale       uint64 // So many packets from there are older than its joining. Only the first release has any.
-}
-
-const (
-	maxBack  = 1 << 30
-	maxStale = 1 << 20
-)
-
-// appendAdmissions appends a list of admissions with the sender's name, which a member needs
-// if it does not have the sender in its view. The name travels as admissions of incarnation
-// zero, which the first release passes over: back is a 1 and then up to three bytes of it.
-func appendAdmissions(b []byte, list []admission, name string) []byte {
-	for piece := range slices.Chunk([]byte(name), 3) {
-		a := admission{back: 1}
-		for _, c := range piece {
-			a.back = a.back<<8 | uint64(c)
-		}
-		list = append(list, a)
-	}
-	b = binary.AppendUvarint(b, uint64(len(list)))
-	for _, a := range list {
-		b = binary.AppendUvarint(binary.AppendUvarint(binary.BigEndian.AppendUint32(b, a.incarnation), a.back), a.stale)
-	}
-	return b
-}
-
-// readAdmissions takes a list of admissions, and returns that of one member and the sender's name.
-func readAdmissions(r *wire.Reader, incarnation uint32) (own admission, sender string) {
-	var name []byte
-	for range r.Count(6) {
-		switch a := (admission{r.U32(), r.Uvarint(), r.Uvarint()}); {
-		case a.back > maxBack || a.stale > maxStale:
-			r.Fail()
-		case a.incarnation == 0:
-			for shift := (bits.Len64(a.back)-1)&^7 - 8; shift >= 0 && len(name) < limits.Name; shift -= 8 {
-				name = append(name, byte(a.back>>shift))
-			}
-		case a.incarnation == incarnation:
-			own = a
-		}
-	}
-	return own, string(name)
 }
 
 // source names a stream: one joining of the group by a node.

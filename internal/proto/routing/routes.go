@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 )
@@ -36,6 +37,34 @@ func (g *Graph) RoutesFrom(source int32) *Routes {
 		}
 	}
 	return r
+}
+
+// Upstream returns, for each node, the member nearest to this node among those that are nearer
+// to that node than this one is, or -1. Of equally near members it takes the one nearest to that
+// node, and then the first. It is one search from each member, which ends wherever an
+// earlier one came as close, so all together cost little more than one.
+func (g *Graph) Upstream(members []int32) []int32 {
+	here := g.Routes().Cost
+	members = slices.DeleteFunc(slices.Clone(members), func(m int32) bool { return here[m] <= 0 })
+	slices.SortStableFunc(members, func(a, b int32) int { return cmp.Compare(here[a], here[b]) })
+	closest, upstream := slices.Clone(here), slices.Repeat([]int32{-1}, len(here))
+	var open MinHeap
+	for _, m := range members {
+		closest[m] = 0
+		open.Push(0, m)
+		for cost, n := range open.Settle(closest) {
+			if upstream[n] < 0 || here[upstream[n]] == here[m] {
+				upstream[n] = m
+			}
+			for _, arc := range g.Out(n) {
+				if cost+arc.Cost < closest[arc.To] {
+					closest[arc.To] = cost + arc.Cost
+					open.Push(cost+arc.Cost, arc.To)
+				}
+			}
+		}
+	}
+	return upstream
 }
 
 // Path returns the nodes from the source to the node to, both included, or nil.
