@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -20,18 +22,24 @@ import (
 )
 
 type emulation struct {
-	file, members, messages string
-	speed, gibibytes        float64 // The targets; zero is none.
+	file              string // Empty for a random graph of 5,000 nodes.
+	members, messages string
+	speed, gibibytes  float64 // The targets; zero is none.
 }
 
 var emulations = map[string]emulation{
 	"graph30nodes": {"pajek/original/graph30nodes.net", "30", "10", 500, 0},
 	"leipzig":      {"topologies/leipzig.net", "20", "60", 30, 0},
-	"aachen":       {"topologies/aachen.net", "20", "60", 1, 2},
+	"aachen":       {"topologies/aachen.net", "20", "60", 10, 0.5},
+	"altdorf":      {"topologies/altdorf.net", "660", "2", 0, 1},
+	"radio5000":    {"", "20", "60", 1, 4},
 }
 
-func emulatorSpeed(ctx context.Context) error {
-	binary, err := netlab.Build()
+func emulatorSpeed(ctx context.Context) (err error) {
+	binary := *command
+	if binary == "" {
+		binary, err = netlab.Build()
+	}
 	if err != nil {
 		return err
 	}
@@ -48,7 +56,7 @@ func emulatorSpeed(ctx context.Context) error {
 			failures = append(failures, fmt.Errorf("%s: %w", name, err))
 			continue
 		}
-		table.Add(append([]string{name + ".net"}, row...)...)
+		table.Add(append([]string{name}, row...)...)
 	}
 	table.Print()
 	return errors.Join(failures...)
@@ -57,8 +65,16 @@ func emulatorSpeed(ctx context.Context) error {
 func (e emulation) run(ctx context.Context, binary string) (row []string, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, *runLimit, fmt.Errorf("not done after --run-limit %v", *runLimit))
 	defer cancel()
-	cmd := exec.CommandContext(ctx, binary, "emulate", rig.Shared(e.file), "--json", "--group-size", e.members, "--messages", e.messages)
-	cmd.Stderr = os.Stderr
+	file, graph := rig.Shared(e.file), []byte(nil)
+	if e.file == "" {
+		file = "-"
+		graph, err = exec.CommandContext(ctx, binary, "graph", "radio", "5000").Output()
+		if err != nil {
+			return nil, err
+		}
+	}
+	cmd := exec.CommandContext(ctx, binary, "emulate", file, "--json", "--group-size", e.members, "--messages", e.messages)
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(graph), os.Stderr
 	start := time.Now()
 	out, err := cmd.Output()
 	took := time.Since(start).Seconds()
@@ -70,15 +86,18 @@ func (e emulation) run(ctx context.Context, binary string) (row []string, err er
 		return nil, err
 	}
 	speed, mebibytes := r.VirtualSeconds/took, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024
-	target := report.Target(fmt.Sprint("at least ", e.speed), speed >= e.speed)
+	var targets []string
+	if e.speed > 0 {
+		targets = append(targets, report.Target(fmt.Sprint("at least ", e.speed), speed >= e.speed))
+	}
 	if e.gibibytes > 0 {
-		target += "; " + report.Target(fmt.Sprint("in ", e.gibibytes, " GiB"), mebibytes <= 1024*e.gibibytes)
+		targets = append(targets, report.Target(fmt.Sprint("in ", e.gibibytes, " GiB"), mebibytes <= 1024*e.gibibytes))
 	}
 	return []string{
 		report.Count(r.Nodes), e.members + " × " + e.messages, report.Count(r.Delivered) + " of " + report.Count(r.Expected),
 		fmt.Sprintf("%.1f", r.VirtualSeconds), fmt.Sprintf("%.3f", took),
 		fmt.Sprintf("%.3f", (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds()),
-		fmt.Sprintf("%.1f", speed), report.Count(mebibytes), target,
+		fmt.Sprintf("%.2f", speed), report.Count(mebibytes), strings.Join(targets, "; "),
 	}, nil
 }
 
