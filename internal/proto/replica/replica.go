@@ -15,10 +15,10 @@ package replica
 
 import (
 	"crypto/sha256"
-	"fmt"
 	"io"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/layers/secure"
@@ -55,8 +55,7 @@ func ScopeOf(group string, key secure.Key) Scope {
 
 // FileName returns the name of the store that a node of that name keeps for a scope.
 func FileName(name string, scope Scope) string {
-	owner, group := sha256.Sum256([]byte(name)), sha256.Sum256(scope[:])
-	return fmt.Sprintf("%x-%x.journal", owner[:8], group[:8])
+	return statefile.Stem(name) + "-" + statefile.Stem(string(scope[:])) + ".journal"
 }
 
 // Config describes a replica.

@@ -5,27 +5,24 @@ package state
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/gofrs/flock"
 
+	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/textfile"
 )
 
 // Folder is the part of a state folder that belongs to one name.
 type Folder struct{ Dir, Name string }
 
-// path uses a hash, since a name may hold anything, and file systems may ignore case.
 func (f Folder) path(suffix string) string {
-	sum := sha256.Sum256([]byte(f.Name))
-	return filepath.Join(f.Dir, fmt.Sprintf("%x%s", sum[:8], suffix))
+	return filepath.Join(f.Dir, statefile.Stem(f.Name)+suffix)
 }
 
 // lockWait keeps a suspended process that holds the lock from hanging the others.
@@ -78,27 +75,14 @@ func read[T any](path, deleting string, parse func(text string) (T, error)) (val
 
 var errLater = errors.New("a later release of MChannel wrote it, in a format that this one cannot read")
 
-// replace writes a file that only its owner can read, so that a crash or a loss of power
-// leaves either the old content or the new. The caller holds the file's lock.
+// replace writes a file that only its owner can read. The caller holds the file's lock.
 func replace(path string, data []byte) error {
-	temp := path + ".new"
-	if err := os.Remove(temp); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	file, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(data)
-	if err = cmp.Or(err, file.Sync(), file.Close()); err == nil {
-		err = os.Rename(temp, path)
-	}
-	if err != nil {
-		_ = os.Remove(temp) // The next write tries again.
-		return err
-	}
-	if dir, err := os.Open(filepath.Dir(path)); err == nil {
-		_, _ = dir.Sync(), dir.Close() // Not every system can sync a folder.
-	}
-	return nil
+	return statefile.Replace(path, func(temp string) error {
+		file, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return err
+		}
+		_, err = file.Write(data)
+		return cmp.Or(err, file.Sync(), file.Close())
+	})
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/internal/data/store/file"
 )
@@ -34,6 +35,7 @@ func (a *Archive) Compact() error {
 		return err
 	}
 	err = cmp.Or(a.store.Close(), os.Rename(temp, a.path))
+	statefile.SyncName(a.path)
 	reopened, failure := file.Open(a.path)
 	if failure == nil {
 		a.store = reopened

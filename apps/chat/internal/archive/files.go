@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+
+	"github.com/mchannel-go/manet/internal/data/statefile"
 )
 
 // The room for all files. Each counts as minSize at least, which bounds their number.
@@ -99,6 +101,7 @@ func (f *Files) Append(name string, data []byte, last bool) error {
 	_, err = file.Write(data)
 	if err == nil && last {
 		err = file.Sync()
+		statefile.SyncName(file.Name())
 	}
 	return cmp.Or(err, file.Close())
 }

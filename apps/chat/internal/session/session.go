@@ -9,7 +9,6 @@ package session
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,6 +22,7 @@ import (
 
 	"github.com/mchannel-go/manet/apps/chat/internal/archive"
 	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -84,11 +84,7 @@ type Session struct {
 	lost          error // What Close found.
 }
 
-// archivePath starts as the names of the node's other files do.
-func archivePath(dir, name string) string {
-	sum := sha256.Sum256([]byte(name))
-	return filepath.Join(dir, fmt.Sprintf("%x.chat", sum[:8]))
-}
+func archivePath(dir, name string) string { return filepath.Join(dir, statefile.Stem(name)+".chat") }
 
 // Remembers reports whether a folder has the archive of a name.
 func Remembers(dir, name string) bool {

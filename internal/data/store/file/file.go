@@ -18,6 +18,7 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
 )
 
@@ -48,7 +49,7 @@ func Open(path string) (store.Store, error) {
 	}
 	f := &file{path: path, lock: lock}
 	if _, err = os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-		err = create(path)
+		err = statefile.Replace(path, create)
 	}
 	if err == nil {
 		err = check(path)
@@ -86,35 +87,17 @@ func acquire(path string) (*flock.Flock, error) {
 	return lock, err
 }
 
-// create makes the store under another name, so that a loss of power leaves a whole one or none.
 func create(path string) error {
-	temp := path + ".new"
-	if err := os.Remove(temp); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	db, err := bbolt.Open(temp, 0o600, &options)
-	if err == nil {
-		// With one bucket from the start, an empty page is always a sign of damage.
-		err = db.Update(func(tx *bbolt.Tx) error {
-			_, err := tx.CreateBucket(bucketName(0))
-			return err
-		})
-		err = cmp.Or(err, db.Close())
-	}
-	if err == nil {
-		err = os.Rename(temp, path)
-	}
+	db, err := bbolt.Open(path, 0o600, &options)
 	if err != nil {
-		_ = os.Remove(temp) // The next call tries again.
 		return err
 	}
-	folder := filepath.Dir(path)
-	for _, name := range []string{folder, filepath.Dir(folder)} { // The folder may be new, too.
-		if dir, err := os.Open(name); err == nil {
-			_, _ = dir.Sync(), dir.Close() // Not every system can sync a folder.
-		}
-	}
-	return nil
+	// With one bucket from the start, an empty page is always a sign of damage.
+	err = db.Update(func(tx *bbolt.Tx) error {
+		_, err := tx.CreateBucket(bucketName(0))
+		return err
+	})
+	return cmp.Or(err, db.Close())
 }
 
 // Update implements store.Store.
