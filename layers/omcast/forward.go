@@ -7,6 +7,7 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/internal/proto/tree"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -205,10 +206,7 @@ func (l *layer) takeData(h dataHeader, p *stack.Packet, from path) {
 	}
 	l.messages.put(h.messageID, struct{}{}, l.Now())
 	late := h.flags&(flagResent|flagLate) != 0
-	h.flags = 0
-	if late {
-		h.flags = flagLate
-	}
+	h.flags = wire.FlagIf(late, flagLate)
 	if len(receivers) > 0 {
 		l.count.forwarded.Add(1)
 		g.forward(h, receivers, p.Bytes())

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -112,7 +113,7 @@ func (g *group) forgetRun(e *entry) {
 		last.incarnation = 0
 	}
 	others := slices.DeleteFunc(g.forgotten, func(k key) bool { return k.id == e.id })
-	g.forgotten = append(others[max(0, len(others)+1-maxForgotten):], last)
+	g.forgotten = ring.AppendBounded(others, maxForgotten, last)
 }
 
 func (g *group) hadOtherRun(k key) bool {

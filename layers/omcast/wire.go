@@ -166,16 +166,7 @@ func (rec *record) linkTo(k key) (length, bool) {
 }
 
 func (rec *record) encode() {
-	var flags byte
-	if rec.left {
-		flags = recordLeft
-	}
-	if !rec.keyless {
-		flags |= recordKeyed
-	}
-	if rec.journal {
-		flags |= recordJournal
-	}
+	flags := wire.FlagIf(rec.left, recordLeft) | wire.FlagIf(!rec.keyless, recordKeyed) | wire.FlagIf(rec.journal, recordJournal)
 	b := wire.AppendString(append(be.AppendUint32(rec.append(nil), rec.seq), flags), rec.name)
 	b = append(b, byte(len(rec.tags)))
 	for _, tag := range rec.tags {

@@ -49,7 +49,7 @@ func (h dataHeader) append(b []byte) []byte {
 	}
 	b = h.messageID.append(append(b, version, typeData, byte(h.class)|h.flags))
 	b = be.AppendUint64(b, uint64(h.group))
-	return append(binary.AppendUvarint(b, uint64(len(h.shares))), h.shares...)
+	return wire.AppendSized(b, h.shares)
 }
 
 func readDataHeader(kind byte, r *wire.Reader) (h dataHeader) {
@@ -58,7 +58,7 @@ func readDataHeader(kind byte, r *wire.Reader) (h dataHeader) {
 	if kind == typePrivate {
 		h.to = stack.NodeID(r.U32())
 	} else {
-		h.group, h.shares = stack.GroupID(r.U64()), r.Bytes(r.Count(1))
+		h.group, h.shares = stack.GroupID(r.U64()), r.Sized()
 	}
 	shares := wire.NewReader(h.shares)
 	for shares.Len() > 0 {

@@ -1,7 +1,6 @@
 package omolsr
 
 import (
-	"encoding/binary"
 	"math/bits"
 
 	"github.com/mchannel-go/manet/internal/proto/bloom"
@@ -48,18 +47,12 @@ func readLeaves(r *wire.Reader) (s bloom.Filter) {
 	return s
 }
 
-func appendSized(b, content []byte) []byte {
-	return append(binary.AppendUvarint(b, uint64(len(content))), content...)
-}
-
-func readSized(r *wire.Reader) []byte { return r.Bytes(r.Count(1)) }
-
 // walk calls visit for each tree of a forest, and reports whether the forest's top
 // level is well formed. What lies deeper is checked by the node that it is for.
 func walk(forest []byte, visit func(id stack.NodeID, body []byte)) bool {
 	var last stack.NodeID
 	for r := wire.NewReader(forest); r.Len() > 0; {
-		id, body := stack.NodeID(r.U32()), readSized(&r)
+		id, body := stack.NodeID(r.U32()), r.Sized()
 		if r.Failed() || id <= last || len(body) == 0 {
 			return false
 		}

@@ -27,14 +27,14 @@ func forestPlan(g *routing.Graph, t *tree.Tree) *plan {
 			}
 			itsForest, itsLeaves := forestOf(child)
 			forest = binary.BigEndian.AppendUint32(forest, uint32(g.IDs[child]))
-			forest = appendSized(forest, append(appendLeaves(nil, &itsLeaves), itsForest...))
+			forest = wire.AppendSized(forest, append(appendLeaves(nil, &itsLeaves), itsForest...))
 		}
 		p.hops = append(p.hops, hop{children: len(t.Children(n)), cost: cost, header: len(forest)})
 		return forest, leaves
 	}
 	if children := t.Children(t.Root); len(children) > 0 {
 		forest, _ := forestOf(t.Root)
-		p.add(branch{targets: idsOf(g, children), header: appendSized(nil, forest)})
+		p.add(branch{targets: idsOf(g, children), header: wire.AppendSized(nil, forest)})
 	}
 	return p
 }
@@ -45,7 +45,7 @@ func forestPlan(g *routing.Graph, t *tree.Tree) *plan {
 func (l *layer) forwardForest(h multicast.Header, p *stack.Packet) bool {
 	r := wire.NewReader(p.Bytes())
 	var mine []byte
-	ok := walk(readSized(&r), func(id stack.NodeID, body []byte) {
+	ok := walk(r.Sized(), func(id stack.NodeID, body []byte) {
 		if id == l.ID {
 			mine = body
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/seal"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -62,7 +63,7 @@ func (l *layer) planBroadcast(on *port) (b broadcastPlan) {
 func (l *layer) sendBroadcast(on *port, b broadcastPlan) {
 	salt := seal.NewSalt(l.random)
 	nonce := binary.BigEndian.Uint64(salt[:])
-	on.shared = append(on.shared[max(0, len(on.shared)+1-maxShared):], sharedChallenge{nonce, l.Now()})
+	on.shared = ring.AppendBounded(on.shared, maxShared, sharedChallenge{nonce, l.Now()})
 	text := binary.BigEndian.AppendUint64(make([]byte, 0, b.size()), nonce)
 	text = binary.BigEndian.AppendUint32(text, uint32(l.sent[broadcasts]))
 	text = append(text, byte(len(b.ask)), byte(len(b.answer)))

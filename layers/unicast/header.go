@@ -63,13 +63,6 @@ func (h header) kind() byte { return h.flags & kindMask }
 
 func (h header) has(flag byte) bool { return h.flags&flag != 0 }
 
-func flagIf(set bool, flag byte) byte {
-	if set {
-		return flag
-	}
-	return 0
-}
-
 func (h header) push(p *stack.Packet) {
 	var space [32]byte
 	b := append(space[:0], h.flags)
@@ -114,7 +107,7 @@ func mark(id stack.NodeID, incarnation uint32) uint32 { return incarnation + uin
 func appendPlace(b []byte, id stack.NodeID, h header) []byte {
 	b = binary.BigEndian.AppendUint32(b, mark(id, h.to))
 	b = binary.BigEndian.AppendUint32(b, h.seq)
-	return binary.AppendUvarint(b, uint64(h.behind)<<2|uint64(flagIf(h.has(flagAsk), 2)|flagIf(h.has(flagLost), 1)))
+	return binary.AppendUvarint(b, uint64(h.behind)<<2|uint64(wire.FlagIf(h.has(flagAsk), 2)|wire.FlagIf(h.has(flagLost), 1)))
 }
 
 // parseShared returns what a shared header says to the member with that mark, as
@@ -129,7 +122,7 @@ func parseShared(b []byte, self uint32) (h header, size int, ok bool) {
 		}
 		if target == self {
 			h = header{from: from, seq: seq, behind: uint32(rest >> 2)}
-			h.flags = kindData | flags&flagBestEffort | flagIf(rest&2 != 0, flagAsk) | flagIf(rest&1 != 0, flagLost)
+			h.flags = kindData | flags&flagBestEffort | wire.FlagIf(rest&2 != 0, flagAsk) | wire.FlagIf(rest&1 != 0, flagLost)
 		}
 	}
 	return h, len(b) - r.Len(), !r.Failed() && flags&^flagBestEffort == kindShared && from != 0

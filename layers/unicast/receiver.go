@@ -6,6 +6,7 @@ import (
 	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/serial"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -71,7 +72,7 @@ func (r *receiver) paused() bool { return r.group.paused || r.throttled }
 // was acknowledged, or never used, unless it says otherwise.
 func (r *receiver) begin(h header) {
 	if r.Private.Next == 0 {
-		r.Private.Next = firstReceiveBase + uint64(h.seq-h.behind) - uint64(flagIf(h.has(flagLost), 1))
+		r.Private.Next = firstReceiveBase + uint64(h.seq-h.behind) - uint64(wire.FlagIf(h.has(flagLost), 1))
 		if h.has(flagBestEffort) {
 			r.seen = new(serial.Window)
 		}
@@ -116,7 +117,7 @@ func (r *receiver) take(h header, p *stack.Packet) {
 		r.drain()
 		return
 	}
-	r.ackFlags = r.ackFlags&flagCongested | flagEcho | h.flags&flagResent | flagIf(p.Flags&stack.Congested != 0, flagCongested)
+	r.ackFlags = r.ackFlags&flagCongested | flagEcho | h.flags&flagResent | wire.FlagIf(p.Flags&stack.Congested != 0, flagCongested)
 	r.echo, r.echoAt = h.seq, r.l.Now()
 
 	if r.skipTo > r.Private.Next {
@@ -318,7 +319,7 @@ func (r *receiver) sendAck() {
 		}
 	}
 	// The sender is told of a pause only if it will be told of its end.
-	h.flags |= flagIf(r.stalled || r.throttled, flagPaused)
+	h.flags |= wire.FlagIf(r.stalled || r.throttled, flagPaused)
 	r.ackFlags = 0
 	r.timer.Stop()
 	r.l.count.acks.Add(1)

@@ -8,6 +8,7 @@ import (
 	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/rtt"
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -238,7 +239,7 @@ func (s *sender) launch(i int) header {
 	}
 	s.force = false
 	return header{
-		flags: kindData | flagIf(ask, flagAsk) | flagIf(resent, flagResent) | flagIf(s.lost, flagLost),
+		flags: kindData | wire.FlagIf(ask, flagAsk) | wire.FlagIf(resent, flagResent) | wire.FlagIf(s.lost, flagLost),
 		to:    s.Incarnation, seq: uint32(s.low() + uint64(i)), behind: uint32(i),
 	}
 }
@@ -246,7 +247,7 @@ func (s *sender) launch(i int) header {
 // sendProbe asks for an ack, and tells the lowest number held.
 func (s *sender) sendProbe() {
 	s.unasked = 0
-	s.send(header{flags: kindProbe | flagAsk | flagIf(s.lost, flagLost), seq: uint32(s.low())}, stack.Ack, nil, nil)
+	s.send(header{flags: kindProbe | flagAsk | wire.FlagIf(s.lost, flagLost), seq: uint32(s.low())}, stack.Ack, nil, nil)
 }
 
 // suspend stops sending to a peer that has left the view. Whatever was under way

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -39,7 +40,7 @@ func (l *layer) Share(p *stack.Packet) bool {
 		o.Unwatched()
 	}
 	var space [16]byte
-	front := binary.BigEndian.AppendUint32(append(space[:0], kindShared|flagIf(l.BestEffort, flagBestEffort)), g.incarnation)
+	front := binary.BigEndian.AppendUint32(append(space[:0], kindShared|wire.FlagIf(l.BestEffort, flagBestEffort)), g.incarnation)
 	p.Push(places...)
 	p.Push(binary.AppendUvarint(front, uint64(listed))...)
 	return true

@@ -127,14 +127,8 @@ func idOf(m mchannel.Member) stack.NodeID {
 	return id
 }
 
-func keyOf(k mchannel.PublicKey) (key identity.Key) {
-	text, _ := k.MarshalText()
-	_ = key.UnmarshalText(text) // It is whole or empty.
-	return key
-}
-
 func authorOf(m mchannel.Message) replica.Author {
-	return replica.Author{Node: idOf(m.From), Credential: identity.Credential{Key: keyOf(m.SealedBy), Name: m.From.Name()}}
+	return replica.Author{Node: idOf(m.From), Credential: identity.Credential{Key: identity.KeyOf(m.SealedBy), Name: m.From.Name()}}
 }
 
 func (p *people) event(e replica.Event) Event {

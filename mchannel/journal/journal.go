@@ -67,7 +67,7 @@ func (j *Journal) AppendTo(key mchannel.PublicKey, data ...[]byte) ([]ID, error)
 		return nil, fmt.Errorf("%w: a node has come as %q with %v; ask which key is right, and verify that one",
 			mchannel.ErrKeyChanged, contacts[i].Member.Name(), contacts[i].Offered)
 	}
-	return j.append(keyOf(key), data)
+	return j.append(identity.KeyOf(key), data)
 }
 
 func (j *Journal) append(to identity.Key, data [][]byte) ([]ID, error) {

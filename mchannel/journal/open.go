@@ -65,8 +65,7 @@ type options struct {
 
 const (
 	minBytes, defaultBytes = 64 << 10, 256 << 20
-	minAge, defaultAge     = time.Second, 30 * 24 * time.Hour
-	maxAge                 = 20 * 365 * 24 * time.Hour
+	minAge, maxAge         = time.Second, 20 * 365 * 24 * time.Hour
 )
 
 // Open opens a group's journal, or starts it. The node joins the group, which it must not be in
@@ -80,7 +79,7 @@ func Open(node *mchannel.Node, group string, config Config) (*Journal, error) {
 }
 
 func open(node *mchannel.Node, group string, config Config) (*Journal, error) {
-	config.MaxBytes, config.MaxAge = cmp.Or(config.MaxBytes, defaultBytes), cmp.Or(config.MaxAge, defaultAge)
+	config.MaxBytes, config.MaxAge = cmp.Or(config.MaxBytes, defaultBytes), cmp.Or(config.MaxAge, replica.DefaultAge)
 	switch {
 	case node == nil:
 		return nil, errors.New("the node is nil")

@@ -46,3 +46,8 @@ func (q *Queue[T]) resize(size int) {
 	}
 	q.items, q.head = items, 0
 }
+
+// AppendBounded appends an item to a list of at most limit, which loses its oldest to make room.
+func AppendBounded[T any](list []T, limit int, item T) []T {
+	return append(list[max(0, len(list)+1-limit):], item)
+}

@@ -5,6 +5,8 @@ package store
 import (
 	"errors"
 	"fmt"
+	"iter"
+	"slices"
 )
 
 // The errors of a store, which come wrapped in one that names it.
@@ -35,6 +37,18 @@ type Tx interface {
 	Seek(t Table, from []byte) (key, value []byte)
 	Put(t Table, key, value []byte)
 	Delete(t Table, key []byte)
+}
+
+// Rows yields a table's rows from a key on. The loop may change the table, and keep the keys.
+func Rows(tx Tx, table Table, from []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, row []byte) bool) {
+		for key, row := tx.Seek(table, from); key != nil; key, row = tx.Seek(table, from) {
+			from = slices.Concat(key, []byte{0})
+			if !yield(from[:len(key):len(key)], row) {
+				return
+			}
+		}
+	}
 }
 
 type aborted struct{ error }

@@ -43,11 +43,7 @@ func (c claim) yieldsTo(other claim) bool {
 }
 
 func (c claim) append(b []byte) []byte {
-	var flags byte
-	if c.fixed {
-		flags = flagFixed
-	}
-	return binary.BigEndian.AppendUint64(append(append(b, c.challenge[:]...), flags), c.age)
+	return binary.BigEndian.AppendUint64(append(append(b, c.challenge[:]...), wire.FlagIf(c.fixed, flagFixed)), c.age)
 }
 
 // prove returns what the node that claims from answers to the one that claims to. The order of

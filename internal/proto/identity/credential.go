@@ -29,13 +29,7 @@ const (
 
 // Append appends the encoding of a credential that has a key.
 func (c Credential) Append(b []byte) []byte {
-	var flags byte
-	if c.KeptKey {
-		flags |= flagKeptKey
-	}
-	if c.KeptID {
-		flags |= flagKeptID
-	}
+	flags := wire.FlagIf(c.KeptKey, flagKeptKey) | wire.FlagIf(c.KeptID, flagKeptID)
 	return wire.AppendString(append(append(b, c.Key...), flags), c.Name)
 }
 

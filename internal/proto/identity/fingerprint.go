@@ -2,6 +2,7 @@ package identity
 
 import (
 	"crypto/sha256"
+	"encoding"
 	"encoding/hex"
 	"fmt"
 	"slices"
@@ -62,4 +63,11 @@ func (k *Key) UnmarshalText(text []byte) error {
 	}
 	*k = Key(key)
 	return nil
+}
+
+// KeyOf returns the key inside an mchannel.PublicKey.
+func KeyOf(public encoding.TextMarshaler) (key Key) {
+	text, _ := public.MarshalText()
+	_ = key.UnmarshalText(text) // It is whole or empty.
+	return key
 }

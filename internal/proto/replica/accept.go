@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 )
@@ -169,7 +170,7 @@ func (r *Replica) Offer(it *Item) error {
 	err := r.Take(it, false)
 	if errors.Is(err, ErrEarly) && len(it.encoded) <= chunkSize {
 		in := wire.NewReader(it.append(nil)) // A copy, which keeps no larger message alive.
-		r.pending = append(r.pending[max(0, len(r.pending)+1-maxPending):], pendingEntry{r.ReadItem(&in), r.now})
+		r.pending = ring.AppendBounded(r.pending, maxPending, pendingEntry{r.ReadItem(&in), r.now})
 	}
 	return err
 }

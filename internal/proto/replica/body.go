@@ -66,7 +66,7 @@ func (r *Replica) setHole(old, h *hole) {
 
 // Missing returns the next chunks of at most n bodies that are not whole, from an entry on.
 func (r *Replica) Missing(from ID, n int) (chunks []Chunk) {
-	for key, row := range rows(r.tx, missingTable, from.key()) {
+	for key, row := range store.Rows(r.tx, missingTable, from.key()) {
 		if len(chunks) == n {
 			break
 		}

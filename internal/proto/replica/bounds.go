@@ -103,7 +103,7 @@ func (r *Replica) enforceBounds() {
 	r.trim((*log).droppable, func(l *log) int64 { return l.bytes }, func() bool { return r.bytes > r.MaxBytes }, r.dropFirst)
 	r.trim(
 		func(l *log) bool { return l != r.own && l.id != liveLog && (!l.own || l.shared == l.head) },
-		func(l *log) int64 { return int64(flagIf(r.logs[l.id] == l, 1)) },
+		func(l *log) int64 { return int64(wire.FlagIf(r.logs[l.id] == l, 1)) },
 		func() bool { return len(r.ordered) > r.maxLogs }, r.forget,
 	)
 }

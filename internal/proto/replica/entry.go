@@ -161,7 +161,7 @@ const (
 const maxAge = 50 * 365 * 24 * time.Hour
 
 func (it *Item) append(b []byte) []byte {
-	b = append(b, flagIf(it.declaration != nil, itemDeclares)|flagIf(it.inline, itemInline)|flagIf(it.tombstone, itemTombstone))
+	b = append(b, wire.FlagIf(it.declaration != nil, itemDeclares)|wire.FlagIf(it.inline, itemInline)|wire.FlagIf(it.tombstone, itemTombstone))
 	if it.declaration != nil {
 		b = binary.AppendUvarint(wire.AppendSized(b, it.declaration), it.Seq)
 	} else {
@@ -223,7 +223,7 @@ const (
 
 func (e *record) encode() []byte {
 	b := make([]byte, 0, 160+len(e.encoded))
-	b = append(b, flagIf(e.shown, recordShown)|flagIf(e.tombstone, recordTombstone)|flagIf(e.received, recordReceived))
+	b = append(b, wire.FlagIf(e.shown, recordShown)|wire.FlagIf(e.tombstone, recordTombstone)|wire.FlagIf(e.received, recordReceived))
 	b = appendNumbers(b, uint64(e.born), uint64(e.position), uint64(e.wholeAt), uint64(e.arrivedAt))
 	return append(wire.AppendSized(wire.AppendSized(wire.AppendSized(b, e.secret), e.signature), e.encoded), e.root[:]...)
 }

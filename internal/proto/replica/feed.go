@@ -111,7 +111,7 @@ func positionOf(key []byte) Position {
 
 // liveExtra is how an entry of liveLog says who it is from.
 func liveExtra(from Author, private bool) []byte {
-	b := binary.BigEndian.AppendUint32([]byte{flagIf(private, 1)}, uint32(from.Node))
+	b := binary.BigEndian.AppendUint32([]byte{wire.FlagIf(private, 1)}, uint32(from.Node))
 	return wire.AppendString(wire.AppendString(b, from.Name), string(from.Key))
 }
 
@@ -165,7 +165,7 @@ func Pages(after Position, next func(after Position) ([]Event, error)) iter.Seq2
 
 func page(tx store.Tx, after Position, logOf func(LogID) *log) (events []Event) {
 	size := 0
-	for key, row := range rows(tx, feedTable, append(after.key(), 0)) {
+	for key, row := range store.Rows(tx, feedTable, append(after.key(), 0)) {
 		r := wire.NewReader(row)
 		event := Event{Position: positionOf(key), Kind: Kind(r.U8()), ID: ReadID(&r)}
 		check(&r, "a position")

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/internal/proto/identity"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -59,7 +60,7 @@ func (r *Replica) Hold(holder Author, id ID) {
 
 // Holders returns the members that have said that they have an own entry.
 func (r *Replica) Holders(id ID) (holders []Author) {
-	for key, row := range rows(r.tx, holderTable, id.Log.key()) {
+	for key, row := range store.Rows(r.tx, holderTable, id.Log.key()) {
 		k, in := wire.NewReader(key), wire.NewReader(row)
 		if LogID(k.U64()) != id.Log {
 			break
@@ -82,7 +83,7 @@ func (r *Replica) HeldHeads(n int) []ID {
 
 func (r *Replica) firstHeads(n int, among func(*log) bool) (heads []ID) {
 	logs := slices.DeleteFunc(slices.Clone(r.ordered), func(l *log) bool { return !among(l) || l.floor == l.head })
-	shared := func(l *log) byte { return flagIf(!l.own || l.shared == l.head, 1) }
+	shared := func(l *log) byte { return wire.FlagIf(!l.own || l.shared == l.head, 1) }
 	slices.SortStableFunc(logs, func(a, b *log) int { return cmp.Or(cmp.Compare(shared(a), shared(b)), cmp.Compare(b.born, a.born)) })
 	for _, l := range logs[:min(n, len(logs))] {
 		heads = append(heads, ID{l.id, r.Whole(l.id)})

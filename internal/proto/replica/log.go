@@ -76,7 +76,7 @@ type log struct {
 }
 
 func (l *log) encode() []byte {
-	b := append(wire.AppendSized([]byte{flagIf(l.own, 1)}, l.declaration), l.sum[:]...)
+	b := append(wire.AppendSized([]byte{wire.FlagIf(l.own, 1)}, l.declaration), l.sum[:]...)
 	return appendNumbers(b, l.head, l.floor, l.covered, l.shared, l.kept, l.holders, uint64(l.bytes), uint64(l.born))
 }
 

@@ -58,6 +58,9 @@ func FileName(name string, scope Scope) string {
 	return statefile.Stem(name) + "-" + statefile.Stem(string(scope[:])) + ".journal"
 }
 
+// DefaultAge is the MaxAge of a journal that is given none.
+const DefaultAge = 30 * 24 * time.Hour
+
 // Config describes a replica.
 type Config struct {
 	Group    string
@@ -85,7 +88,7 @@ type meta struct {
 }
 
 func (m *meta) encode() []byte {
-	b := append(wire.AppendString([]byte{formatVersion}, m.group), flagIf(m.keyed, 1))
+	b := append(wire.AppendString([]byte{formatVersion}, m.group), wire.FlagIf(m.keyed, 1))
 	return appendNumbers(b, uint64(m.last), uint64(m.now), uint64(m.wall), m.forgotten)
 }
 
@@ -182,13 +185,13 @@ func (r *Replica) load(tx store.Tx) {
 		r.meta = meta{group: r.Group, keyed: !r.Key.IsZero(), wall: r.Wall().UnixMilli()}
 		tx.Put(metaTable, metaKey, r.encode())
 	}
-	for key, row := range rows(tx, logTable, nil) {
+	for key, row := range store.Rows(tx, logTable, nil) {
 		l := parseLog(key, row)
 		r.logs[l.id], r.ordered = l, append(r.ordered, l)
 		r.bytes += l.bytes
 		r.digest += l.digest()
 	}
-	for key, row := range rows(tx, missingTable, nil) {
+	for key, row := range store.Rows(tx, missingTable, nil) {
 		r.missing++
 		r.digest += parseHole(key, row).digest()
 	}
@@ -248,7 +251,7 @@ func Describe(s store.Store) (info Info, err error) {
 		m, _ := readMeta(tx)
 		info = Info{Group: m.group, Keyed: m.keyed}
 		authors := map[string]bool{}
-		for key, row := range rows(tx, logTable, nil) {
+		for key, row := range store.Rows(tx, logTable, nil) {
 			l := parseLog(key, row)
 			info.Entries, info.Bytes = info.Entries+l.kept, info.Bytes+l.bytes
 			if l.own {

@@ -275,7 +275,7 @@ func TestBooksBalance(t *testing.T) {
 		m.do(func() {
 			m.Sweep()
 			var kept int64
-			for key, row := range rows(m.tx, entryTable, nil) {
+			for key, row := range store.Rows(m.tx, entryTable, nil) {
 				if e := parseRecord(key, row); e.Seq > m.logs[e.Log].floor {
 					kept += e.cost()
 				}

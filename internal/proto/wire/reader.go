@@ -113,3 +113,11 @@ func (r *Reader) Sized() []byte { return r.Bytes(r.Count(1)) }
 func AppendSized(b, content []byte) []byte {
 	return append(binary.AppendUvarint(b, uint64(len(content))), content...)
 }
+
+// FlagIf returns flag if set, and otherwise zero.
+func FlagIf(set bool, flag byte) byte {
+	if set {
+		return flag
+	}
+	return 0
+}

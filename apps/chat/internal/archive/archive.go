@@ -100,7 +100,7 @@ func (a *Archive) Err() error { return a.damage }
 // Keys returns the keys that a table has on disk.
 func (a *Archive) Keys(table store.Table) (keys []string) {
 	a.note(a.store.Update(func(tx store.Tx) {
-		for key, _ := tx.Seek(table, nil); key != nil; key, _ = tx.Seek(table, slices.Concat(key, []byte{0})) {
+		for key := range store.Rows(tx, table, nil) {
 			keys = append(keys, string(key))
 		}
 	}))

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"slices"
 
 	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
@@ -50,14 +49,14 @@ func copyTable(to, from store.Store, table store.Table) error {
 	for next := []byte{}; next != nil; {
 		var rows [][2][]byte
 		err := from.Update(func(tx store.Tx) {
-			for size := 0; size < batchBytes; {
-				key, value := tx.Seek(table, next)
-				if key == nil {
-					next = nil
+			size, start := 0, next
+			next = nil
+			for key, value := range store.Rows(tx, table, start) {
+				if size >= batchBytes {
+					next = key
 					return
 				}
-				rows, next = append(rows, [2][]byte{bytes.Clone(key), bytes.Clone(value)}), slices.Concat(key, []byte{0})
-				size += len(key) + len(value)
+				rows, size = append(rows, [2][]byte{key, bytes.Clone(value)}), size+len(key)+len(value)
 			}
 		})
 		if err == nil {

@@ -24,6 +24,7 @@ import (
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
+	"github.com/mchannel-go/manet/internal/proto/replica"
 	"github.com/mchannel-go/manet/mchannel"
 )
 
@@ -95,8 +96,7 @@ func Remembers(dir, name string) bool {
 // Open starts a node's chat where it last ended. If another chat has the archive, or it may not
 // be written, the session is in memory, and warns of that.
 func Open(node *mchannel.Node, config Config) (*Session, error) {
-	const defaultAge = 30 * 24 * time.Hour
-	config.MaxAge = cmp.Or(config.MaxAge, defaultAge)
+	config.MaxAge = cmp.Or(config.MaxAge, replica.DefaultAge)
 	home := friend.Of(node).Home()
 	s := &Session{
 		node: node, config: config, keyed: home.Keyed, changed: make(chan struct{}), archive: archive.InMemory(), trust: newTrust(node),

@@ -99,9 +99,7 @@ func (s *Session) Trust(fingerprint string, verify bool) error {
 	id := s.node.Identity()
 	// Only the last key that was offered for a contact is remembered, and none that is made for a run.
 	if node, key := s.holderOf(fingerprint); !key.IsZero() {
-		shown := identity.Credential{Name: node.Name(), KeptKey: true, KeptID: true}
-		text, _ := key.MarshalText()
-		_ = shown.Key.UnmarshalText(text)           // It is whole.
+		shown := identity.Credential{Key: identity.KeyOf(key), Name: node.Name(), KeptKey: true, KeptID: true}
 		_, _ = friend.Of(s.node).Admit(node, shown) // A refusal is what the user is about to end.
 	}
 	var err error

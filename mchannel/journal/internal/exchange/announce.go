@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/replica"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -68,7 +69,7 @@ func (x *Exchange) recheck() {
 }
 
 func (x *Exchange) tell(digest uint64) {
-	x.told = append(x.told[max(0, len(x.told)+1-maxTold):], digest)
+	x.told = ring.AppendBounded(x.told, maxTold, digest)
 }
 
 func (x *Exchange) takeDigest(from stack.NodeID, in *wire.Reader) {
@@ -118,5 +119,5 @@ func (x *Exchange) runAnnouncer() (next time.Duration) {
 const maxNotices = 64
 
 func (x *Exchange) notify(message []byte) {
-	x.notices = append(x.notices[max(0, len(x.notices)+1-maxNotices):], message)
+	x.notices = ring.AppendBounded(x.notices, maxNotices, message)
 }
