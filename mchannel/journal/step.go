@@ -3,6 +3,7 @@ package journal
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/core/friend"
@@ -53,14 +54,19 @@ func (j *Journal) background(f func()) error {
 	err := j.step(f)
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if err != nil && j.ended == nil && j.home.Loop.Elapsed() >= j.warnAt {
-		j.warnAt = j.home.Loop.Elapsed() + warnEvery
-		j.home.Log.Warn().Err(err).Msg("the journal cannot store what arrives, and fetches it again when it can")
+	if err != nil && j.ended == nil {
+		j.warn(err, "the journal cannot store what arrives, and fetches it again when it can")
 	}
 	return err
 }
 
-const warnEvery = 5 * time.Minute
+// warn logs once in five minutes at most. The error may be nil.
+func (j *Journal) warn(err error, text string) {
+	if now := j.home.Loop.Elapsed(); now >= j.warnAt {
+		j.warnAt = now + 5*time.Minute
+		j.home.Log.Warn().Err(err).Msg(text)
+	}
+}
 
 // report compares new authors with the contacts, which remembers them or warns of a changed key.
 func (j *Journal) report(news replica.News) {
@@ -68,9 +74,8 @@ func (j *Journal) report(news replica.News) {
 	for _, a := range news.Authors {
 		_, _ = friend.Of(j.node).Admit(p.of(a).Member, a.Credential) // An entry says itself which key signed it.
 	}
-	if forger := j.exchange.Forger; forger != 0 && j.home.Loop.Elapsed() >= j.warnAt {
-		j.warnAt = j.home.Loop.Elapsed() + warnEvery
-		j.home.Log.Warn().Msgf("%q has handed on an entry with a wrong signature, which is ignored", friend.Of(j.node).Member(forger).Name())
+	if forger := j.exchange.Forger; forger != 0 {
+		j.warn(nil, fmt.Sprintf("%q has handed on an entry with a wrong signature, which is ignored", friend.Of(j.node).Member(forger).Name()))
 	}
 	j.exchange.Forger = 0
 }

@@ -158,8 +158,8 @@ type pendingEntry struct {
 
 // The bounds of the entries that wait. One that is pushed out is fetched with its past.
 const (
-	maxPending  = 1024
-	maxPatience = 24 * time.Hour
+	maxPending = 1024
+	maxWait    = 24 * time.Hour
 )
 
 // Offer is Take for an item that may be ahead of its past, and then waits for that.
@@ -181,7 +181,7 @@ func (r *Replica) TakePending(taken func(author Author, waited time.Duration)) {
 	for before := -1; before != len(r.pending); {
 		before = len(r.pending)
 		r.pending = slices.DeleteFunc(r.pending, func(p pendingEntry) bool {
-			late := r.now-p.since >= min(maxPatience, r.MaxAge/2)
+			late := r.now-p.since >= min(maxWait, r.MaxAge/2)
 			p.age += r.now - p.since
 			head := r.Head(p.Log)
 			err := r.Take(&p.Item, late)

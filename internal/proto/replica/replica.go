@@ -9,6 +9,7 @@
 //	erase.go    private entries that the reader removes
 //	bounds.go   what is dropped, and when
 //	feed.go     the order in which a reader gets it all
+//	digest.go   whether another member has the same
 //	supply.go   what another member lacks
 //	holders.go  who has this member's entries
 package replica

@@ -185,7 +185,7 @@ func TestEntryWaitsForItsPastButNotForEver(t *testing.T) {
 		if err := c.offer(b.say("", "answer")); !errors.Is(err, ErrEarly) {
 			t.Errorf("got %v", err)
 		}
-		c.elapsed += maxPatience - 1
+		c.elapsed += maxWait - 1
 		c.do(func() { c.TakePending(func(Author, time.Duration) {}) })
 		c.expect("")
 		if comes {

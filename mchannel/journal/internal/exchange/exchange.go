@@ -3,8 +3,10 @@
 //
 //	publish.go   a new entry is multicast once, and that is all that usually happens
 //	announce.go  after the view has changed, one member multicasts its digest
-//	fetch.go     whoever may lack something asks one member for it
+//	leads.go     a member notes who may have what it lacks
+//	fetch.go     and asks one of those at a time
 //	serve.go     which answers from its replica, and keeps no state
+//	detours.go   what that one has dropped, others are asked for
 //	inquire.go   an author asks who has its entries
 package exchange
 

@@ -49,9 +49,7 @@ const (
 	answerTimeout           = 15 * time.Second
 	maxTimeouts             = 3
 	maxBodies               = 64 // In one request.
-	maxSearched             = 1024
 	failurePause            = 10 * time.Second
-	detours, detourTime     = 2, time.Second
 )
 
 // Fetching reports whether some member may have more for this one.
@@ -93,15 +91,8 @@ func (x *Exchange) runFetcher() (next time.Duration) {
 func (x *Exchange) begin(l lead) {
 	f := &fetch{lead: l, want: replica.Everything(), began: x.replica.Digest()}
 	f.size, x.current = max(f.size, minAnswer), f
-	// A detour does not stand for other leads, since it ends at what the member has dropped.
-	x.drop(func(other lead) bool {
-		served := other.why == l.why || l.why != bodies && l.why != detour && other.why != bodies
-		return served && other.from == l.from
-	})
-	// By now the member may have dropped what it announced, and those that have it stayed quiet.
-	if l.why != bodies && l.why != detour && x.now() > l.due+repairTime && len(x.view) > 1 {
-		x.follow(lead{from: x.others(l.from)[0], why: detour, due: x.now()})
-	}
+	x.dropServed(l)
+	x.detourIfLate(l)
 	switch {
 	case l.why == bodies:
 		x.askForChunks()
@@ -208,39 +199,4 @@ func (x *Exchange) proceed(f *fetch, more bool) {
 		x.announceSoon(newsTurn)
 	}
 	x.follow(lead{from: f.from, why: bodies, due: x.now()})
-}
-
-// lookElsewhere is for a member that has dropped some of what this one lacks. Others may have
-// larger bounds, so a few are asked before that is given up.
-func (x *Exchange) lookElsewhere(f *fetch) {
-	if f.force || f.why == detour {
-		return
-	}
-	others := x.others(f.from)
-	for _, id := range others[:min(len(others), detours)] {
-		x.follow(lead{from: id, why: detour, due: x.now()})
-	}
-	x.drop(func(l lead) bool { return l.from == f.from && l.why != bodies })
-	f.force, f.due = true, x.now()+detourTime
-	x.follow(f.lead)
-}
-
-// searchBodies asks the others in turn for the bodies that a member has dropped. One that still
-// has them does not stand out, since it has the same digest.
-func (x *Exchange) searchBodies(except stack.NodeID, dropped []replica.ID) {
-	dropped = slices.DeleteFunc(dropped, func(id replica.ID) bool { return slices.Contains(x.searched, id) })
-	if len(dropped) == 0 || len(x.searched) >= maxSearched {
-		return
-	}
-	x.searched = append(x.searched, dropped...)
-	for turn, id := range x.others(except) {
-		x.follow(lead{from: id, why: bodies, due: x.now() + time.Duration(turn)*detourTime})
-	}
-}
-
-// others returns the view without one member, in a random order.
-func (x *Exchange) others(except stack.NodeID) []stack.NodeID {
-	others := slices.DeleteFunc(slices.Clone(x.view), func(id stack.NodeID) bool { return id == except })
-	x.random.Shuffle(len(others), func(i, j int) { others[i], others[j] = others[j], others[i] })
-	return others
 }

@@ -69,6 +69,15 @@ func (x *Exchange) follow(l lead) {
 	}
 }
 
+// dropServed drops the leads that a fetch for l serves. A detour serves only detours, since it ends
+// at what the member has dropped.
+func (x *Exchange) dropServed(l lead) {
+	x.drop(func(other lead) bool {
+		served := other.why == l.why || l.why != bodies && l.why != detour && other.why != bodies
+		return served && other.from == l.from
+	})
+}
+
 func (x *Exchange) drop(which func(lead) bool) { x.leads = slices.DeleteFunc(x.leads, which) }
 
 // nextLead returns the lead to follow now, or else when to ask again. No entry waits for a body.
