@@ -53,6 +53,8 @@ type layer struct {
 	planned, direct, unresolved *stack.Counter
 }
 
+var _ multicast.Planner = (*layer)(nil)
+
 var tags = map[string]multicast.Tag{"auto": multicast.TagAuto, "radio": multicast.TagRadio, "mst": multicast.TagSpanning}
 
 func newLayer(base *stack.Base) (stack.Layer, error) {

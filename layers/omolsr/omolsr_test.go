@@ -9,6 +9,7 @@ import (
 
 	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/proto/delivery"
+	"github.com/mchannel-go/manet/internal/proto/multicast"
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	mt "github.com/mchannel-go/manet/internal/test/multicasttest"
 	"github.com/mchannel-go/manet/layers/omolsr"
@@ -218,6 +219,19 @@ func TestReceipt(t *testing.T) {
 		network(t, tree, g, 0, 2, 4).Send(0, p)
 		if !slices.Equal(receipt.Forwarders, want) {
 			t.Errorf("%s: forwarders %v, want %v", tree, receipt.Forwarders, want)
+		}
+	}
+}
+
+func TestShownTreeIsTheOneThatMessagesTake(t *testing.T) {
+	g := mt.Pairs(4, 0, 1, 0, 2, 1, 3, 2, 3) // Either of two relays would do.
+	for unwilling, want := range map[int]stack.NodeID{1: g.IDs[2], 2: g.IDs[1]} {
+		n := network(t, "radio", g, 0, 3)
+		n.Infos[unwilling] = &routing.NodeInfo{Unwilling: true}
+		l := n.Nodes[0].Layer
+		forwarders, rows := l.(multicast.Planner).Forwarders(mt.Group), l.(host.Tabler).Tables()[1].Rows
+		if !slices.Equal(forwarders, []stack.NodeID{want}) || rows[0][2] != want.String() {
+			t.Errorf("the forwarders are %v and the table has %v; want %v in both", forwarders, rows, want)
 		}
 	}
 }

@@ -24,6 +24,10 @@ var planners = [...]func(*routing.Graph, int32, []int32) *tree.Tree{
 	spanning: tree.Spanning, broadcast: tree.Broadcast, steiner: tree.Steiner,
 }
 
+func (s shape) tree(g *routing.Graph, receivers []stack.NodeID) *tree.Tree {
+	return planners[s](g.ForTrees(), g.Self, numbersOf(g, receivers))
+}
+
 // plan is what this node sends so that a message reaches a set of receivers. It is
 // not changed once made.
 type plan struct {
@@ -57,7 +61,7 @@ func (p *plan) add(b branch) {
 }
 
 func newPlan(g *routing.Graph, s shape, receivers []stack.NodeID) *plan {
-	t := planners[s](g.ForTrees(), g.Self, numbersOf(g, receivers))
+	t := s.tree(g, receivers)
 	var p *plan
 	if s == spanning {
 		p = spanningPlan(g, t)

@@ -10,7 +10,7 @@ import (
 	"github.com/mchannel-go/manet/stack"
 )
 
-// shownSize is the payload whose tree Tables shows, where the size matters.
+// shownSize is the payload whose tree is shown, where the size matters.
 const shownSize = 100
 
 // Tables shows, for each joined group, the contracted graph and the tree that a
@@ -26,8 +26,7 @@ func (l *layer) Tables() []host.Table {
 			return []string{name, g.IDs[a].String(), g.IDs[b].String(), transmissions}
 		}
 		receivers := l.Receivers(&stack.Envelope{Group: group})
-		members := numbersOf(g, receivers)
-		contracted := tree.Contract(g, g.Self, members)
+		contracted := tree.Contract(g, g.Self, numbersOf(g, receivers))
 		for n := range int32(len(g.IDs)) {
 			for _, arc := range contracted.Out(n) {
 				if n < arc.To {
@@ -35,12 +34,17 @@ func (l *layer) Tables() []host.Table {
 				}
 			}
 		}
-		t := planners[l.planFor(receivers, shownSize).shape](g, g.Self, members)
+		t := l.planFor(receivers, shownSize).shape.tree(g, receivers)
 		for _, n := range t.Below(t.Root) {
 			trees.Rows = append(trees.Rows, row(t.Parent[n], n, t.Cost[n]))
 		}
 	}
 	return []host.Table{links, trees}
+}
+
+// Forwarders implements multicast.Planner.
+func (l *layer) Forwarders(group stack.GroupID) []stack.NodeID {
+	return l.planFor(l.Receivers(&stack.Envelope{Group: group}), shownSize).forwarders
 }
 
 func groupName(g *routing.Graph, group stack.GroupID) string {

@@ -62,6 +62,13 @@ func New(base *stack.Base, name string, history int) *Layer {
 // Multicasts marks the layer as a mesh.Multicaster.
 func (*Layer) Multicasts() {}
 
+// Planner is a multicast layer that knows the way of a message before it is sent.
+type Planner interface {
+	// Forwarders returns the nodes that would pass a short message for a joined group on. The list
+	// is never changed.
+	Forwarders(stack.GroupID) []stack.NodeID
+}
+
 // alone stands in for a router that shares no graph. Its graph has only this node.
 type alone struct{ graph *routing.Graph }
 

@@ -46,6 +46,8 @@ type Config struct {
 
 // Network is a set of nodes and what they have sent since the last Send.
 type Network struct {
+	// Infos is what each node says of itself, or nil.
+	Infos []*routing.NodeInfo
 	Nodes []*Node
 	// Frames counts a broadcast once, and a routed packet once for each hop.
 	Frames, Bytes int
@@ -55,7 +57,6 @@ type Network struct {
 
 	t      testing.TB
 	medium []stack.Interface
-	infos  []*routing.NodeInfo
 	queue  []arrival
 }
 
@@ -91,7 +92,7 @@ func New(t testing.TB, c Config) *Network {
 
 // Build is New for a layer that may be refused.
 func Build(t testing.TB, c Config) (*Network, error) {
-	n := &Network{t: t, medium: []stack.Interface{cmp.Or(c.Medium, Ideal)}, infos: make([]*routing.NodeInfo, len(c.Graph.IDs))}
+	n := &Network{t: t, medium: []stack.Interface{cmp.Or(c.Medium, Ideal)}, Infos: make([]*routing.NodeInfo, len(c.Graph.IDs))}
 	specs, err := stack.Parse("ROUTER:" + c.Layer)
 	if err != nil {
 		return nil, err
@@ -111,7 +112,7 @@ func Build(t testing.TB, c Config) (*Network, error) {
 		node.Layer, n.Nodes = s.Layers()[1], append(n.Nodes, node)
 	}
 	for _, m := range c.Members {
-		n.infos[m] = &routing.NodeInfo{Groups: []routing.Joining{{Name: GroupName, Group: Group, Incarnation: 1}}}
+		n.Infos[m] = &routing.NodeInfo{Groups: []routing.Joining{{Name: GroupName, Group: Group, Incarnation: 1}}}
 		n.Nodes[m].Layer.Notify(mesh.GroupJoined{Group: Group, Incarnation: 1})
 	}
 	n.Show(c.Graph, All(c.Graph)...)
@@ -121,7 +122,7 @@ func Build(t testing.TB, c Config) (*Network, error) {
 // Show makes g the graph that the given nodes know, and whose links they send over.
 func (n *Network) Show(g *routing.Graph, nodes ...int32) {
 	for _, i := range nodes {
-		n.Nodes[i].view = &routing.Graph{IDs: g.IDs, Self: i, Nodes: n.infos, First: g.First, Arcs: g.Arcs}
+		n.Nodes[i].view = &routing.Graph{IDs: g.IDs, Self: i, Nodes: n.Infos, First: g.First, Arcs: g.Arcs}
 	}
 }
 
@@ -175,7 +176,7 @@ func (n *Network) Multicast(from int32, size int) {
 	want := Packet(size).Bytes()
 	for i, hops := range n.Nodes[from].view.Hops() {
 		copies := 0
-		if hops > 0 && n.infos[i] != nil {
+		if hops > 0 && n.Infos[i] != nil {
 			copies = 1
 		}
 		got := n.Nodes[i].Got

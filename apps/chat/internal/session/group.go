@@ -148,7 +148,7 @@ func (s *Session) deleteJournal(g *group) error {
 	if s.config.Dir == "" {
 		return nil
 	}
-	return file.Remove(filepath.Join(s.config.Dir, replica.FileName(friend.Of(s.node).Home().Name, replica.ScopeOf(g.Name, g.key))))
+	return file.Remove(filepath.Join(s.config.Dir, replica.FileName(s.home.Name, replica.ScopeOf(g.Name, g.key))))
 }
 
 // Undelivered returns what was written here and others lack, once the session and its node have

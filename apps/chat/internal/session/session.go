@@ -22,6 +22,7 @@ import (
 
 	"github.com/mchannel-go/manet/apps/chat/internal/archive"
 	"github.com/mchannel-go/manet/internal/core/friend"
+	"github.com/mchannel-go/manet/internal/core/host"
 	"github.com/mchannel-go/manet/internal/data/statefile"
 	"github.com/mchannel-go/manet/internal/data/store"
 	"github.com/mchannel-go/manet/internal/proto/replica"
@@ -62,7 +63,7 @@ type Session struct {
 	node    *mchannel.Node
 	config  Config
 	files   *archive.Files
-	keyed   bool // The network has a key.
+	home    host.Home
 	ctx     context.Context
 	cancel  func()
 	workers sync.WaitGroup
@@ -99,7 +100,7 @@ func Open(node *mchannel.Node, config Config) (*Session, error) {
 	config.MaxAge = cmp.Or(config.MaxAge, replica.DefaultAge)
 	home := friend.Of(node).Home()
 	s := &Session{
-		node: node, config: config, keyed: home.Keyed, changed: make(chan struct{}), archive: archive.InMemory(), trust: newTrust(node),
+		node: node, config: config, home: home, changed: make(chan struct{}), archive: archive.InMemory(), trust: newTrust(node),
 		conversations: map[string]*conversation{}, numbered: map[int64]*conversation{},
 		tracked: map[int64]bool{}, downloads: map[fileKey]*download{}, uploads: map[uploadKey]*upload{},
 	}
@@ -170,7 +171,7 @@ func (s *Session) Close() {
 	s.lost = cmp.Or(s.save(), s.stillWaiting())
 	s.savePositions()
 	// A key that ends with this run will never return, so others need not wait for it.
-	if home := friend.Of(s.node).Home(); s.config.Dir == "" && home.Dir == "" && home.Disk == nil {
+	if s.config.Dir == "" && s.home.Dir == "" && s.home.Disk == nil {
 		for _, c := range s.groups() {
 			c.Group.sayGoodbye()
 		}

@@ -81,7 +81,7 @@ func (u User) Look(view *View) Update {
 	s := u.s
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	update := Update{Self: u.person(), Conversations: []Conversation{}, Entries: []Entry{}, Keyed: s.keyed, Changed: s.changed}
+	update := Update{Self: u.person(), Conversations: []Conversation{}, Entries: []Entry{}, Keyed: s.home.Keyed, Changed: s.changed}
 	if u.guest == "" {
 		update.Storage = s.storage()
 	}
