@@ -26,7 +26,7 @@ const (
 	flagAsk        = 0x10 // Acknowledge at once.
 	flagResent     = 0x20 // In an ack: the echoed packet had this flag.
 	flagLost       = 0x40 // Packets before the lowest held were given up.
-	flagBestEffort = 0x80 // Best effort.
+	flagBestEffort = 0x80
 
 	flagPaused    = 0x10
 	flagCongested = 0x40

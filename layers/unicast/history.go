@@ -62,6 +62,12 @@ func (s *sender) giveUp() {
 	s.lost, s.shorted = true, true
 }
 
+func (s *sender) giveUpAll() {
+	for s.queue.Len() > 0 {
+		s.giveUp()
+	}
+}
+
 // expire is giveUp for a packet that the history has no room or time for.
 func (s *sender) expire() {
 	s.l.count.expired.Add(1)

@@ -81,17 +81,17 @@ func (p *peer) suspend() {
 
 // end ends both streams, but keeps their numbers.
 func (p *peer) end() {
-	if p != nil && p.out != nil {
-		s := p.out
-		for s.queue.Len() > 0 {
-			s.giveUp()
-		}
+	if p == nil {
+		return
+	}
+	if s := p.out; s != nil {
+		s.giveUpAll()
 		s.changed()
 	}
-	if p != nil && p.in != nil {
+	if p.in != nil {
 		p.in.flush(0)
 	}
-	if p != nil && !p.group.l.BestEffort { // A best-effort sender does not wait, so its goodbye may overtake.
+	if !p.group.l.BestEffort { // A best-effort sender does not wait, so its goodbye may overtake.
 		p.keyring = keyring{}
 	}
 }
@@ -103,9 +103,7 @@ func (p *peer) forget() {
 	}
 	p.endHandshake()
 	if s := p.out; s != nil {
-		for s.queue.Len() > 0 {
-			s.giveUp()
-		}
+		s.giveUpAll()
 		s.close()
 	}
 	if p.in != nil {

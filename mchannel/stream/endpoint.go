@@ -60,7 +60,7 @@ func New(node *mchannel.Node) (*Endpoint, error) {
 		listeners: map[string]*listener{}, ports: map[uint16]*packetConn{}, conns: map[*Conn]bool{},
 	}
 	e.transport = &quic.Transport{Conn: e.carrier, DisableVersionNegotiationPackets: true}
-	err := e.start(node)
+	err := e.start()
 	close(e.started)
 	if err != nil {
 		_ = e.Close() // It has carried nothing.
@@ -72,16 +72,16 @@ func New(node *mchannel.Node) (*Endpoint, error) {
 	return e, nil
 }
 
-func (e *Endpoint) start(node *mchannel.Node) (err error) {
+func (e *Endpoint) start() (err error) {
 	withNode := func() {
 		<-e.started
 		e.stop.Do(e.shutDown)
 	}
-	e.carrier.socket, err = friend.Of(node).Bind(host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode})
+	e.carrier.socket, err = friend.Of(e.node).Bind(host.Streams, host.Receiver{Receive: e.carrier.take, Close: withNode})
 	if err != nil {
 		return err
 	}
-	e.packets, err = friend.Of(node).Bind(host.Packets, host.Receiver{Receive: e.takePacket})
+	e.packets, err = friend.Of(e.node).Bind(host.Packets, host.Receiver{Receive: e.takePacket})
 	if err != nil {
 		return err
 	}

@@ -30,7 +30,10 @@ var RoutingService = stack.NewService[Router]("a routing layer")
 // packet, and the router may set it on one that waits long, to slow its sender. No other
 // part of the envelope is carried.
 //
-// Its Full may be asked with neither To nor Targets, about a packet for any neighbours.
+// Its Full is also asked about envelopes that have neither To nor Targets, although Down takes
+// no such packet. A multicast layer asks so before it knows which neighbours a packet is for. The
+// router then says true if a packet for its neighbours would have to wait.
+//
 // Below it is a [stack.Transport], which it finds with [stack.Need].
 type Router interface {
 	// Links returns the nodes that one node has a two-way link with, sorted. A router

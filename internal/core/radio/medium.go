@@ -1,12 +1,12 @@
-// Package radio carries frames between the vertices of a graph, as an ideal medium
-// or as Wi-Fi. docs/media.md describes the models.
+// Package radio carries frames between the vertices of a graph, as an ideal medium,
+// Wi-Fi or Ethernet. docs/media.md describes the models.
 //
 // Everything here is called inside the turns of the medium's loop. Vertices are
 // numbered from 1, and a number outside the graph panics.
 //
 // A frame takes this way:
 //
-//	Send → model (ideal.go or wifi.go): queue, airtime, collisions
+//	Send → model (ideal.go, wifi.go or ethernet.go): queue, airtime, collisions
 //	     → lost: the link's and the medium's chances
 //	     → forward: delay, jitter, the fault hook
 //	     → delivery: one timer for the receptions of one instant → Receiver

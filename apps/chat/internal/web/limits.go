@@ -47,14 +47,10 @@ func (v *visit) spend(b *budget.Bucket, cost, savings time.Duration, problem str
 }
 
 func (v *visit) affordRequest(cost time.Duration) error {
-	return v.spend(&v.requests, cost, requestSavings, "that is too much at once for a guest; wait a moment")
-}
-
-func (v *visit) affordSearch() error {
 	if v == nil {
 		return nil
 	}
-	return v.affordRequest(searchTime)
+	return v.spend(&v.requests, cost, requestSavings, "that is too much at once for a guest; wait a moment")
 }
 
 func (v *visit) affordMessage() error {

@@ -16,10 +16,11 @@ func TestAGuestsLimits(t *testing.T) {
 			return n
 		}
 		largest := func() error { return v.affordFile(maxGuestFile) }
+		search := func() error { return v.affordRequest(searchTime) }
 		if v.affordFile(maxGuestFile+1) == nil {
 			t.Error("a file over the limit is allowed")
 		}
-		if m, f, s := allowed(v.affordMessage), allowed(largest), allowed(v.affordSearch); m != 20 || f != 4 || s != 10 {
+		if m, f, s := allowed(v.affordMessage), allowed(largest), allowed(search); m != 20 || f != 4 || s != 10 {
 			t.Errorf("at once, %d messages, %d files and %d searches are allowed", m, f, s)
 		}
 		time.Sleep(3 * time.Second)

@@ -20,7 +20,7 @@ func receipt(c caller, w http.ResponseWriter, r *http.Request) {
 }
 
 func search(c caller, w http.ResponseWriter, r *http.Request) {
-	if !refused(w, c.affordSearch()) {
+	if !refused(w, c.affordRequest(searchTime)) {
 		found, more := c.Search(r.Context(), r.URL.Query().Get("q"))
 		answer(w, map[string]any{"entries": found, "more": more}, nil)
 	}
