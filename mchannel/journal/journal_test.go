@@ -389,7 +389,8 @@ func TestMistakes(t *testing.T) {
 
 	id := m.write(1, "kept")
 	var back journal.ID
-	if must(0, back.UnmarshalText(must(id.MarshalText()))); back != id || back.UnmarshalText([]byte("12-x")) == nil {
+	must(0, back.UnmarshalText(must(id.MarshalText())))
+	if back != id || back.UnmarshalText([]byte("12-x")) == nil {
 		t.Errorf("%v comes back as %v", id, back)
 	}
 	must(0, errors.Join(j.Close(), j.Close()))

@@ -70,7 +70,8 @@ func (m model) change(t *testing.T, tx store.Tx, random *rand.Rand, shrink bool)
 	for range random.IntN(1500) {
 		table, key := tables[random.IntN(len(tables))], fmt.Appendf(nil, "%040d", random.IntN(1000))
 		if shrink {
-			if key, _ = tx.Seek(table, key[:random.IntN(2)*len(key)]); key == nil {
+			key, _ = tx.Seek(table, key[:random.IntN(2)*len(key)])
+			if key == nil {
 				continue
 			}
 		}

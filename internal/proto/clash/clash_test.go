@@ -137,7 +137,8 @@ func TestRestartLeavesNoNote(t *testing.T) {
 		}
 		s.pass(10 * time.Second)
 	}
-	if s.want(p, "stays"); p.Note() != nil {
+	s.want(p, "stays")
+	if p.Note() != nil {
 		t.Error("the adverts of a dead run have started a contest")
 	}
 }
@@ -148,7 +149,8 @@ func TestRivalWithoutNotesCostsTheIDOnlyIfItLivesOn(t *testing.T) {
 	if p.Note() == nil {
 		t.Error("there is no note for a live rival")
 	}
-	if s.pass(2 * silence); p.Note() != nil {
+	s.pass(2 * silence)
+	if p.Note() != nil {
 		t.Error("the note outlasts the rival")
 	}
 	s.want(p, "stays")
@@ -217,7 +219,8 @@ func FuzzNote(f *testing.F) {
 		}
 		s := newScene(t)
 		p := s.provoke(s.start(1))
-		if p.Hear(98, text); p.outcome == "new id and key" {
+		p.Hear(98, text)
+		if p.outcome == "new id and key" {
 			t.Error("a note made without the key has cost the key")
 		}
 	})

@@ -42,7 +42,8 @@ func newMember(t testing.TB, name string) *member {
 
 func (m *member) reopen() {
 	var err error
-	if m.Replica, err = Open(m.store, m.Config); err != nil {
+	m.Replica, err = Open(m.store, m.Config)
+	if err != nil {
 		m.t.Fatal(err)
 	}
 }

@@ -122,7 +122,8 @@ func TestBesideOlsrd(t *testing.T) {
 			s.checkPicture(status.Stdout.String(), nodes, observer, func(node int) bool { return pipes[node] != nil })
 			break
 		}
-		if t.Logf("attempt %d: olsrd lacks the routes %v", attempt, missing); attempt == 3 {
+		t.Logf("attempt %d: olsrd lacks the routes %v", attempt, missing)
+		if attempt == 3 {
 			t.FailNow()
 		}
 		for node := range missing {
@@ -152,7 +153,8 @@ func TestBesideOlsrd(t *testing.T) {
 			}
 		}
 		if bytes.Contains(d.payload, []byte("水")) && bytes.Contains(d.payload, []byte("line ")) {
-			if data++; d.from != s.Addr(1) && d.from != s.Addr(2) {
+			data++
+			if d.from != s.Addr(1) && d.from != s.Addr(2) {
 				t.Fatalf("%v sent data, which no neighbour of it can take", d.from)
 			}
 		}
@@ -177,7 +179,8 @@ func (s *site) checkPicture(output string, nodes, observer int, member func(node
 	s.must(json.Unmarshal([]byte(output), &picture))
 	var got, want []string
 	for _, n := range picture.Nodes {
-		if got = append(got, fmt.Sprint(n.ID, n.Groups)); len(n.Groups) > 0 && n.Hops != -1 {
+		got = append(got, fmt.Sprint(n.ID, n.Groups))
+		if len(n.Groups) > 0 && n.Hops != -1 {
 			s.t.Errorf("%s is behind olsrd, yet %d hops away", n.ID, n.Hops)
 		}
 	}

@@ -304,7 +304,8 @@ type meter struct {
 }
 
 func (m *meter) Write(b []byte) (int, error) {
-	if m.last = time.Now(); m.bytes == 0 {
+	m.last = time.Now()
+	if m.bytes == 0 {
 		m.first = m.last
 	}
 	m.bytes += len(b)

@@ -52,7 +52,8 @@ func TestTransferSurvivesTheLossOfAParallelInterface(t *testing.T) {
 			// bytes on the spare since the start.
 			transfer := func(lines int, meanwhile func(*site)) uint64 {
 				for len(sender.typed) < lines-1 {
-					if sender.enter(strings.Repeat("x", 1000)); meanwhile != nil && len(sender.typed) == 300 {
+					sender.enter(strings.Repeat("x", 1000))
+					if meanwhile != nil && len(sender.typed) == 300 {
 						meanwhile(s)
 					}
 					time.Sleep(2 * time.Millisecond)
