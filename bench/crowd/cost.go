@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/bench/internal/scene"
 	"github.com/mchannel-go/manet/emulator"
 )
@@ -86,7 +87,7 @@ func loss(ctx context.Context) error {
 
 // chat runs each case twice: with its sender's traffic, and at rest. The two runs are the
 // same until the first message.
-func chat(ctx context.Context, cases []scene.GroupCase, config emulator.Config, t scene.Traffic, track bool) (scene.Outcome, error) {
+func chat(ctx context.Context, cases []rig.Case, config emulator.Config, t scene.Traffic, track bool) (scene.Outcome, error) {
 	var latencies, receipts []float64
 	if track {
 		t.Receipt = func(seconds float64) { receipts = append(receipts, seconds) }
@@ -95,11 +96,8 @@ func chat(ctx context.Context, cases []scene.GroupCase, config emulator.Config, 
 	extra, undelivered := scene.Usage{}, 0
 	for _, c := range cases {
 		for _, sign := range []float64{1, -1} {
-			err := c.On(config).Run(ctx, config.Seed, func(g *scene.Group) {
-				if !g.Settle() {
-					g.Fail(fmt.Errorf("the views were not whole within %v", *scene.Limit))
-					return
-				}
+			err := scene.PlaceOf(c, config).Run(ctx, config.Seed, func(g *scene.Group) {
+				g.MustSettle()
 				if sign > 0 {
 					g.Offer(c.Sender, t)
 				}
@@ -107,7 +105,7 @@ func chat(ctx context.Context, cases []scene.GroupCase, config emulator.Config, 
 				latencies, undelivered = append(latencies, g.Latencies...), undelivered+g.Undelivered()
 			})
 			if err != nil {
-				return scene.Outcome{}, fmt.Errorf("%s with %d members: %w", c.File, len(c.Members), err)
+				return scene.Outcome{}, fmt.Errorf("%v: %w", c, err)
 			}
 		}
 	}

@@ -91,18 +91,12 @@ func (c chat) talk(g *scene.Group, speakers []int, first, silent bool) scene.Usa
 		g.Pass(*scene.Tail)
 		return scene.Usage{}.Add(g.Used().Add(before, -1), 1/float64(lines))
 	}
-	settle(g)
+	g.MustSettle()
 	if first {
 		return say(len(speakers), silent)
 	}
 	say(len(speakers), false)
 	return say(c.lines, silent)
-}
-
-func settle(g *scene.Group) {
-	if !g.Settle() {
-		g.Fail(fmt.Errorf("the views were not whole within %v", *scene.Limit))
-	}
 }
 
 func agree(ctx context.Context) error {

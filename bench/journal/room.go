@@ -52,7 +52,7 @@ func roomRow(name string, p scene.Place) scene.Row {
 				return
 			}
 			o.Figures[scene.P99] = g.Round()
-			settle(g)
+			g.MustSettle()
 			o.Causes = scene.Usage{}.Add(g.During(*scene.RestTime), 1/scene.RestTime.Seconds())
 			o.Figures[scene.AirShare] = 100 * o.Causes.Total().Seconds
 			o.Figures[scene.Missing], o.Figures[scene.Drops] = float64(g.Undelivered()), float64(g.Drops)

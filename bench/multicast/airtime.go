@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
+	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -28,9 +29,9 @@ func airtime(ctx context.Context) error {
 		series: []series{{name: "tree=auto"}, {name: "tree=mst"}, {name: "tree=radio"}},
 	}
 	for _, size := range []int{100, 1200} {
-		results, err := eachCase(cases, func(c groupCase) (ms [3]float64, err error) {
+		results, err := eachCase(cases, func(c rig.Case) (ms [3]float64, err error) {
 			for i := 0; i < len(ms) && err == nil; i++ {
-				ms[i], err = c.airtime(ctx, chart.series[i].name, size)
+				ms[i], err = airtimeOf(ctx, c, chart.series[i].name, size)
 			}
 			return ms, err
 		})
@@ -52,11 +53,11 @@ func airtime(ctx context.Context) error {
 	return chart.save("multicast-airtime.svg")
 }
 
-// airtime returns the milliseconds for a message. It leaves out the network's start,
+// airtimeOf returns the milliseconds for a message. It leaves out the network's start,
 // which is the same for all trees and would hide their differences.
-func (c groupCase) airtime(ctx context.Context, tree string, size int) (float64, error) {
+func airtimeOf(ctx context.Context, c rig.Case, tree string, size int) (float64, error) {
 	var warmup time.Duration
-	r, err := c.run(ctx, emulator.Config{
+	r, err := runCase(ctx, c, emulator.Config{
 		Seed: 1, Medium: "wifi", Node: mchannel.Config{Protocol: "OMOLSR(" + tree + ")"},
 		Tasks: []emulator.Task{observer(func(n *emulator.Network, _ time.Duration, o emulator.Observation) {
 			if _, sent := o.(emulator.Sent); sent && warmup == 0 {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
+	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -44,8 +45,8 @@ func frames(ctx context.Context) error {
 		series: []series{{name: "Data"}, {name: "With acknowledgements"}}, rule: 1,
 	}
 	for _, p := range protocols {
-		reports, err := eachCase(cases, func(c groupCase) (*emulator.Report, error) {
-			return c.run(ctx, emulator.Config{Seed: 1, Node: mchannel.Config{Protocol: p.protocol}}, 100)
+		reports, err := eachCase(cases, func(c rig.Case) (*emulator.Report, error) {
+			return runCase(ctx, c, emulator.Config{Seed: 1, Node: mchannel.Config{Protocol: p.protocol}}, 100)
 		})
 		if err != nil {
 			return err

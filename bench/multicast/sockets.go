@@ -20,12 +20,12 @@ func sockets(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	first := slices.IndexFunc(cases, func(c groupCase) bool { return len(c.Members) == 20 })
+	first := slices.IndexFunc(cases, func(c rig.Case) bool { return len(c.Members) == 20 })
 	if first < 0 {
 		return errors.New("no case has 20 members")
 	}
 	c := cases[first]
-	lab, nodes, err := rig.StartLab(c.graph, c.Members)
+	lab, nodes, err := rig.StartLab(c.Graph, c.Members)
 	if err != nil {
 		return err
 	}
@@ -38,7 +38,7 @@ func sockets(ctx context.Context) error {
 	if err := rig.Sleep(ctx, *settleTime); err != nil {
 		return err
 	}
-	sent, err := rig.Sent(lab, func() error { return c.typeLines(ctx, nodes) })
+	sent, err := rig.Sent(lab, func() error { return typeLines(ctx, c, nodes) })
 	if err != nil {
 		return err
 	}
@@ -57,7 +57,7 @@ func sockets(ctx context.Context) error {
 }
 
 // typeLines sends the messages, and checks that each member prints them in order.
-func (c groupCase) typeLines(ctx context.Context, nodes map[int]rig.Node) error {
+func typeLines(ctx context.Context, c rig.Case, nodes map[int]rig.Node) error {
 	var lines []string
 	start := time.Now()
 	for i := range *messages {

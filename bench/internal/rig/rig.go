@@ -8,9 +8,12 @@ import (
 	"fmt"
 	"net"
 	"path/filepath"
+	"runtime"
+	"sync"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/test/netlab"
+	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -22,10 +25,51 @@ func Shared(name string) string { return filepath.Join(*shared, filepath.FromSla
 // Graph loads a graph from the public test files.
 func Graph(name string) (*topology.Graph, error) {
 	g, err := topology.Load(Shared(name))
+	return g, explainShared(err)
+}
+
+func explainShared(err error) error {
 	if err != nil {
-		return nil, fmt.Errorf("%w (--shared names the folder of public test files)", err)
+		return fmt.Errorf("%w (--shared names the folder of public test files)", err)
 	}
-	return g, nil
+	return nil
+}
+
+// Case is a row of multicast/cases.tsv, with its graph.
+type Case struct {
+	sharedtest.Case
+	Graph *topology.Graph
+}
+
+func (c Case) String() string {
+	return fmt.Sprintf("%s with %d members and the sender %d", c.File, len(c.Members), c.Sender)
+}
+
+// Cases loads all of them.
+func Cases() (cases []Case, err error) {
+	rows, err := sharedtest.ReadCases(Shared("multicast/cases.tsv"))
+	for _, row := range rows {
+		g, err := Graph("multicast/" + row.File)
+		if err != nil {
+			return nil, err
+		}
+		cases = append(cases, Case{row, g})
+	}
+	return cases, explainShared(err)
+}
+
+// OnAllCores calls f for each number below n, in order and side by side. Virtual time does not notice.
+func OnAllCores(n int, f func(i int)) {
+	cores := make(chan struct{}, runtime.GOMAXPROCS(0))
+	var running sync.WaitGroup
+	for i := range n {
+		cores <- struct{}{}
+		running.Go(func() {
+			f(i)
+			<-cores
+		})
+	}
+	running.Wait()
 }
 
 // LabConfig describes a loss-free lab in the shape of g.

@@ -220,6 +220,13 @@ func (g *Group) Settle() bool {
 	return true
 }
 
+// MustSettle is Settle for a run that fails without whole views.
+func (g *Group) MustSettle() {
+	if !g.Settle() {
+		g.Fail(fmt.Errorf("the views were not whole within %v", *Limit))
+	}
+}
+
 // During returns what is sent in the next d.
 func (g *Group) During(d time.Duration) Usage {
 	before := g.Used()

@@ -5,7 +5,6 @@ import (
 
 	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/emulator"
-	"github.com/mchannel-go/manet/internal/test/sharedtest"
 	"github.com/mchannel-go/manet/topology"
 )
 
@@ -43,38 +42,22 @@ func Rooms(c topology.RoomsConfig, medium string) Place {
 
 func (p Place) String() string { return fmt.Sprintf("Room of %d, %s", len(p.Members), p.Config.Medium) }
 
-// GroupCase is a row of cases.tsv.
-type GroupCase struct {
-	sharedtest.Case
-	Graph *topology.Graph
-}
-
-// On returns the case's place.
-func (c GroupCase) On(config emulator.Config) Place {
+// PlaceOf returns the place of a case.
+func PlaceOf(c rig.Case, config emulator.Config) Place {
 	return Place{Graph: c.Graph, Config: config, Members: c.Members}
 }
 
 // LoadCases reads as many cases as --cases says.
-func LoadCases() (cases []GroupCase, err error) {
-	rows, err := sharedtest.ReadCases(rig.Shared("multicast/cases.tsv"))
-	if err != nil {
-		return nil, fmt.Errorf("%w (--shared names the folder of public test files)", err)
-	}
-	for _, row := range rows[:max(0, min(len(rows), *caseLimit))] {
-		g, err := rig.Graph("multicast/" + row.File)
-		if err != nil {
-			return nil, err
-		}
-		cases = append(cases, GroupCase{row, g})
-	}
-	return cases, nil
+func LoadCases() ([]rig.Case, error) {
+	cases, err := rig.Cases()
+	return cases[:max(0, min(len(cases), *caseLimit))], err
 }
 
 // IdealCases returns the place of each case on the ideal medium.
 func IdealCases() (places []Place, err error) {
 	cases, err := LoadCases()
 	for _, c := range cases {
-		places = append(places, c.On(emulator.Config{}))
+		places = append(places, PlaceOf(c, emulator.Config{}))
 	}
 	return places, err
 }

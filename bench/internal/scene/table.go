@@ -8,12 +8,11 @@ import (
 	"maps"
 	"math"
 	"regexp"
-	"runtime"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/mchannel-go/manet/bench/internal/report"
+	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/emulator"
 )
 
@@ -104,31 +103,27 @@ func (t Table) Measure(ctx context.Context) (map[string]Figures, error) {
 	return worst, err
 }
 
-// runAll runs each row with each seed on all cores, which virtual time does not notice.
+// runAll runs each row with each seed.
 func (t Table) runAll(ctx context.Context) ([][]Outcome, error) {
 	outcomes, failures := make([][]Outcome, len(t.Rows)), make([]error, len(t.Rows)*t.Seeds)
-	cores := make(chan struct{}, runtime.GOMAXPROCS(0))
-	var running sync.WaitGroup
-	for i, r := range t.Rows {
+	for i := range outcomes {
 		outcomes[i] = make([]Outcome, t.Seeds)
-		for j := 0; j < t.Seeds && ctx.Err() == nil; j++ {
-			cores <- struct{}{}
-			running.Go(func() {
-				seed := *firstSeed + uint64(j)
-				o, err := r.Run(ctx, seed)
-				if err == nil && o.Figures[Missing] > 0 {
-					err = errors.New("not every message arrived")
-				}
-				if err != nil {
-					failures[i*t.Seeds+j] = fmt.Errorf("%s, seed %d: %w", r.Name, seed, err)
-				}
-				outcomes[i][j] = o
-				report.Notef("seed %d: %s", seed, strings.Join(t.cells(Row{Name: r.Name}, o.Figures), " | "))
-				<-cores
-			})
-		}
 	}
-	running.Wait()
+	rig.OnAllCores(len(failures), func(n int) {
+		if ctx.Err() != nil {
+			return
+		}
+		r, seed := t.Rows[n/t.Seeds], *firstSeed+uint64(n%t.Seeds)
+		o, err := r.Run(ctx, seed)
+		if err == nil && o.Figures[Missing] > 0 {
+			err = errors.New("not every message arrived")
+		}
+		if err != nil {
+			failures[n] = fmt.Errorf("%s, seed %d: %w", r.Name, seed, err)
+		}
+		outcomes[n/t.Seeds][n%t.Seeds] = o
+		report.Notef("seed %d: %s", seed, strings.Join(t.cells(Row{Name: r.Name}, o.Figures), " | "))
+	})
 	return outcomes, errors.Join(failures...)
 }
 
