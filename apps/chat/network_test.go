@@ -131,10 +131,8 @@ func TestWeakLink(t *testing.T) {
 	p.shoot("weak")
 }
 
-func TestLeipzig(t *testing.T) {
-	if testing.Short() {
-		t.Skip("210 nodes take long under the race detector")
-	}
+func TestFieldLeipzig(t *testing.T) {
+	needsField(t)
 	browser := newBrowser(t)
 	server, _ := emulate(t, must(topology.Load(sharedtest.Path(t, "topologies/leipzig.net"))))
 	p := openTab(t, browser, server.URL())

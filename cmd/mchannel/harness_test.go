@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -14,6 +15,14 @@ import (
 )
 
 const testTimeout = 30 * time.Second
+
+func TestMain(m *testing.M) {
+	// The tests mostly wait, so more can run at once than there are cores.
+	if err := flag.Set("test.parallel", "8"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // machine runs commands in this process. Their nodes use loopback alone, and a port
 // and state folder that no other machine has.

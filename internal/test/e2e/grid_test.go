@@ -12,10 +12,8 @@ import (
 	"github.com/mchannel-go/manet/topology"
 )
 
-func TestLossyGridWithDeadRelaysAndAPartition(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes about a minute")
-	}
+func TestLongLossyGridWithDeadRelaysAndAPartition(t *testing.T) {
+	needsLong(t)
 	g, err := topology.Load(sharedtest.Path(t, "topologies/grid25.net"))
 	if err != nil {
 		t.Fatal(err)

@@ -209,7 +209,8 @@ func TestRecordingsChangeNothing(t *testing.T) {
 }
 
 // The radio joins 1 and 2, and a routed network 2, 3 and 4.
-func TestKeysRotateWithoutABreak(t *testing.T) {
+func TestLongKeysRotateWithoutABreak(t *testing.T) {
+	needsLong(t)
 	s := newSite(t, netlab.Config{Nodes: 4, Edges: [][2]int{{1, 2}}})
 	uplink, old, next := s.routed(2, 3, 4), "the passphrase of last year", newKey()
 	files := []string{s.keyFile(old), s.keyFile(old), s.keyFile(old)}

@@ -15,6 +15,15 @@ import (
 // waitLimit is generous, since a busy machine runs many nodes at once.
 const waitLimit = 60 * time.Second
 
+var long = flag.Bool("long", false, "also run the tests named TestLong, which take about a minute")
+
+func needsLong(t *testing.T) {
+	t.Helper()
+	if !*long {
+		t.Skip("it runs with -long")
+	}
+}
+
 func TestMain(m *testing.M) {
 	// The tests mostly wait, so more can run at once than there are cores. The
 	// command line, which is parsed later, still has the last word.

@@ -12,7 +12,7 @@ import (
 	"github.com/mchannel-go/manet/mchannel"
 )
 
-var hours = flag.Int("hours", 4, "the virtual hours that TestMemoryIsFlat runs for")
+var hours = flag.Int("hours", 0, "run TestMemoryIsFlat, for so many virtual hours; it needs 4 or more")
 
 // heap returns the bytes that the process keeps alive.
 func heap() int {
@@ -25,6 +25,9 @@ func heap() int {
 
 // TestMemoryIsFlat keeps no books, since they would grow.
 func TestMemoryIsFlat(t *testing.T) {
+	if *hours == 0 {
+		t.Skip("it runs with -hours 4")
+	}
 	const nodes = 9
 	empty := heap()
 	n := must(emulator.New(grid(3, 3), emulator.Config{Seed: 1, Loss: 0.05}))

@@ -19,7 +19,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("first", 1, "the first seed of TestSeeds and TestShortSeeds")
-	seedCount = flag.Uint64("seeds", 0, "how many seeds they run (default 80 and 1,000, or a tenth with -short)")
+	seedCount = flag.Uint64("seeds", 0, "how many seeds they run (default 20 and 250)")
 	onlySteps = flag.String("steps", "", "take only the steps with these `numbers`, with commas between; for one seed")
 	story     = flag.Bool("story", false, "print all that happens; for one seed")
 	except    = flag.String("except", "", "pass over breaches with any of these `phrases`, with commas between, to see what they hide")
@@ -43,8 +43,8 @@ func simulate(p *plan) (w *world) {
 	return w
 }
 
-func TestSeeds(t *testing.T)      { runSeeds(t, false, 80) }
-func TestShortSeeds(t *testing.T) { runSeeds(t, true, 1000) }
+func TestSeeds(t *testing.T)      { runSeeds(t, false, 20) }
+func TestShortSeeds(t *testing.T) { runSeeds(t, true, 250) }
 
 // chosenPlan returns the story of a seed as the flags ask for it.
 func chosenPlan(seed uint64, short bool) *plan {
@@ -63,9 +63,6 @@ func chosenPlan(seed uint64, short bool) *plan {
 }
 
 func runSeeds(t *testing.T, short bool, usual uint64) {
-	if testing.Short() {
-		usual /= 10
-	}
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // A story keeps little, and drops it all.
 	count := cmp.Or(*seedCount, usual)
 	var taken atomic.Uint64

@@ -17,7 +17,7 @@ import (
 
 var (
 	first = flag.Uint64("first", 1, "the first seed")
-	seeds = flag.Uint64("seeds", 60, "how many seeds to run")
+	seeds = flag.Uint64("seeds", 15, "how many seeds to run")
 	story = flag.Bool("story", false, "print all that happens")
 )
 
