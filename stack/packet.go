@@ -69,6 +69,7 @@ type Packet struct {
 	start    int
 	released bool
 	pooled   *[pooledSize]byte
+	large    *buffer // Holds buf, if that has outgrown pooled.
 }
 
 const (
@@ -78,10 +79,46 @@ const (
 
 var packets = sync.Pool{New: func() any { return &Packet{pooled: new([pooledSize]byte)} }}
 
+// buffer is memory for a packet of several datagrams.
+type buffer struct {
+	bytes []byte
+	pool  *sync.Pool
+}
+
+// largeSizes are those of the buffers. They are few, so that a growing packet is seldom copied.
+var (
+	largeSizes = [...]int{4 * pooledSize, 16 * pooledSize}
+	buffers    [len(largeSizes)]sync.Pool
+)
+
+// grow makes room for n more bytes at the end.
+func (p *Packet) grow(n int) {
+	class, _ := slices.BinarySearch(largeSizes[:], len(p.buf)+n)
+	if class == len(buffers) {
+		p.buf = slices.Grow(p.buf, n)
+		return
+	}
+	b, _ := buffers[class].Get().(*buffer)
+	if b == nil {
+		b = &buffer{make([]byte, 0, largeSizes[class]), &buffers[class]}
+	}
+	p.buf = append(b.bytes, p.buf...)
+	p.releaseLarge()
+	p.large = b
+}
+
+func (p *Packet) releaseLarge() {
+	if p.large != nil {
+		p.large.pool.Put(p.large)
+		p.large = nil
+	}
+}
+
 // NewPacket returns a packet with an empty envelope and a copy of content.
 func NewPacket(content []byte) *Packet {
 	p, _ := packets.Get().(*Packet)
-	p.buf, p.start, p.released = append(p.pooled[:headroom], content...), headroom, false
+	p.buf, p.start, p.released = p.pooled[:headroom], headroom, false
+	p.Append(content...)
 	return p
 }
 
@@ -113,7 +150,12 @@ func (p *Packet) Pull(n int) []byte {
 }
 
 // Append adds bytes at the end.
-func (p *Packet) Append(b ...byte) { p.buf = append(p.buf, b...) }
+func (p *Packet) Append(b ...byte) {
+	if len(b) > cap(p.buf)-len(p.buf) {
+		p.grow(len(b))
+	}
+	p.buf = append(p.buf, b...)
+}
 
 // Resize cuts the content to n bytes, or extends it with bytes of no set value.
 func (p *Packet) Resize(n int) {
@@ -132,7 +174,7 @@ func (p *Packet) Clone() *Packet {
 // Detach releases the packet and returns its content for keeps.
 func (p *Packet) Detach() []byte {
 	content := p.Bytes()
-	if cap(p.buf) == pooledSize || cap(p.buf) > 2*len(content) { // Or it would keep long headers alive.
+	if cap(p.buf) == pooledSize || p.large != nil || cap(p.buf) > 2*len(content) { // Or it would keep long headers alive.
 		content = append(make([]byte, 0, len(content)), content...)
 	}
 	p.Release()
@@ -148,5 +190,6 @@ func (p *Packet) Release() {
 	}
 	p.Envelope = Envelope{Targets: p.Targets[:0]}
 	p.buf, p.start, p.released = nil, 0, true
+	p.releaseLarge()
 	packets.Put(p)
 }

@@ -58,6 +58,21 @@ func TestPacket(t *testing.T) {
 	p.Release()
 }
 
+func TestPacketKeepsItsContentAsItGrows(t *testing.T) {
+	var want []byte
+	p := NewPacket(nil)
+	for i := range 50 {
+		piece := bytes.Repeat([]byte{byte(i)}, 1000)
+		want = append(want, piece...)
+		p.Append(piece...)
+		kept := p.Clone().Detach()
+		NewPacket(make([]byte, len(want))).Release() // It gets what the others have let go of.
+		if !bytes.Equal(p.Bytes(), want) || !bytes.Equal(kept, want) {
+			t.Fatalf("the content changed at %d bytes", len(want))
+		}
+	}
+}
+
 func TestNodeID(t *testing.T) {
 	if id, err := ParseNodeID(" 10.0.1.7 "); err != nil || id != 0x0a000107 || id.String() != "10.0.1.7" {
 		t.Errorf("got %v, %v", id, err)
