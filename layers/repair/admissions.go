@@ -8,7 +8,6 @@ import (
 	"github.com/mchannel-go/manet/internal/proto/delivery"
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/wire"
-	"github.com/mchannel-go/manet/stack"
 )
 
 // admission returns the packet's admission of one member, or the zero one.
@@ -24,15 +23,14 @@ func (e *entry) admission(incarnation uint32) (a admission) {
 type admission struct {
 	incarnation uint32
 	back        uint64 // How far before the packet that says so.
-	stale       uint64 // So many packets from there hold no message for it.
+	stale       uint64 // So many packets from there are older than its joining. Only the first release has any.
 }
 
 const (
 	maxBack  = 1 << 30
 	maxStale = 1 << 20
 	// An admission takes admissionSize bytes if its numbers are small.
-	admissionSize       = 6
-	admissionsPerPacket = limits.Payload / admissionSize
+	admissionSize = 6
 )
 
 // appendAdmissions appends a list of admissions with the sender's name, which a member needs
@@ -102,50 +100,8 @@ func (s *sender) admit(e delivery.Epoch) (admitted bool) {
 func (s *sender) admissions() (list []admission) {
 	for _, m := range s.members {
 		if s.owed(m) && m.acked < m.start && s.last-m.start <= maxBack {
-			list = append(list, admission{incarnation: m.Incarnation, back: s.last - m.start, stale: s.staleFor(m)})
+			list = append(list, admission{incarnation: m.Incarnation, back: s.last - m.start})
 		}
 	}
 	return list
-}
-
-// staleFor returns how many packets at the start of a member's part are a preamble.
-func (s *sender) staleFor(m *member) uint64 { return max(s.preambleEnd+1, m.start) - m.start }
-
-// sendPreamble sends packets that hold nothing but admissions, if a crowd's would not fit in one
-// datagram with p. The router would cut a longer packet into pieces, and could send those only
-// by unicast. It returns the admissions that are left for p. A member whose part has begun would
-// take an empty packet for a broken one, so there is a preamble only while none has.
-func (s *sender) sendPreamble(p *stack.Packet, o *delivery.SendOptions) (left []admission) {
-	count, packets := 0, uint64(0)
-	for _, m := range s.members {
-		if m.start != 0 {
-			return nil
-		} else if m.Admits(o.Epoch) && s.owed(m) {
-			count++
-		}
-	}
-	for ; count > limits.Few && count*admissionSize+p.Len() > limits.Payload; count -= admissionsPerPacket {
-		packets++
-	}
-	if packets == 0 {
-		return nil
-	}
-	empty := *o
-	empty.Empty, empty.More, empty.Receipt = true, false, nil
-	s.preambleEnd = s.last + packets
-	for i := range packets {
-		s.advance(&empty)
-		if i == 0 {
-			left = s.admissions()
-		}
-		n := min(len(left), admissionsPerPacket)
-		part := stack.NewPacket(appendAdmissions(nil, left[:n], ""))
-		part.Group, part.Class, part.Options = p.Group, p.Class, &empty
-		s.multicast(part, dataAdmits, &empty)
-		left = left[n:]
-		for j := range left {
-			left[j].back++
-		}
-	}
-	return left
 }

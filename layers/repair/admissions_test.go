@@ -9,7 +9,7 @@ import (
 	"github.com/mchannel-go/manet/topology"
 )
 
-// The admissions of so many members take two packets besides a full one.
+// The admissions of so many members and a full packet take two datagrams.
 func TestFirstMessageToACrowdGoesByBroadcast(t *testing.T) {
 	const nodes = 240
 	text := fmt.Sprintf("*Vertices %d\n*Edges\n", nodes)
@@ -30,7 +30,7 @@ func TestFirstMessageToACrowdGoesByBroadcast(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if r.Delivered != nodes-1 || r.Gaps > 0 || loss == 0 && r.Frames.Data != 3 {
+		if r.Delivered != nodes-1 || r.Gaps > 0 || loss == 0 && r.Frames.Data != 2 {
 			t.Errorf("with a loss of %v, %d deliveries and %d gaps took %d frames", loss, r.Delivered, r.Gaps, r.Frames.Data)
 		}
 	}

@@ -39,8 +39,8 @@ func describe(b []byte) string {
 		return text
 	case typePosition:
 		r.Bytes(8)
-		flags, start, stale, stable, last := r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
-		return fmt.Sprintf("position: %sstable %d, newest %d%s", when(flags&positionAdmitted != 0, fmt.Sprint("start ", start, ", "))+when(stale > 0, fmt.Sprint(stale, " stale, ")), stable, last,
+		flags, start, _, stable, last := r.U8(), r.U32(), r.U32(), r.U32(), r.U32()
+		return fmt.Sprintf("position: %sstable %d, newest %d%s", when(flags&positionAdmitted != 0, fmt.Sprint("start ", start, ", ")), stable, last,
 			when(flags&positionEnded != 0, ", end")+when(flags&positionMore != 0, ", more"))
 	case typeZeroWindow:
 		return "zero window"

@@ -30,7 +30,7 @@ const (
 	// The window's bounds in full packets. It holds more of small ones.
 	minWindow   = 1
 	firstWindow = 4
-	// maxWindow counts packets of any size, and is less than a relay's queue holds.
+	// maxWindow counts datagrams, however little they hold, and is less than a relay's queue holds.
 	maxWindow = 3072
 	// frameCost is what a packet costs on the air besides its payload, in bytes.
 	frameCost = 120
@@ -48,7 +48,7 @@ func (f *flow) weigh(size int, first bool) {
 		weight = f.weight + (weight-f.weight)/4
 	}
 	scale := f.weight / weight
-	f.window, f.threshold, f.weight = min(f.window*scale, maxWindow), f.threshold*scale, weight
+	f.window, f.threshold, f.weight = min(f.window*scale, maxWindow/max(weight, 1)), f.threshold*scale, weight
 }
 
 func (s *sender) windowFull() bool {
@@ -138,7 +138,7 @@ func (s *sender) measure() {
 			s.window += max(0.5/s.weight, s.window/32) * gained / s.window
 		}
 		halfHistory := float64(s.group.layer.maxBytes/2) / (s.weight * (limits.Payload + frameCost))
-		s.window = min(s.window, maxWindow, halfHistory)
+		s.window = min(s.window, maxWindow/max(s.weight, 1), halfHistory)
 	}
 	s.lowestAcked = slowest
 }

@@ -69,7 +69,7 @@ func (h *history) push(e entry) (grown int) {
 	grown = entryCost
 	if b == nil || len(b.content)+size > blockSize {
 		b = nil
-		if h.bytes >= longHistory && size <= blockSize/16 {
+		if h.bytes >= longHistory && size <= blockSize {
 			b, _ = blocks.Get().(*block)
 			grown += blockSize
 		}

@@ -51,15 +51,14 @@ func (s *sender) sent(h *header, urgent bool) {
 	if urgent {
 		s.await(s.last)
 	}
-	first := s.last == s.preambleEnd+1
-	s.weigh(len(s.log.At(s.log.Len()-1).content), first)
+	s.weigh(len(s.log.At(s.log.Len()-1).content), s.last == 1)
 	if urgent || float64(s.last-max(s.polled, s.lowestAcked)) >= s.window/2 {
 		s.poll(h)
 		if s.timed == 0 {
 			s.timed, s.timedAt = s.last, now
 		}
 	}
-	if h.flags&dataPoll != 0 || s.log.Len() == 1 || first {
+	if h.flags&dataPoll != 0 || s.log.Len() == 1 {
 		s.timer.By(s.statusAt())
 	}
 }

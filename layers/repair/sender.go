@@ -25,11 +25,10 @@ type sender struct {
 	epoch  delivery.Epoch // Of the newest packet.
 	timer  *stack.Timer
 
-	byPeer      map[*delivery.Peer]*member
-	members     []*member     // The same. Both leave out those that were gone before the newest message was accepted.
-	admitting   bool          // Some member's part has not started.
-	preambleEnd uint64        // The last packet of a preamble, or zero.
-	nameUntil   time.Duration // At best effort, packets have this node's name until then.
+	byPeer    map[*delivery.Peer]*member
+	members   []*member     // The same. Both leave out those that were gone before the newest message was accepted.
+	admitting bool          // Some member's part has not started.
+	nameUntil time.Duration // At best effort, packets have this node's name until then.
 
 	flow
 	poller
@@ -58,32 +57,18 @@ func (s *sender) close() {
 // send numbers a packet, keeps it and multicasts it.
 func (s *sender) send(p *stack.Packet, flags uint8) {
 	l, o := s.group.layer, s.group.roster.OptionsOf(&p.Envelope)
-	var list []admission
-	if s.admitting && !l.BestEffort {
-		list = s.sendPreamble(p, o)
-	}
-	afterPreamble, admitted := s.last > 0 && s.last == s.preambleEnd, s.advance(o)
-	if admitted && !l.BestEffort {
-		list = s.admissions()
-	}
-	if admitted || afterPreamble || l.BestEffort && l.Now() < s.nameUntil {
-		flags |= dataAdmits
-		p.Push(appendAdmissions(nil, list, l.Name)...)
-	}
+	s.last, s.more = s.last+1, o.More
 	if s.more && !l.BestEffort {
 		flags |= dataMore
 	}
-	s.multicast(p, flags, o)
-}
-
-// advance gives the next packet its number, and reports whether any member's part starts with it.
-func (s *sender) advance(o *delivery.SendOptions) (admitted bool) {
-	s.last, s.more = s.last+1, o.More
-	return s.admitting && s.admit(o.Epoch)
-}
-
-func (s *sender) multicast(p *stack.Packet, flags uint8, o *delivery.SendOptions) {
-	l := s.group.layer
+	if s.admitting && s.admit(o.Epoch) || l.BestEffort && l.Now() < s.nameUntil {
+		var list []admission
+		if !l.BestEffort {
+			list = s.admissions()
+		}
+		flags |= dataAdmits
+		p.Push(appendAdmissions(nil, list, l.Name)...)
+	}
 	h := header{flags: flags | l.riderFlag(), incarnation: s.group.incarnation, seq: uint32(s.last)}
 	if l.BestEffort {
 		h.flags |= dataBestEffort
@@ -107,9 +92,7 @@ func (s *sender) keep(p *stack.Packet, h *header, o *delivery.SendOptions) {
 	s.ledger.Add(s.last, o)
 	s.epoch, h.unstable = o.Epoch, uint64(s.log.Len())
 	urgent := o.Receipt != nil && !o.More || h.flags&dataEnd != 0
-	if s.last > s.preambleEnd { // A preamble is not worth a poll.
-		s.sent(h, urgent)
-	}
+	s.sent(h, urgent)
 	// A receipt may expect a member that has gone while the message was queued.
 	if s.present() == 0 || l.sentBytes > l.maxBytes || urgent {
 		s.settle()

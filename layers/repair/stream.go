@@ -32,7 +32,7 @@ type stream struct {
 	noticeAt time.Duration // When the sender may next be told of a pause.
 
 	notFor     uint64 // Until it has started: packets up to here are known not to be for this node.
-	firstOwed  uint64 // Earlier packets hold no message for it.
+	firstOwed  uint64 // Earlier packets are older than its joining.
 	highest    uint64 // The newest that is known to exist.
 	endAt      uint64 // The end mark, if the sender has named it. Losing that alone is no gap.
 	stable     uint64 // The sender has settled all up to here.
@@ -231,9 +231,6 @@ func (s *stream) advance() {
 		} else {
 			break
 		}
-	}
-	if len(s.held) == 0 {
-		s.held = nil // A crowd has many streams, and few of them have holes.
 	}
 	if s.skipped > 0 && s.Group.Next > s.highest {
 		s.reportLastGap()

@@ -146,9 +146,9 @@ func (g *group) sendCopy(to stack.NodeID, of source, a archive, seq uint64) bool
 
 func (s *sender) sendPosition(to stack.NodeID, incarnation uint32, class stack.Class) {
 	var flags uint8
-	var start, stale uint64
+	var start uint64
 	if m := s.byPeer[s.group.roster.Find(to, incarnation)]; m != nil && m.start != 0 {
-		flags, start, stale = positionAdmitted, m.start, s.staleFor(m)
+		flags, start = positionAdmitted, m.start
 	}
 	if s.group.leaving {
 		flags |= positionEnded
@@ -157,7 +157,7 @@ func (s *sender) sendPosition(to stack.NodeID, incarnation uint32, class stack.C
 	}
 	b := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(s.group.start(typePosition), s.group.incarnation), incarnation)
 	b = append(b, flags)
-	for _, seq := range []uint64{start, stale, s.stable(), s.last} {
+	for _, seq := range []uint64{start, 0, s.stable(), s.last} {
 		b = binary.BigEndian.AppendUint32(b, uint32(seq))
 	}
 	s.group.transmit(to, class, b)

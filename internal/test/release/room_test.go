@@ -1,11 +1,8 @@
 package release
 
 import (
-	"fmt"
 	"strings"
 	"testing"
-
-	"github.com/mchannel-go/manet/internal/proto/limits"
 
 	"github.com/mchannel-go/manet/internal/test/netlab"
 )
@@ -36,33 +33,6 @@ func TestKeyedRoomMixesVersionsWithoutAWarning(t *testing.T) {
 			}
 			if notes := p.Stderr.String(); strings.Contains(notes, "warning") {
 				t.Errorf("node %d says:\n%s", i+1, notes)
-			}
-		}
-	})
-}
-
-// A crowd's admissions go ahead of a full packet, in one that holds no message.
-func TestOldMembersPassOverAPreamble(t *testing.T) {
-	layout := "N" + strings.Repeat("O", limits.Few+1)
-	if testing.Short() {
-		t.Skip("it builds programs and runs them on real sockets")
-	}
-	eachRelease(t, func(t *testing.T, r release) {
-		star := netlab.Config{Nodes: len(layout)}
-		for leaf := 2; leaf <= star.Nodes; leaf++ {
-			star.Edges = append(star.Edges, [2]int{1, leaf})
-		}
-		m := &mesh{Lab: netlab.Start(t, star), t: t, layout: layout, old: r.programs(t), new: today(t)}
-		var readers []*netlab.Process
-		for leaf := 2; leaf <= star.Nodes; leaf++ {
-			readers = append(readers, m.command(leaf, "pipe rescue"))
-		}
-		line := strings.Repeat("x", limits.Payload-10)
-		m.command(1, fmt.Sprint("pipe rescue --wait ", star.Nodes)).WriteLine(line)
-		for _, p := range readers {
-			p.Stdout.WaitFor(line, waitLimit)
-			if notes := p.Stderr.String(); strings.Contains(notes, "warning") || strings.Contains(notes, "lost") {
-				t.Errorf("an old member says:\n%s", notes)
 			}
 		}
 	})

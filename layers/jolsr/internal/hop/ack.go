@@ -145,11 +145,15 @@ func (l *Link) settleBroadcasts(r sack, echo int64) (arrived, missed int) {
 			settled, repeats = min(settled, i), repeats+1
 		}
 	}
+	var resent *parcel // Once, however many of its pieces were missed.
 	for range settled {
 		b := l.overheard.Pop()
 		if r.has(b.seq) {
 			arrived++
+		} else if b.parcel == resent {
+			missed++
 		} else {
+			resent = b.parcel
 			l.enqueue(b.parcel, true)
 			l.station.repaired.Add(1)
 			missed++

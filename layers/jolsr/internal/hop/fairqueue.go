@@ -18,9 +18,10 @@ type Flow uint32
 //   - No queue in flows is empty, and the first has the turn.
 //   - There are at most maxFlows queues. Further flows share one, as in stochastic fair queueing.
 type fairQueue struct {
-	flows []flowQueue
-	spare ring.Queue[*parcel] // The memory of the last queue that ran empty.
-	size  int
+	flows  []flowQueue
+	spare  ring.Queue[*parcel] // The memory of the last queue that ran empty.
+	size   int
+	weight int // Of all its parcels.
 }
 
 type flowQueue struct {
@@ -61,6 +62,7 @@ func (q *fairQueue) Push(c *parcel) {
 	}
 	f.parcels.Push(c)
 	q.size++
+	q.weight += weight(c.packet.Len())
 }
 
 func (q *fairQueue) Pop() *parcel {
@@ -73,6 +75,7 @@ func (q *fairQueue) Pop() *parcel {
 	c := f.parcels.Pop()
 	f.deficit -= c.packet.Len()
 	q.size--
+	q.weight -= weight(c.packet.Len())
 	if f.parcels.Len() == 0 {
 		q.spare = f.parcels
 		q.flows = slices.Delete(q.flows, 0, 1)

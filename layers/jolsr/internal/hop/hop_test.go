@@ -3,6 +3,7 @@ package hop
 import (
 	"bytes"
 	"encoding/binary"
+	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -126,13 +127,15 @@ func TestUnicastsArriveOnceAndInOrderThroughLossAndReordering(t *testing.T) {
 	}
 }
 
-func spread(net *stacktest.Net, hub *bare, n int) {
+func spread(net *stacktest.Net, hub *bare, n int) { spreadPacket(net, hub, numbered(n, 100)) }
+
+func spreadPacket(net *stacktest.Net, hub *bare, content []byte) {
 	net.Do(func() {
 		var links []*Link
 		for v := 2; v <= len(net.Nodes()); v++ {
 			links = append(links, hub.links[stacktest.ID(v)])
 		}
-		p := stack.NewPacket(numbered(n, 100))
+		p := stack.NewPacket(content)
 		p.Class = stack.Data
 		hub.port.Spread(p, links, true)
 	})
@@ -158,6 +161,57 @@ func TestMissedBroadcastsAreRepairedLocally(t *testing.T) {
 		}
 		if frames := net.Medium.Stats().Frames; loss == 0 && (frames[stack.Data] != 200 || frames[stack.Ack] > 50) {
 			t.Errorf("without loss, 200 packets to four neighbours took these frames: %v", frames)
+		}
+	}
+}
+
+func TestLongBroadcastsArriveWholeThroughLossAndReordering(t *testing.T) {
+	for seed := range uint64(24) {
+		net, node := start(t, star, seed)
+		random := rand.New(rand.NewPCG(seed, 1))
+		net.Do(func() {
+			node(1).links[stacktest.ID(3)].SetPeerMTU(600 + 100*int(seed))
+			net.Medium.SetLoss(0.1 * float64(seed%3))
+			net.Medium.SetFault(func(radio.Frame) radio.Fate {
+				return radio.Fate{Copies: random.IntN(10) / 9, Delay: time.Duration(random.IntN(20)/19) * 30 * time.Millisecond}
+			})
+		})
+		sent := map[string]bool{}
+		for range 40 {
+			content := make([]byte, []int{100, 1400, 1430, 5000, 30_000}[random.IntN(5)])
+			for i := range content {
+				content[i] = byte(random.Uint32())
+			}
+			spreadPacket(net, node(1), content)
+			sent[string(content)] = true
+		}
+		net.Run(30 * time.Second)
+		for v := 2; v <= 5; v++ {
+			got := map[string]bool{}
+			for _, p := range node(v).got {
+				got[string(p)] = true
+			}
+			if !maps.Equal(got, sent) {
+				t.Fatalf("seed %d: node %d has %d packets of %d, or others", seed, v, len(got), len(sent))
+			}
+		}
+		if held := node(1).station.parcels; held != 0 {
+			t.Fatalf("seed %d: %d packets are still held", seed, held)
+		}
+	}
+}
+
+func TestOnlyTheFirstReleaseGetsPiecesByUnicast(t *testing.T) {
+	for old, want := range map[stack.NodeID]uint64{0: 4, stacktest.ID(2): 8} {
+		net, node := start(t, star, 1)
+		net.Do(func() {
+			node(1).old = old
+			node(2).port.Announce(cause.Beacon, nil, nil)
+		})
+		net.Run(time.Second)
+		spreadPacket(net, node(1), numbered(0, 5000))
+		if frames := net.Medium.Stats().Frames[stack.Data]; frames != want {
+			t.Errorf("5,000 bytes took %d frames, not %d", frames, want)
 		}
 	}
 }

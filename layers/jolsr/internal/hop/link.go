@@ -133,7 +133,7 @@ func (l *Link) Backlog() time.Duration {
 
 // Full reports whether local senders should wait for the link.
 func (l *Link) Full() bool {
-	full := l.Queued() >= fullQueue
+	full := l.urgent.Len()+l.bulk.weight >= fullQueue
 	l.station.refused = l.station.refused || full
 	return full
 }
@@ -196,10 +196,12 @@ func (l *Link) dequeue() *parcel {
 func (l *Link) Drain() []*stack.Packet {
 	var packets []*stack.Packet
 	s := l.station
+	var last *parcel // Its pieces follow each other.
 	keep := func(c *parcel) {
-		if s.node.Now()-c.queuedAt < dropAfter {
+		if c != last && s.node.Now()-c.queuedAt < dropAfter {
 			packets = append(packets, c.packet.Clone())
 		}
+		last = c
 	}
 	// What went out well before the neighbour was last heard has most likely arrived.
 	worked := l.heardAt

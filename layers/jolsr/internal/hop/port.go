@@ -1,6 +1,7 @@
 package hop
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -26,6 +27,7 @@ type Port struct {
 	inTurn    bool
 
 	queue   ring.Queue[*parcel]
+	offset  int             // How much of the first in the queue has gone.
 	base    uint32          // The number of the oldest broadcast in flight.
 	awaited ring.Queue[int] // For each from base on, the links that have not answered for it.
 	touched []*Link         // Scratch: the audience of the frame being built.
@@ -84,10 +86,12 @@ func (p *Port) Spread(packet *stack.Packet, links []*Link, force bool) {
 		p.relayedAt = s.node.Now()
 	}
 	size := Overhead + itemOverhead + packet.Len() + 2 + min(len(links), audienceBitmap)
+	pieces := (size + p.MTU - 1) / p.MTU
+	c.cut, size = pieces > 1, min(size, p.MTU)
 	var saved time.Duration
 	fit := 0
 	for i, l := range links {
-		if gain := l.broadcastGain(size); gain > 0 || force && l.takesBroadcast(size) {
+		if gain := l.broadcastGain(size, pieces); l.takesBroadcast(size, c.cut) && (gain > 0 || force) {
 			links[fit], links[i] = l, links[fit]
 			fit, saved = fit+1, saved+gain
 		}
@@ -107,20 +111,23 @@ func (p *Port) Spread(packet *stack.Packet, links []*Link, force bool) {
 	s.unref(c)
 }
 
-func (l *Link) takesBroadcast(size int) bool {
-	return l.health == healthy && size <= l.mtu() && !l.BroadcastPoor()
+// takesBroadcast reports whether a datagram can serve l. Pieces are cut to fit, but the
+// first release ignores them.
+func (l *Link) takesBroadcast(size int, piece bool) bool {
+	return l.health == healthy && (piece && l.positions || !piece && size <= l.mtu()) && !l.BroadcastPoor()
 }
 
 // broadcastGain returns the airtime that l saves if a broadcast that is sent anyway
 // serves it: a unicast and, in a sparse flow that is not trusted, the answer to its poll, less the NACK and the
 // unicast that follow a miss.
-func (l *Link) broadcastGain(size int) time.Duration {
-	if !l.takesBroadcast(size) {
-		return 0
+func (l *Link) broadcastGain(size, pieces int) time.Duration {
+	missed := 1 - l.quality.broadcastOut
+	if pieces > 1 { // One that is missed costs them all.
+		missed = 1 - math.Pow(l.quality.broadcastOut, float64(pieces))
 	}
 	unicast := float64(l.Port.Unicast.Of(size)) / l.Out()
 	nack := float64(l.Port.Unicast.Of(Overhead + ackSize))
-	gain := unicast - (1-l.quality.broadcastOut)*(unicast+nack)
+	gain := unicast - missed*(unicast+nack)
 	if l.positions && !l.trusted() && max(l.gap, (l.station.node.Now()-l.sentAt)/2) > steadyGap {
 		gain += nack
 	}
@@ -182,14 +189,23 @@ func (p *Port) sendNext() (sent, blocked bool) {
 		for _, l := range c.audience {
 			d.limit = min(d.limit, l.mtu()-3)
 		}
-		if !first && itemOverhead+c.packet.Len()+maxAudience > d.room() {
+		end, room := c.packet.Len(), d.room()-itemOverhead-maxAudience
+		if c.cut {
+			end = min(end, p.offset+max(room, minPiece))
+		}
+		if !first && end-p.offset > room {
 			break
 		}
-		p.queue.Pop()
-		if s.fresh(c, p, 1) {
-			p.addItem(&d, c, &listeners)
+		if p.offset > 0 || s.fresh(c, p, 1) {
+			p.addItem(&d, c, end, &listeners)
+		} else {
+			end = c.packet.Len()
 		}
-		s.unref(c)
+		p.offset = end
+		if end == c.packet.Len() {
+			p.offset = 0
+			s.unref(p.queue.Pop())
+		}
 	}
 	if len(p.touched) == 0 {
 		return true, false
@@ -220,12 +236,14 @@ func (p *Port) sendNext() (sent, blocked bool) {
 	return true, false
 }
 
-func (p *Port) addItem(d *draft, c *parcel, listeners *audience) {
+// addItem adds c from the port's offset to end. A link that cannot take that gets all of c by unicast.
+func (p *Port) addItem(d *draft, c *parcel, end int, listeners *audience) {
 	seq, awaited := p.base+uint32(p.awaited.Len()), 0
-	size := len(d.bytes) + itemOverhead + c.packet.Len()
+	size := len(d.bytes) + itemOverhead + end - p.offset
 	c.sent = true
+	windowed := p.windowed(len(c.audience))
 	for _, l := range c.audience {
-		if !l.takesBroadcast(size) || p.windowed(len(c.audience)) && l.inFlight() >= 2*l.window {
+		if !l.takesBroadcast(size, c.cut) || windowed && l.inFlight() >= 2*l.window {
 			l.enqueue(c, false)
 			l.timer.By(p.station.node.Now()) // Not now: the one draft is in use.
 			continue
@@ -237,11 +255,13 @@ func (p *Port) addItem(d *draft, c *parcel, listeners *audience) {
 		l.overheard.Push(broadcastItem{c, seq, d.stamp})
 		l.unpolled++
 		listeners.add(l.ID)
+		c.audience[awaited] = l
 		awaited++
 	}
+	c.audience = slices.Delete(c.audience, awaited, len(c.audience))
 	if awaited > 0 {
 		p.awaited.Push(awaited)
-		d.addItem(c.packet, 0, c.packet.Len(), seq, p.base)
+		d.addItem(c.packet, p.offset, end, seq, p.base)
 	}
 }
 

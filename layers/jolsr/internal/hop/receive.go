@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/proto/serial"
+
 	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
@@ -15,7 +17,9 @@ import (
 type receiver struct {
 	unicast, broadcast window
 	held               ring.Queue[heldItem] // From unicast.next on.
-	assembly           *stack.Packet
+	// The packets of which the first pieces have come, and the broadcast that would continue its one.
+	unicastPieces, broadcastPieces *stack.Packet
+	nextPiece                      uint32
 
 	echo          uint32 // The stamp of the latest frame,
 	echoAt        time.Duration
@@ -144,12 +148,21 @@ func (l *Link) receiveItem(body []byte, broadcast bool) (hole bool) {
 	}
 	w := &l.in.broadcast
 	w.follow(seq - span)
-	if w.has(seq) || flags&(itemContinued|itemContinues) != 0 {
+	if w.has(seq) {
 		return false
+	}
+	if flags&itemContinued != 0 && (l.in.broadcastPieces == nil || seq != l.in.nextPiece) {
+		w.end = serial.Max(w.end, seq+1) // It is of no use, so it counts as missed.
+		return true
 	}
 	hole = w.add(seq)
 	w.advance()
-	l.station.owner.Deliver(l, packetOf(flags, r.Rest()))
+	if flags&(itemContinued|itemContinues) == 0 {
+		l.station.owner.Deliver(l, packetOf(flags, r.Rest()))
+	} else {
+		l.in.nextPiece = seq + 1
+		l.assemble(&l.in.broadcastPieces, flags, r.Rest())
+	}
 	return hole
 }
 
@@ -171,8 +184,8 @@ func (l *Link) receiveUnicast(flags uint8, seq, base uint32, content []byte) (ho
 		for ; skipped > 0 && l.in.held.Len() > 0; skipped-- {
 			l.discard(l.in.held.Pop().packet)
 		}
-		l.discard(l.in.assembly)
-		l.in.assembly = nil
+		l.discard(l.in.unicastPieces)
+		l.in.unicastPieces = nil
 	}
 	if !w.has(seq) && (seq == w.next || s.held < maxHeld) {
 		// The sender does not poll after an acknowledgement, so one that waits asks again.
@@ -186,34 +199,49 @@ func (l *Link) receiveUnicast(flags uint8, seq, base uint32, content []byte) (ho
 	}
 	for range w.advance() {
 		if l.health != closed {
-			l.assemble(l.in.held.Pop())
+			l.passOn(l.in.held.Pop())
 		}
 	}
 	return hole
 }
 
-func (l *Link) assemble(piece heldItem) {
-	s, p := l.station, piece.packet
-	whole := l.in.assembly
-	l.in.assembly = nil
-	if piece.flags&itemContinued == 0 {
-		l.discard(whole)
-	} else if whole == nil || whole.Len()+p.Len() > mesh.MaxPacket+1024 || s.held > 2*maxHeld {
-		l.discard(whole)
-		l.discard(p)
-		return
+// passOn takes the next unicast in order.
+func (l *Link) passOn(it heldItem) {
+	l.station.held -= weight(it.packet.Len())
+	if it.flags&(itemContinued|itemContinues) == 0 {
+		l.discard(l.in.unicastPieces)
+		l.in.unicastPieces = nil
+		l.station.owner.Deliver(l, it.packet)
 	} else {
-		s.held += weight(whole.Len()+p.Len()) - weight(whole.Len())
-		whole.Append(p.Bytes()...)
+		l.assemble(&l.in.unicastPieces, it.flags, it.packet.Bytes())
+		it.packet.Release()
+	}
+}
+
+// assemble adds a piece to those before it, and delivers the packet if that is its last.
+func (l *Link) assemble(pieces **stack.Packet, flags uint8, piece []byte) {
+	s, p := l.station, *pieces
+	*pieces = nil
+	switch {
+	case flags&itemContinued == 0:
 		l.discard(p)
-		p = whole
-	}
-	if piece.flags&itemContinues != 0 {
-		l.in.assembly = p
+		p = packetOf(flags, piece)
+	case p == nil || p.Len()+len(piece) > mesh.MaxPacket+1024:
+		l.discard(p)
 		return
+	default:
+		s.held -= weight(p.Len())
+		p.Append(piece...)
 	}
-	s.held -= weight(p.Len())
-	s.owner.Deliver(l, p)
+	switch {
+	case flags&itemContinues == 0:
+		s.owner.Deliver(l, p)
+	case s.held > 2*maxHeld:
+		p.Release()
+	default:
+		s.held += weight(p.Len())
+		*pieces = p
+	}
 }
 
 func (l *Link) discard(p *stack.Packet) {
@@ -227,6 +255,7 @@ func (l *Link) dropHeld() {
 	for l.in.held.Len() > 0 {
 		l.discard(l.in.held.Pop().packet)
 	}
-	l.discard(l.in.assembly)
-	l.in.assembly = nil
+	l.discard(l.in.unicastPieces)
+	l.discard(l.in.broadcastPieces)
+	l.in.unicastPieces, l.in.broadcastPieces = nil, nil
 }

@@ -181,7 +181,7 @@ func (p *Port) repeat(b *broadcastItem) bool {
 	c.misses++
 	// A repair by unicast takes three frames, and each has to contend for the air.
 	repairs := time.Duration(c.misses) * (4*p.Unicast.Of(Overhead+ackSize) + 2*p.Unicast.Of(size))
-	if repairs < p.Broadcast.Of(size) || c.repeats == maxRepeats || *p.awaited.At(int(b.seq - p.base)) <= few {
+	if c.cut || repairs < p.Broadcast.Of(size) || c.repeats == maxRepeats || *p.awaited.At(int(b.seq - p.base)) <= few {
 		return false
 	}
 	d := p.newDraft(p.MTU, flagBroadcast)

@@ -163,6 +163,7 @@ type parcel struct {
 	refs     int
 	queuedAt time.Duration
 	spread   bool // It is for several neighbours, so it might have gone by broadcast.
+	cut      bool // It is broadcast in pieces.
 	sent     bool // Once already, so waiting longer is no sign of congestion.
 	// It has been broadcast again so often, last in that frame, and NACKed so often since.
 	repeats, misses int
