@@ -16,9 +16,10 @@ type measure struct {
 	name    string
 	size    int
 	latency bool
+	target  float64 // In parts of the peers' figure.
 }
 
-var measures = []measure{{"100B", 100, false}, {"1000B", 1000, false}, {"latency", 100, true}}
+var measures = []measure{{"100B", 100, false, 1.5}, {"1000B", 1000, false, 1}, {"latency", 100, true, 0.35}}
 
 // A contender is one row. Its kind is its name in --systems.
 type contender struct {
@@ -119,10 +120,10 @@ func takeTurns(ctx context.Context, contenders []contender) ([][3]cell, error) {
 func loopbackTargets(ours, nats, jgroups [3]float64) []string {
 	row := []string{"Target"}
 	for i, m := range measures {
-		text, bound := "at least the faster peer's", max(nats[i], jgroups[i])
-		met := ours[i] >= bound
+		text, bound := fmt.Sprintf("at least %v times the faster peer's", m.target), max(nats[i], jgroups[i])
+		met := ours[i] >= m.target*bound
 		if m.latency {
-			text, bound, met = "at most NATS's", nats[i], ours[i] <= nats[i]
+			text, bound, met = fmt.Sprintf("at most %v times NATS's", m.target), nats[i], ours[i] <= m.target*nats[i]
 		}
 		if ours[i] > 0 && bound > 0 {
 			text = fmt.Sprintf("%s (%.2f times)", report.Target(text, met), ours[i]/bound)

@@ -24,6 +24,7 @@ type host struct {
 	t          testing.TB
 	loop       *loop.Loop
 	inTheClear bool             // Private packets arrive without a seal.
+	fast       bool             // Its packets may be longer than a datagram.
 	roster     *delivery.Roster // Nodes 2 and 3 are in its view.
 
 	full    func(*stack.Envelope) bool
@@ -57,7 +58,7 @@ func (b below) SetStreamPaused(_ stack.GroupID, from *delivery.Peer, paused bool
 }
 
 func (b below) Down(p *stack.Packet) {
-	if p.Len() > limits.Payload {
+	if p.Len() > limits.Payload && !b.h.fast {
 		b.h.t.Errorf("a packet of %d bytes", p.Len())
 	}
 	if b.h.onDown != nil {

@@ -2,6 +2,7 @@ package frag
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/wire"
@@ -49,12 +50,7 @@ func pullPiece(p *stack.Packet) (piece, bool) {
 }
 
 // bundledSize returns the bytes that a message takes in a bundle.
-func bundledSize(size int) int {
-	if size < 0x80 {
-		return size + 1
-	}
-	return size + 2
-}
+func bundledSize(size int) int { return size + (bits.Len(uint(size)|1)+6)/7 }
 
 func validBundle(b []byte) bool {
 	r := wire.NewReader(b)

@@ -56,7 +56,7 @@ func (o *outbox) queue(key queueKey) *queue {
 		maps.DeleteFunc(o.queues, func(_ queueKey, q *queue) bool { return q.items.Len() == 0 })
 		o.sweepAt = 2*len(o.queues) + 64
 	}
-	o.recent = &queue{queueKey: key, outbox: o, roster: roster}
+	o.recent = &queue{queueKey: key, outbox: o, roster: roster, limit: maxWhole}
 	o.queues[key] = o.recent
 	return o.recent
 }
@@ -84,12 +84,13 @@ func (o *outbox) add(p *stack.Packet) {
 	}
 	p.Class, p.Options = stack.Data, options
 	now := l.Now()
+	q.pace(now)
 	fast := q.fast(now, o.heard)
 	if q.bundle(p, options) {
 		l.count.bundled.Add(1)
 	} else {
 		it := item{packet: p, kind: kindWhole, options: options}
-		if size > maxWhole {
+		if size > q.limit {
 			l.count.split.Add(1)
 			o.number++
 			it.kind, it.next = kindPiece, piece{number: o.number, total: uint32(size)}
@@ -100,7 +101,7 @@ func (o *outbox) add(p *stack.Packet) {
 		q.bytes += size
 		q.holdUntil = now + holdTime
 	}
-	if !fast || q.last().room() < bundledSize(size) {
+	if !fast || q.room(q.last()) < bundledSize(size) {
 		q.holdUntil = 0
 	}
 	if !q.holding || !o.held(q) {

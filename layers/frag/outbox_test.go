@@ -228,3 +228,35 @@ func BenchmarkStream(b *testing.B) {
 	}
 	from.loop.Do(func() { b.ReportMetric(float64(b.N)/float64(sent), "msgs/packet") })
 }
+
+func TestPacketsForAGroupGrowWithItsRate(t *testing.T) {
+	for name, c := range map[string]struct {
+		to          stack.Envelope
+		gap         time.Duration
+		size        int
+		least, most int // Of the longest packet.
+	}{
+		"a radio's rate":  {toGroup, 250 * time.Microsecond, 1000, 1001, 1001},
+		"25 MB/s":         {toGroup, 40 * time.Microsecond, 1000, 2000, 6250},
+		"500 MB/s":        {toGroup, 2 * time.Microsecond, 1000, 20_000, maxPacket + 1},
+		"longer messages": {toGroup, 40 * time.Microsecond, 20_000, 20_001, 20_001},
+		"private":         {toOne, 2 * time.Microsecond, 1000, 1001, 1001},
+	} {
+		a, b := newHost(t), newHost(t)
+		a.fast = true
+		sizes := slices.Repeat([]int{c.size}, int(3*paceTime/2/c.gap))
+		for _, size := range sizes {
+			a.run(c.gap)
+			a.send(c.to, size)
+		}
+		a.run(time.Second)
+		longest := slices.MaxFunc(a.sent, func(p, q *stack.Packet) int { return p.Len() - q.Len() }).Len()
+		if longest < c.least || longest > c.most {
+			t.Errorf("%s: the longest packet has %d bytes", name, longest)
+		}
+		a.fast = false
+		a.send(c.to, 2000)
+		b.receive(a.sent...)
+		b.expect(append(sizes, 2000)...)
+	}
+}

@@ -33,6 +33,15 @@ const (
 	holdTime = fastGap
 )
 
+// A packet for a group holds what leaves its queue in packetTime, as TCP sizes its segments for
+// offloading. On a radio that is one datagram. On a faster network the router cuts it into
+// full ones, and the layers between have less to do for each message.
+const (
+	packetTime = 250 * time.Microsecond
+	paceTime   = 10 * time.Millisecond
+	maxPacket  = 30 << 10
+)
+
 type queueKey struct {
 	group  stack.GroupID
 	to     stack.NodeID
@@ -68,6 +77,10 @@ type queue struct {
 	lastAt    time.Duration
 	heard     uint64        // outbox.heard at the last message.
 	holdUntil time.Duration // For the last item.
+
+	limit   int // The size of the longest bundle or whole message.
+	drained int // The bytes that have left since paceAt.
+	paceAt  time.Duration
 }
 
 func (q *queue) over(bytes, items int) bool { return q.bytes >= bytes || q.items.Len() >= items }
@@ -84,15 +97,23 @@ func (q *queue) fast(now time.Duration, heard uint64) bool {
 	return q.run == fastRun
 }
 
+// pace keeps the limit in step with the rate.
+func (q *queue) pace(now time.Duration) {
+	if span := now - q.paceAt; span >= paceTime && q.to == 0 && !q.scoped {
+		q.limit = min(max(int(time.Duration(q.drained)*packetTime/span), maxWhole), maxPacket)
+		q.drained, q.paceAt = 0, now
+	}
+}
+
 // room returns the bytes that are free in an item, were it a bundle.
-func (it *item) room() int {
+func (q *queue) room(it *item) int {
 	switch {
 	case it.kind == kindPiece || it.options.Receipt != nil:
 		return 0
 	case it.kind == kindWhole:
-		return maxWhole - bundledSize(it.packet.Len())
+		return q.limit - bundledSize(it.packet.Len())
 	}
-	return maxWhole - it.packet.Len()
+	return q.limit - it.packet.Len()
 }
 
 func (q *queue) last() *item { return q.items.At(q.items.Len() - 1) }
@@ -104,7 +125,7 @@ func (q *queue) bundle(p *stack.Packet, options *delivery.SendOptions) bool {
 	}
 	it := q.last()
 	into := it.packet
-	if bundledSize(p.Len()) > it.room() || p.Flags != into.Flags || !slices.Equal(p.Targets, into.Targets) || !it.options.Bundles(options) {
+	if bundledSize(p.Len()) > q.room(it) || p.Flags != into.Flags || !slices.Equal(p.Targets, into.Targets) || !it.options.Bundles(options) {
 		return false
 	}
 	var space [binary.MaxVarintLen16]byte
@@ -137,6 +158,7 @@ func (q *queue) take(flags byte) *stack.Packet {
 		q.items.Pop().packet.Release()
 	}
 	q.bytes -= p.Len()
+	q.drained += p.Len()
 	if kind == kindPiece {
 		header.push(p)
 	} else {
