@@ -66,9 +66,9 @@ func (o *Options) once(ctx context.Context, in *inputs, profiles *profiles) erro
 	env, due := in.env, cli.ProgressPace()
 	// Most of a large run's heap is each node's record of every other, which is never garbage.
 	// Collecting early then saves much memory, and an idle processor does the work.
-	const large = 1000
+	const large = 500
 	if env.OwnsProcess && len(g.Vertices) >= large && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(33)
+		debug.SetGCPercent(25)
 	}
 	e.Progress = func(p emulator.Progress) {
 		if due() {
