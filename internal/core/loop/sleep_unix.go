@@ -12,7 +12,7 @@ import (
 // readings makes a delay between them count as less, never as a sleep.
 func suspended() time.Duration {
 	var with, without unix.Timespec
-	if unix.ClockGettime(withSleep, &with) != nil || unix.ClockGettime(withoutSleep, &without) != nil {
+	if readClock(withSleep, &with) != nil || readClock(withoutSleep, &without) != nil {
 		return 0
 	}
 	return time.Duration(with.Nano() - without.Nano())
