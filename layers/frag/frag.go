@@ -119,7 +119,7 @@ func (l *layer) Up(p *stack.Packet) {
 func (l *layer) unpack(p *stack.Packet) {
 	r := wire.NewReader(p.Bytes())
 	for {
-		content := r.Bytes(r.Count(1))
+		content := r.Sized()
 		if r.Len() == 0 {
 			p.Pull(p.Len() - len(content))
 			l.Above.Up(p)

@@ -55,7 +55,7 @@ func bundledSize(size int) int { return size + (bits.Len(uint(size)|1)+6)/7 }
 func validBundle(b []byte) bool {
 	r := wire.NewReader(b)
 	for r.Len() > 0 {
-		r.Bytes(r.Count(1))
+		r.Sized()
 	}
 	return len(b) > 0 && !r.Failed()
 }

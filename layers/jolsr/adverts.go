@@ -66,7 +66,7 @@ func (a *advertReader) handlePart(k *linkset.Link, raw []byte, node, tc olsr.Mes
 func (a *advertReader) handleDelta(k *linkset.Link, m olsr.Message, v advert.Version, body *wire.Reader) {
 	r := a.topology.records.find(m.Originator())
 	if a.isNews(r, v) {
-		changes := advert.Intern(body.Bytes(body.Count(1)))
+		changes := advert.Intern(body.Sized())
 		if changes == nil {
 			a.count.malformed.Add(1)
 			return

@@ -3,7 +3,10 @@
 // big-endian order.
 package wire
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"math"
+)
 
 // Reader takes fields off the front of a byte slice. After a read past the end
 // it returns zeros and Failed is true, so a parser checks once, when it is done.
@@ -107,7 +110,7 @@ func (r *Reader) String() string { return string(r.Bytes(int(r.U8()))) }
 func AppendString(b []byte, s string) []byte { return append(append(b, byte(len(s))), s...) }
 
 // Sized takes bytes written by AppendSized, which stay part of the input.
-func (r *Reader) Sized() []byte { return r.Bytes(r.Count(1)) }
+func (r *Reader) Sized() []byte { return r.Bytes(int(min(r.Uvarint(), math.MaxInt32))) }
 
 // AppendSized appends bytes after their length, as a uvarint.
 func AppendSized(b, content []byte) []byte {

@@ -72,7 +72,7 @@ func ParsePart(node, tc olsr.Message) (p Part, err error) {
 	r := wire.NewReader(node.Body())
 	p.Version, _ = ReadVersion(&r) // The caller has checked it.
 	p.Index, p.Count = int(r.U8()), int(r.U8())
-	p.details = r.Bytes(r.Count(1))
+	p.details = r.Sized()
 	ansn, ids, err := olsr.ParseTC(tc.Body())
 	if err != nil || r.Failed() || ansn != uint16(p.Version.Number) || p.Index >= p.Count || len(ids)+len(p.details) > PartRoom {
 		return p, olsr.ErrMalformed

@@ -95,7 +95,7 @@ func nextChunk(r *wire.Reader) (kind uint8, body []byte) {
 	}
 	kind = r.U8()
 	if kind != chunkPadding {
-		body = r.Bytes(r.Count(1))
+		body = r.Sized()
 	}
 	if r.Failed() {
 		return chunkPadding, nil

@@ -262,7 +262,7 @@ func (s *Selector) HandleLinks(k *linkset.Link, body []byte) {
 	}
 	r := wire.NewReader(body)
 	seq, flags := r.U32(), r.U8()
-	declared, links := advert.Decode(string(r.Bytes(r.Count(1)))), advert.Decode(string(r.Rest()))
+	declared, links := advert.Decode(string(r.Sized())), advert.Decode(string(r.Rest()))
 	if r.Failed() || declared == nil || links == nil {
 		s.Counter("jolsr.malformed").Add(1)
 		return
