@@ -61,9 +61,8 @@ func (n testNet) liveCosts(vertex, from int) map[string]map[string]string {
 	return costs
 }
 
-// expectNoQoS checks that the vertices hold no state and no timer of live costs, and
-// then send nothing for them.
-func (n testNet) expectNoQoS(first, last int) {
+// expectNoQoSAt checks that the vertices hold no state and no timer of live costs.
+func (n testNet) expectNoQoSAt(first, last int) {
 	n.t.Helper()
 	n.Do(func() {
 		for v := first; v <= last; v++ {
@@ -74,6 +73,12 @@ func (n testNet) expectNoQoS(first, last int) {
 			}
 		}
 	})
+}
+
+// expectNoQoS checks that too, and that nobody then sends anything for live costs.
+func (n testNet) expectNoQoS(first, last int) {
+	n.t.Helper()
+	n.expectNoQoSAt(first, last)
 	sent := func() uint64 { return n.total("jolsr.cost_probes_sent") + n.total("jolsr.cost_reports_sent") }
 	before := sent()
 	if n.Run(time.Minute); sent() != before {
@@ -186,7 +191,7 @@ func TestFlowLeavesALossThatNobodyDeclared(t *testing.T) {
 	}
 }
 
-// FuzzQoSPackets hands a relay what a neighbour might send, as a probe and over a link.
+// FuzzQoSPackets hands a relay what a neighbour might send, as a note and over a link.
 func FuzzQoSPackets(f *testing.F) {
 	routed := func(kind byte, to byte, body []byte) []byte {
 		return append([]byte{kind, 9, 10, 0, 0, 1, 10, 0, 0, to}, body...)
@@ -196,11 +201,15 @@ func FuzzQoSPackets(f *testing.F) {
 	f.Add(routed(packet.Sourced, 3, slices.Concat(byDelay, []byte{1}, stepTo(2))))
 	f.Add(routed(packet.Broken, 2, stepTo(3)))
 	f.Add(routed(packet.Costs, 2, slices.Concat([]byte{2}, stepTo(2), binary.AppendUvarint(nil, 1e6), []byte{0, 0, 0, 128, 0})))
+	f.Add(routed(packet.Sourced, 3, slices.Concat([]byte{0, byte(routing.ByDelay), 0, 2<<3 | 1, 0, 2}, stepTo(2), stepTo(3))))
+	f.Add(routed(packet.Loads, 2, slices.Concat([]byte{2}, stepTo(2), []byte{128, 1}, stepTo(9), []byte{255, 2})))
+	f.Add(routed(packet.LoadQuery, 2, []byte{2}))
+	f.Add([]byte{1, 10, 0, 0, 1, 1, 50, 2, 4})
 	links := advert.Encode(nil, &routing.NodeInfo{Links: []routing.Link{{To: stacktest.ID(2), Cost: 8, Metrics: &routing.Metrics{}}}}, 0)
 	f.Add(slices.Concat([]byte{packet.Links, 0, 0, 9, 0, 3, byte(len(links))}, links, links))
 	f.Add([]byte{1, 1, 0, 0, 0, 0, 1, 10, 0, 0, 1, 1, 50, 2, 4, 10, 0, 0, 2, 0, 0, 0, 0, 1})
 	f.Fuzz(func(t *testing.T, b []byte) {
-		n := startNet(t, stacktest.Graph(t, "*Vertices 3\n*Edges\n1 2\n2 3\n"), "JOLSR(relays=optimal)", radio.Config{Seed: 1})
+		n := startNet(t, stacktest.Graph(t, "*Vertices 3\n*Edges\n1 2\n2 3\n"), "JOLSR(relays=optimal)", radio.Config{Seed: 1, Medium: []string{"ideal", "wifi"}[len(b)%2]})
 		n.Run(time.Second)
 		route := routing.Route{By: routing.ByDelay}
 		n.sendVia(2, 3, route, []byte{1})
@@ -208,6 +217,7 @@ func FuzzQoSPackets(f *testing.F) {
 			l := n.at(2)
 			k := l.links.Neighbours[stacktest.ID(1)].Best()
 			(*wiring)(l).Note(k.Link, packet.NoteProbe, b)
+			(*wiring)(l).Note(k.Link, packet.NoteRequests, b)
 			(*wiring)(l).Deliver(k.Link, stack.NewPacket(b))
 		})
 		n.Run(3 * time.Second)

@@ -126,6 +126,8 @@ func (w *wiring) Note(h *hop.Link, kind uint8, body []byte) {
 		}
 	case packet.NoteProbe:
 		w.flows.HandleProbe(k, body)
+	case packet.NoteRequests:
+		w.flows.HandleRequests(k, body)
 	}
 }
 
@@ -162,6 +164,10 @@ func (w *wiring) Deliver(h *hop.Link, p *stack.Packet) {
 		w.flows.HandleBroken(p.From, body)
 	case packet.Costs:
 		w.flows.HandleCosts(p.From, body)
+	case packet.Loads:
+		w.flows.HandleLoads(p.From, body)
+	case packet.LoadQuery:
+		w.flows.HandleLoadQuery(p.From, body)
 	}
 	p.Release()
 }

@@ -18,17 +18,17 @@ type Cost struct {
 	Rate int64
 }
 
-// Gauge keeps a link's moving averages. The zero Gauge has measured nothing.
+// Gauge keeps a link's moving averages.
 type Gauge struct {
+	// Weight is the share of a new sample in an average.
+	Weight float64
+
 	rtt, jitter, backlog, rate, missed float64
 	least, last                        time.Duration
 	known                              bool
 }
 
 const (
-	// newWeight is the share of a new sample in an average. A probe is a single frame,
-	// and more trust in it would make routes swing.
-	newWeight = 0.3
 	// hostNoise is how much a round trip may exceed the shortest on an idle link.
 	hostNoise = 2 * time.Millisecond
 	// lossNoise is a few frames among those that a link counts.
@@ -36,32 +36,32 @@ const (
 	moveMargin = 1.5
 )
 
-func average(mean *float64, sample float64) { *mean += newWeight * (sample - *mean) }
+func (g *Gauge) average(mean *float64, sample float64) { *mean += g.Weight * (sample - *mean) }
 
 // RoundTrip takes a probe's round-trip time.
 func (g *Gauge) RoundTrip(rtt time.Duration) {
 	if !g.known {
 		g.rtt, g.least, g.last, g.known = float64(rtt), rtt, rtt, true
 	}
-	average(&g.rtt, float64(rtt))
+	g.average(&g.rtt, float64(rtt))
 	// Where each direction's delay is spread evenly over a range, the step from one
 	// round trip to the next averages about half that range.
-	average(&g.jitter, 2*float64((rtt-g.last).Abs()))
+	g.average(&g.jitter, 2*float64((rtt-g.last).Abs()))
 	g.least, g.last = min(g.least, rtt), rtt
 }
 
 // Probed takes whether a probe arrived.
 func (g *Gauge) Probed(arrived bool) {
-	g.missed *= 1 - newWeight/2
+	g.missed *= 1 - g.Weight/2
 	if !arrived {
-		g.missed += newWeight / 2
+		g.missed += g.Weight / 2
 	}
 }
 
 // Load takes how long the link's queue is, and what it has lately carried in bit/s.
 func (g *Gauge) Load(backlog time.Duration, rate float64) {
-	average(&g.backlog, float64(backlog))
-	average(&g.rate, rate)
+	g.average(&g.backlog, float64(backlog))
+	g.average(&g.rate, rate)
 }
 
 // Cost returns the averages for a link that declares m and loses that share of its
@@ -149,18 +149,14 @@ func (n Network) Live(costOf func(*Link) (Cost, bool)) Network {
 	return live
 }
 
-// WorthMoving reports whether a path is so much better than the present one that the
-// difference is unlikely to be noise. A longer one must be better still, since on a
-// radio each further hop takes air from this flow and from all others.
-func WorthMoving(present, other []Link, by routing.Metric) bool {
-	return beats(other, present, by, moveMargin)
-}
-
-// WorthStaying reports whether a path that a flow has moved to still beats the one
-// that it left. It asks less than WorthMoving, so that the flow does not swing.
-func WorthStaying(present, left []Link, by routing.Metric) bool { return beats(present, left, by, 1) }
-
-func beats(other, present []Link, by routing.Metric, margin float64) bool {
+// Better reports whether a path beats another by its probed costs. To be worth moving to, it
+// must do so by more than is likely to be noise. To be worth staying on takes less, so that a
+// flow does not swing. A longer path must be better still, since each further hop is a load.
+func Better(other, present []Link, by routing.Metric, moving bool) bool {
+	margin := 1.0
+	if moving {
+		margin = moveMargin
+	}
 	longer := max(float64(len(other))/float64(len(present)), 1)
 	margin *= longer * longer
 	if by == routing.ByBandwidth {

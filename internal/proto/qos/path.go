@@ -40,12 +40,16 @@ const maxTrees = 16
 
 // Path returns the links of the best path to another node, or nil if none meets the
 // route. Of equally good paths it takes one with the fewest expected transmissions.
-func (f *Finder) Path(to int32, route routing.Route) (path []Link) {
+func (f *Finder) Path(to int32, route routing.Route) []Link {
 	tree := f.tree(search{Route: route})
 	if route.By == routing.ByBandwidth && tree[to].last != nil {
 		// The widest tree may wander, since a wide detour costs it nothing.
 		tree = f.tree(search{Route: routing.Route{By: routing.ByHops, MinBandwidth: route.MinBandwidth}, minAvailable: -tree[to].weight})
 	}
+	return pathIn(tree, to)
+}
+
+func pathIn(tree []label, to int32) (path []Link) {
 	for k := tree[to].last; k != nil; k = tree[k.From].last {
 		path = append(path, *k)
 	}

@@ -142,7 +142,7 @@ func TestUnbeaten(t *testing.T) {
 
 func TestGaugeFollowsLoad(t *testing.T) {
 	const ms = time.Millisecond
-	var g qos.Gauge
+	g := qos.Gauge{Weight: 0.3}
 	m := &routing.Metrics{Bandwidth: 1e6}
 	if _, known := g.Cost(m, 0); known {
 		t.Error("a cost is known before any probe")
@@ -170,5 +170,29 @@ func TestGaugeFollowsLoad(t *testing.T) {
 	g.Probed(false)
 	if c, _ := g.Cost(m, 0); c.Free >= busy.Free {
 		t.Errorf("a missed probe leaves %v free, as before", c.Free)
+	}
+}
+
+func TestLoadSlowsTheLinksThatShareItsAir(t *testing.T) {
+	n := make(qos.Network, 7)
+	for from := range int32(6) {
+		n.Add(qos.Link{From: from, To: from + 1, Available: 100})
+	}
+	n.Add(qos.Link{From: 1, To: 2, Available: 100, Metrics: routing.Metrics{Near: 1, Far: 1}})
+	under := func(wired bool) qos.Network {
+		return n.Under([]qos.Load{{From: 2, To: 3, Share: 0.5, Wired: wired}}, func(*qos.Link) time.Duration { return time.Millisecond })
+	}
+	air, wire := under(false), under(true)
+	for name, c := range map[string]struct {
+		link      qos.Link
+		ms        int
+		available int64
+	}{
+		"sensed": {air[1][0], 2, 50}, "hidden": {air[0][0], 16, 50}, "harming": {air[4][1], 3, 100}, "far": {air[5][1], 1, 100},
+		"on another radio": {air[1][2], 1, 100}, "the wire": {wire[2][1], 2, 50}, "beside the wire": {wire[1][1], 1, 100},
+	} {
+		if c.link.Delay != time.Duration(c.ms)*time.Millisecond || c.link.Available != c.available {
+			t.Errorf("%s: %+v", name, c.link)
+		}
 	}
 }

@@ -4,7 +4,7 @@
 //
 //	Send ──► flowTable ──► source route ──► Advance, Forward at each relay
 //	             ▲                             │ asks for costs
-//	             └──── report ◄── reporter ◄───┘◄── prober
+//	             └──── report ◄────────────────┘ of airMeter (on radios) or prober
 //
 // A node that no flow passes holds nothing, sets no timer and sends nothing.
 package flows
@@ -33,9 +33,9 @@ type Router interface {
 // Service is one node's flows, and its share in those of others.
 type Service struct {
 	*env
-	table    flowTable
-	reporter reporter
-	prober   prober
+	table  flowTable
+	meter  airMeter
+	prober prober
 
 	header    []byte          // Scratch for a source route.
 	noticed   map[arcKey]bool // Failure notices since noticedAt, by source and link.
@@ -48,16 +48,17 @@ type env struct {
 	links  *linkset.Set
 	router Router
 	always bool
+	paper  bool // Costs are measured, reported and followed just as in Elessar.
 
 	malformed, repairs, notices, moves, probesSent, reportsSent, reportBytes *stack.Counter
 }
 
-// New returns a service with the parameters cost_period and cost_hops. It changes
+// New returns a service with the parameters cost_period, cost_hops and costs. It changes
 // nothing in links. With always, the default route is a source route too.
 func New(base *stack.Base, links *linkset.Set, router Router, always bool) *Service {
 	counter := func(name string) *stack.Counter { return base.Counter("jolsr." + name) }
 	e := &env{
-		Node: base.Node, links: links, router: router, always: always,
+		Node: base.Node, links: links, router: router, always: always, paper: base.Params.Choice("costs", "auto", "paper") == "paper",
 		malformed: counter("malformed"), repairs: counter("source_routes_repaired"), notices: counter("failure_notices"), moves: counter("flows_moved"),
 		probesSent: counter("cost_probes_sent"), reportsSent: counter("cost_reports_sent"), reportBytes: counter("cost_report_bytes"),
 	}
@@ -67,9 +68,10 @@ func New(base *stack.Base, links *linkset.Set, router Router, always bool) *Serv
 		costPeriod: base.Params.Duration("cost_period", defaultCostPeriod, time.Second, time.Minute).Round(time.Second),
 		costHops:   base.Params.Int("cost_hops", defaultCostHops, -1, maxCostHops),
 		flows:      map[flowKey]*flow{}, avoided: map[arcKey]time.Duration{}, reports: map[stack.NodeID]*report{},
+		busy: map[stack.NodeID]*loadReport{},
 	}
-	q.reporter = reporter{env: e, prober: &q.prober, watchers: map[stack.NodeID]*watcher{}}
-	q.prober = prober{env: e, reporter: &q.reporter, gauges: map[*linkset.Link]*gauge{}, timer: e.NewTimer(q.prober.send)}
+	q.prober = prober{requests: newRequests[linkCost](e, q.prober.start), gauges: map[*linkset.Link]*gauge{}, timer: e.NewTimer(q.prober.send)}
+	q.meter = airMeter{requests: newRequests[load](e, q.meter.start), table: &q.table, timer: e.NewTimer(q.meter.tick)}
 	return q
 }
 
@@ -91,6 +93,15 @@ func (q *Service) HandleProbe(k *linkset.Link, body []byte) { q.prober.handle(k,
 // HandleCosts takes the body of a report.
 func (q *Service) HandleCosts(from stack.NodeID, body []byte) { q.table.handleCosts(from, body) }
 
+// HandleRequests takes the body of a packet.NoteRequests.
+func (q *Service) HandleRequests(k *linkset.Link, body []byte) { q.meter.handleRequests(k, body) }
+
+// HandleLoads takes the body of a packet.Loads.
+func (q *Service) HandleLoads(from stack.NodeID, body []byte) { q.table.handleLoads(from, body) }
+
+// HandleLoadQuery takes the body of a packet.LoadQuery.
+func (q *Service) HandleLoadQuery(from stack.NodeID, body []byte) { q.meter.handleQuery(from, body) }
+
 // NoteLoad must be told of every packet for the layers above that enters a link.
 func (q *Service) NoteLoad(k *linkset.Link, p *stack.Packet) {
 	if g := q.prober.gauges[k]; g != nil {
@@ -104,13 +115,16 @@ func (q *Service) SendOn(k *linkset.Link, p *stack.Packet) {
 	k.Send(p)
 }
 
-// Tables returns the source routes and the live costs, where there are any.
+// Tables returns the source routes, the live costs and the busy links, where there are any.
 func (q *Service) Tables() (tables []host.Table) {
 	if len(q.table.flows) > 0 {
 		tables = append(tables, q.flowsTable())
 	}
 	if len(q.prober.gauges)+len(q.table.reports) > 0 {
 		tables = append(tables, q.costsTable())
+	}
+	if len(q.table.busy) > 0 {
+		tables = append(tables, q.loadsTable())
 	}
 	return tables
 }
@@ -123,6 +137,21 @@ func (q *Service) flowsTable() host.Table {
 			path = append(path, s.to.String())
 		}
 		t.Rows = append(t.Rows, []string{f.to.String(), f.route.By.String(), fmt.Sprint(f.route.MinBandwidth), strings.Join(path, " "), fmt.Sprint(f.rate)})
+	}
+	slices.SortFunc(t.Rows, slices.Compare)
+	return t
+}
+
+func (q *Service) loadsTable() host.Table {
+	t := host.Table{Name: "Busy links", Columns: []string{"from", "to", "interface", "airtime"}}
+	for from, r := range q.table.busy {
+		for _, l := range r.loads {
+			to := "all"
+			if l.to != 0 {
+				to = l.to.String()
+			}
+			t.Rows = append(t.Rows, []string{from.String(), to, fmt.Sprint(l.near), fmt.Sprintf("%.0f%%", 100*l.taken(0))})
+		}
 	}
 	slices.SortFunc(t.Rows, slices.Compare)
 	return t

@@ -31,24 +31,38 @@ func TestStateForOthersIsBounded(t *testing.T) {
 		}}},
 	})
 	q := stacktest.Layer[*alone](n, 1).flows
-	expect := func(want [4]int) {
+	expect := func(want [6]int) {
 		t.Helper()
-		if got := [4]int{len(q.table.flows), len(q.reporter.watchers), len(q.table.avoided), len(q.table.reports)}; got != want {
-			t.Errorf("at %v the flows, watchers, avoided links and reports number %v, want %v", n.Now(), got, want)
+		if got := [6]int{len(q.table.flows), len(q.prober.watchers), len(q.meter.watchers), len(q.table.avoided), len(q.table.reports), len(q.table.busy)}; got != want {
+			t.Errorf("at %v the flows, watchers of both kinds, avoided links and reports of both kinds number %v, want %v", n.Now(), got, want)
 		}
 	}
 	n.Do(func() {
 		for id := range stack.NodeID(3 * maxFlows) {
 			q.table.flowFor(flowKey{to: id, route: routing.Route{By: routing.ByDelay}})
-			q.reporter.watch(id, 255, time.Hour, 0, 255, false)
+			q.prober.watch(id, 255, time.Hour, 0, 255, false)
+			q.HandleLoadQuery(id, []byte{255})
 			q.table.avoid(arcKey{from: id})
 			q.HandleCosts(id, []byte{255})
+			q.HandleLoads(id, []byte{255, 10, 0, 0, 1, 0, 0, 255, 0})
 		}
 	})
-	expect([4]int{maxFlows, maxWatchers, maxAvoided, maxReports})
+	expect([6]int{maxFlows, maxWatchers, maxWatchers, maxAvoided, maxReports, maxReports})
 	n.Run(flowIdle + 4*probePeriod)
-	expect([4]int{})
-	if min(q.table.timer.Deadline(), q.prober.timer.Deadline()) != stack.Never {
+	expect([6]int{})
+	if min(q.table.timer.Deadline(), q.prober.timer.Deadline(), q.meter.timer.Deadline()) != stack.Never {
 		t.Error("a timer is still set")
+	}
+}
+
+// The first release probes for any period but zero, and passes both bytes on as they are.
+func TestRequestForAirtimeHasNoPeriodForTheFirstRelease(t *testing.T) {
+	for radius := range uint8(maxCostHops + 1) {
+		for _, period := range []uint8{1, maxLoadPeriod} {
+			b := (&sourceRoute{period: period, radius: radius, air: true}).append(nil, []step{{to: 1}})
+			if s, _ := parseSourceRoute(b); b[2] != 0 || !s.air || s.period != period || s.radius != radius {
+				t.Errorf("period %d and radius %d are sent as %v, and read as %+v", period, radius, b, s)
+			}
+		}
 	}
 }

@@ -2,12 +2,12 @@ package flows
 
 import (
 	"maps"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/qos"
 	"github.com/mchannel-go/manet/internal/proto/routing"
+	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/stack"
 )
 
@@ -23,10 +23,13 @@ type flowTable struct {
 	flows   map[flowKey]*flow
 	avoided map[arcKey]time.Duration // Links that a notice called broken, and until when.
 	reports map[stack.NodeID]*report
+	busy    map[stack.NodeID]*loadReport
 	timer   *stack.Timer
 
+	overloadedUntil time.Duration // Until then, flows on radios ask for nothing and stay at home.
+
 	searched       *routing.Graph // What the finders were made from.
-	declared, live *qos.Finder    // Nil until needed.
+	declared, live *qos.Finder    // Nil until needed. live has the probed costs.
 }
 
 type flowKey struct {
@@ -40,19 +43,16 @@ type arcKey struct {
 	step
 }
 
-// report is the costs that another node has sent.
-type report struct {
-	costs []linkCost
-	until time.Duration
-}
-
 // flow is the packets for one destination that ask for one route.
 type flow struct {
 	flowKey
 	steps    []step      // Nil if there is no way.
 	basis    *qos.Finder // The declared links that steps were last checked against.
+	away     bool        // From the path that is best by those.
 	due      bool        // For a look at the live costs.
 	measured bool        // It has lasted, so the links near it are measured.
+	// radio is the port that it left on then, if it follows the airtime and not probes.
+	radio *linkset.Port
 
 	period uint8 // What it asks of the nodes that report.
 
@@ -87,14 +87,6 @@ func (t *flowTable) finder() *qos.Finder {
 		}
 	}
 	return t.declared
-}
-
-// liveFinder returns the search over what has been measured.
-func (t *flowTable) liveFinder() *qos.Finder {
-	if declared := t.finder(); t.live == nil {
-		t.live = &qos.Finder{Network: declared.Network.Live(t.costOf), Source: declared.Source}
-	}
-	return t.live
 }
 
 func (t *flowTable) find(n qos.Network, key arcKey) *qos.Link {
@@ -198,24 +190,21 @@ func (t *flowTable) update(f *flow) {
 	}
 	f.basis, f.due = declared, false
 	home := t.stepsOf(t.search(declared, f.flowKey))
-	if !f.measured {
+	if !f.away {
 		f.steps = home
+	}
+	if !f.measured {
 		return
 	}
-	// A flow is away from the path that is best by the declared values only while that
-	// pays, and takes a third path only for a clear gain.
-	by, best := f.route.By, t.stepsOf(t.search(t.liveFinder(), f.flowKey))
-	next, path := f.steps, t.unloaded(f, f.steps)
-	broken := path == nil
-	if atHome := t.unloaded(f, home); broken || atHome != nil && !qos.WorthStaying(path, atHome, by) {
-		next, path = home, atHome
+	var next []step
+	if f.radio != nil {
+		next = t.chooseByAir(f, home)
+	} else {
+		next = t.chooseByProbes(f, home)
 	}
-	if other := t.unloaded(f, best); path != nil && other != nil && qos.WorthMoving(path, other, by) {
-		next = best
-	}
-	if now := t.Now(); broken {
+	if now := t.Now(); t.follow(declared.Network, f.steps, f.route) == nil {
 		f.steps = next
-	} else if now >= f.movedAt+f.stay && !slices.Equal(next, f.steps) {
+	} else if (t.paper || now >= f.movedAt+f.stay) && !slices.Equal(next, f.steps) {
 		// The costs that a move changes take a while to be reported. A flow that has to
 		// move again at once may be chasing its own load, so it then stays for longer.
 		f.stay = min(2*f.stay, maxStay)
@@ -225,19 +214,39 @@ func (t *flowTable) update(f *flow) {
 		f.steps, f.movedAt = next, now
 		t.moves.Add(1)
 	}
-	f.period = t.periodFor(f)
+	f.away, f.period = !slices.Equal(f.steps, home), t.periodFor(f)
 }
 
-// unloaded returns the links of a source route as they would be without f's own load.
-func (t *flowTable) unloaded(f *flow, steps []step) []qos.Link {
-	path, own := t.follow(t.live.Network, steps, f.route), t.follow(t.declared.Network, f.steps, f.route)
-	for i, k := range path {
-		at := slices.IndexFunc(own, func(o qos.Link) bool { return o.From == k.From && t.stepOf(&o) == steps[i] })
-		if cost, known := t.costOf(&k); known && at >= 0 {
-			path[i] = cost.Without(f.rate, k.Bandwidth).Apply(own[at])
-		}
+// measure makes a flow follow the load. On a radio, probes would take air from the flows
+// that they are to help, and say little of how busy it is.
+func (t *flowTable) measure(f *flow) {
+	if f.packetRate == 0 {
+		f.takeRates(t.Now())
 	}
-	return path
+	if port := t.links.Port(int(f.steps[0].near)); port != nil && port.Contended() && f.needsAir() && !t.paper {
+		f.radio = port
+	}
+	f.measured, f.period = true, t.periodFor(f)
+}
+
+func (f *flow) takeRates(now time.Duration) {
+	if span := now - f.reviewedAt; span >= flowStart {
+		f.rate, f.packetRate = int64(8*float64(f.bytes)/span.Seconds()), float64(f.packets)/span.Seconds()
+		f.bytes, f.packets, f.reviewedAt, f.due = 0, 0, now, f.measured
+	}
+}
+
+// choose returns one of three paths. A flow is away from home, the path that is best by the
+// declared values, only while that pays, and takes the best path only for a clear gain.
+func (f *flow) choose(home, best []step, rate func([]step) []qos.Link, better func(a, b []qos.Link, by routing.Metric, moving bool) bool) []step {
+	next, path := f.steps, rate(f.steps)
+	if atHome := rate(home); path == nil || atHome != nil && !better(path, atHome, f.route.By, false) {
+		next, path = home, atHome
+	}
+	if other := rate(best); path != nil && other != nil && better(other, path, f.route.By, true) {
+		return best
+	}
+	return next
 }
 
 // review forgets what has run out, and has the other flows look at the costs.
@@ -245,11 +254,9 @@ func (t *flowTable) review() {
 	now := t.Now()
 	maps.DeleteFunc(t.flows, func(_ flowKey, f *flow) bool { return now >= f.usedAt+flowIdle })
 	for _, f := range t.flows {
-		if span := now - f.reviewedAt; span >= flowStart {
-			f.rate, f.packetRate = int64(8*float64(f.bytes)/span.Seconds()), float64(f.packets)/span.Seconds()
-			f.bytes, f.packets, f.reviewedAt, f.due = 0, 0, now, f.measured
-		}
+		f.takeRates(now)
 	}
+	t.reviewLoads()
 	avoided := len(t.avoided)
 	maps.DeleteFunc(t.avoided, func(_ arcKey, until time.Duration) bool { return now >= until })
 	maps.DeleteFunc(t.reports, func(_ stack.NodeID, r *report) bool { return now >= r.until || len(t.flows) == 0 })
@@ -268,56 +275,4 @@ func (t *flowTable) avoid(key arcKey) {
 		t.avoided[key], t.declared = t.Now()+avoidFor, nil
 		t.timer.By(t.Now() + avoidFor)
 	}
-}
-
-// periodFor returns the seconds between a node's reports that a flow can afford.
-func (t *flowTable) periodFor(f *flow) uint8 {
-	g := t.searched
-	near := map[int32]bool{g.Self: true}
-	for _, s := range f.steps {
-		if n, known := g.Index(s.to); known {
-			near[n] = true
-		}
-	}
-	for range t.costHops {
-		for _, n := range slices.Collect(maps.Keys(near)) {
-			for _, arc := range g.Out(n) {
-				near[arc.To] = true
-			}
-		}
-	}
-	period := float64(len(near)-1) / max(reportShare*f.packetRate, leastReports)
-	return uint8(min(max(math.Ceil(period), t.costPeriod.Seconds()), math.MaxUint8))
-}
-
-func (t *flowTable) handleCosts(from stack.NodeID, body []byte) {
-	period, costs, ok := parseCosts(body)
-	if !ok {
-		t.malformed.Add(1)
-	} else if len(t.flows) > 0 && (len(t.reports) < maxReports || t.reports[from] != nil) {
-		t.reports[from] = &report{costs, t.Now() + (refreshPeriods+1)*period + probePeriod}
-	}
-}
-
-// costOf returns what has been measured of a link, at either end.
-func (t *flowTable) costOf(k *qos.Link) (qos.Cost, bool) {
-	if cost, known := t.costFrom(k); known {
-		return cost, true
-	}
-	back := k.Reversed()
-	cost, known := t.costFrom(&back)
-	return cost.Reversed(), known
-}
-
-func (t *flowTable) costFrom(k *qos.Link) (qos.Cost, bool) {
-	s := t.stepOf(k)
-	if k.From == t.searched.Self {
-		return t.prober.costOf(t.linkAt(s))
-	}
-	if r := t.reports[t.searched.IDs[k.From]]; r != nil {
-		if i := slices.IndexFunc(r.costs, func(c linkCost) bool { return c.step == s }); i >= 0 {
-			return r.costs[i].Cost, true
-		}
-	}
-	return qos.Cost{}, false
 }

@@ -6,10 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/qos"
 	"github.com/mchannel-go/manet/internal/proto/wire"
-	"github.com/mchannel-go/manet/layers/jolsr/internal/hop"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/packet"
 	"github.com/mchannel-go/manet/stack"
@@ -20,8 +18,7 @@ import (
 // neighbour's latest with how long that was held. Its timer runs only while this node
 // or a neighbour has a watcher.
 type prober struct {
-	*env
-	reporter    *reporter
+	requests[linkCost]
 	gauges      map[*linkset.Link]*gauge
 	timer       *stack.Timer
 	probedAt    time.Duration
@@ -46,9 +43,23 @@ const (
 	probePeriod = time.Second
 	maxEchoes   = 48 // In one probe, so that it fits a datagram with maxWatchers requests.
 	maxRTT      = time.Minute
+
+	// A probe is a single frame, and more trust in it than sampleWeight makes routes swing.
+	sampleWeight = 0.3
+	paperWeight  = 0.75
 )
 
 func stampOf(t time.Duration) uint32 { return uint32(t.Microseconds()) }
+
+// start waits for the few probes that the averages need. The nodes beside the path then take turns.
+func (p *prober) start(period time.Duration, onPath bool) time.Duration {
+	p.soon()
+	wait := 2*probePeriod + period
+	if !onPath {
+		wait += p.Jitter(period)
+	}
+	return wait
+}
 
 func (p *prober) soon() {
 	if p.timer.Deadline() == stack.Never {
@@ -59,7 +70,7 @@ func (p *prober) soon() {
 
 func (p *prober) send() {
 	now := p.Now()
-	watched := p.reporter.expire()
+	watched := p.expire()
 	if !watched && now >= p.answerUntil {
 		clear(p.gauges)
 		return
@@ -70,12 +81,9 @@ func (p *prober) send() {
 	if watched {
 		head[0] = probeAsks
 	}
-	head = p.reporter.appendRequests(binary.BigEndian.AppendUint32(head, stampOf(now)))
+	head = p.appendRequests(binary.BigEndian.AppendUint32(head, stampOf(now)))
 	for _, port := range p.links.Ports {
-		if len(port.Links) > 0 {
-			p.probesSent.Add(1)
-			p.links.Announce(port, cause.Other, hop.AppendChunk(nil, packet.NoteProbe, p.appendEchoes(slices.Clip(head), port)), nil)
-		}
+		p.broadcast(port, packet.NoteProbe, p.appendEchoes(slices.Clip(head), port))
 	}
 	for k, g := range p.gauges {
 		g.Load(k.Backlog(), 8*float64(g.bytes)/max(now-p.probedAt, probePeriod/2).Seconds())
@@ -83,12 +91,12 @@ func (p *prober) send() {
 	}
 	p.probedAt = now
 	p.timer.After(probePeriod*7/8 + p.Jitter(probePeriod/4))
-	p.reporter.sendReports()
+	p.sendReports()
 }
 
 // appendEchoes starts at a random link, so that all of a crowd get their turn.
 func (p *prober) appendEchoes(b []byte, port *linkset.Port) []byte {
-	first := p.Rand.IntN(len(port.Links))
+	first := p.Rand.IntN(max(len(port.Links), 1))
 	for i, echoes := 0, 0; i < len(port.Links) && echoes < maxEchoes; i++ {
 		k := port.Links[(first+i)%len(port.Links)]
 		if g := p.gauges[k]; g != nil && g.owed {
@@ -108,7 +116,7 @@ func (p *prober) handle(k *linkset.Link, body []byte) {
 	}
 	r := wire.NewReader(body)
 	flags, seq, stamp := r.U8(), r.U8(), r.U32()
-	requests := r.Bytes(requestSize * int(r.U8()))
+	requests := readRequests(&r)
 	if r.Failed() {
 		p.malformed.Add(1)
 		return
@@ -120,7 +128,10 @@ func (p *prober) handle(k *linkset.Link, body []byte) {
 		return
 	}
 	if p.gauges[k] == nil {
-		p.gauges[k] = &gauge{}
+		p.gauges[k] = &gauge{Gauge: qos.Gauge{Weight: sampleWeight}}
+		if p.paper {
+			p.gauges[k].Weight = paperWeight
+		}
 	}
 	g := p.gauges[k]
 	if g.heard && seq == g.seq {
@@ -131,7 +142,7 @@ func (p *prober) handle(k *linkset.Link, body []byte) {
 	}
 	g.Probed(true)
 	g.heard, g.owed, g.seq, g.stamp, g.heardAt = true, flags&probeAsks != 0, seq, stamp, p.Now()
-	p.reporter.takeRequests(requests)
+	p.takeRequests(requests)
 	for r.Len() > 0 {
 		id, iface, echo := stack.NodeID(r.U32()), r.U8(), r.U32()
 		rtt := time.Duration(int32(stampOf(p.Now())-echo)) * time.Microsecond

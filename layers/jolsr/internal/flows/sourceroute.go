@@ -24,6 +24,9 @@ const (
 	stepSize = 6
 	// maxSteps keeps the largest packet within what a link puts together again.
 	maxSteps = 160
+	// A request for airtime has its period and its radius in one byte.
+	radiusBits    = 3
+	maxLoadPeriod = 1<<(8-radiusBits) - 1
 )
 
 func (s step) append(b []byte) []byte {
@@ -40,11 +43,16 @@ type sourceRoute struct {
 	route routing.Route
 	// period, in seconds, asks the nodes within radius hops of the path for their costs.
 	period, radius uint8
+	air            bool // It asks for their airtime, and for no probes.
 	steps          []byte
 }
 
 func (s *sourceRoute) append(b []byte, steps []step) []byte {
-	b = append(b, s.next, byte(s.route.By), s.period, s.radius)
+	period, radius := s.period, s.radius
+	if s.air {
+		period, radius = 0, period<<radiusBits|radius // The first release sees no request.
+	}
+	b = append(b, s.next, byte(s.route.By), period, radius)
 	b = append(binary.AppendUvarint(b, uint64(s.route.MinBandwidth)), byte(len(steps)))
 	for _, step := range steps {
 		b = step.append(b)
@@ -57,6 +65,9 @@ func (s *sourceRoute) append(b []byte, steps []step) []byte {
 func parseSourceRoute(b []byte) (s sourceRoute, size int) {
 	r := wire.NewReader(b)
 	s.next, s.route.By, s.period, s.radius = r.U8(), routing.Metric(r.U8()), r.U8(), r.U8()
+	if s.period == 0 && s.radius > 0 {
+		s.air, s.period, s.radius = true, s.radius>>radiusBits, s.radius&(1<<radiusBits-1)
+	}
 	s.route.MinBandwidth = packet.Bounded(&r, r.Uvarint(), math.MaxInt64)
 	s.steps = r.Bytes(stepSize * int(r.U8()))
 	if s.route.By > routing.LastMetric {
@@ -101,19 +112,18 @@ func (q *Service) Send(p *stack.Packet) {
 	route := delivery.RouteOf(&p.Envelope)
 	f, now := q.table.flowFor(flowKey{p.To, route}), q.Now()
 	f.usedAt, f.packets, f.bytes = now, f.packets+1, f.bytes+p.Len()
-	if !f.measured && q.table.costHops >= 0 && qos.Measured(route.By) && now >= f.startedAt+flowStart {
-		f.packetRate = max(f.packetRate, float64(f.packets)/(now-f.startedAt).Seconds())
-		f.measured, f.period = true, q.table.periodFor(f)
-	}
 	if len(f.steps) == 0 || len(f.steps) > maxSteps {
 		q.router.Originate(packet.Routed, p.To, p)
 		return
 	}
-	s := sourceRoute{route: route}
-	if f.measured {
-		s.period, s.radius = f.period, uint8(q.table.costHops)
-		q.reporter.watchFor(q.ID, &s)
+	if !f.measured && q.table.costHops >= 0 && qos.Measured(route.By) && now >= f.startedAt+flowStart {
+		q.table.measure(f)
 	}
+	s := sourceRoute{route: route}
+	if f.measured && (f.radio == nil || !q.table.overloaded()) {
+		s.period, s.radius, s.air = f.period, uint8(q.table.costHops), f.radio != nil
+	}
+	q.watchFor(q.ID, &s)
 	q.header = s.append(q.header[:0], f.steps)
 	p.Push(q.header...)
 	q.router.Originate(packet.Sourced, p.To, p)
@@ -127,10 +137,17 @@ func (q *Service) Advance(p *stack.Packet) (size int) {
 		return 0
 	}
 	p.Bytes()[packet.HeaderSize]++
-	if s.period > 0 {
-		q.reporter.watchFor(packet.Source(p), &s)
-	}
+	q.watchFor(packet.Source(p), &s)
 	return size
+}
+
+// watchFor takes the request in a source route, if it has one.
+func (q *Service) watchFor(source stack.NodeID, s *sourceRoute) {
+	if s.air {
+		q.meter.watchFor(source, s)
+	} else if s.period > 0 {
+		q.prober.watchFor(source, s)
+	}
 }
 
 // Forward sends a packet on its next step. If that link has failed, the packet

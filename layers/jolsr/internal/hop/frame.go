@@ -2,6 +2,7 @@ package hop
 
 import (
 	"encoding/binary"
+	"time"
 
 	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
@@ -154,16 +155,25 @@ func (d *draft) addItem(p *stack.Packet, from, end int, seq, base uint32) {
 	d.cause = max(d.cause, cause.Of(&p.Envelope))
 }
 
+// Sent counts the datagrams of a link or a port. The counts wrap.
+type Sent struct{ frames, bytes uint32 }
+
+// Since returns the airtime of those after an earlier count.
+func (s Sent) Since(earlier Sent, each stack.Airtime) time.Duration {
+	return time.Duration(s.frames-earlier.frames)*each.Overhead + each.Of(int(s.bytes-earlier.bytes)) - each.Overhead
+}
+
 // transmit ends the FRAME message, adds other messages, and sends the datagram to
 // l, or to everyone if l is nil.
 func (p *Port) transmit(d *draft, l *Link, messages []byte) {
 	s := p.station
 	s.buffer = append(olsr.FinishMessage(d.bytes, olsr.PacketHeader), messages...)
-	seq := &p.packetSeq
+	seq, sent := &p.packetSeq, &p.Broadcasts
 	if l != nil {
-		seq = &l.packetSeq
+		seq, sent = &l.packetSeq, &l.Unicasts
 	}
 	*seq++
+	sent.frames, sent.bytes = sent.frames+1, sent.bytes+uint32(len(s.buffer))
 	olsr.SealPacket(s.buffer, *seq)
 	datagram := stack.NewPacket(s.buffer)
 	datagram.Class, datagram.Interface, datagram.Options = d.class, p.Index, d.cause

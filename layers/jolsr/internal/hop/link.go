@@ -28,7 +28,8 @@ type Link struct {
 	// Gateway says that the neighbour is one of a few that lead out of a crowd. The owner sets it.
 	Gateway bool
 	// Owned is the owner's own record of the link.
-	Owned any
+	Owned    any
+	Unicasts Sent
 
 	station   *Station
 	health    health
@@ -130,6 +131,9 @@ func (l *Link) Backlog() time.Duration {
 	now := l.station.node.Now()
 	return now - l.bulk.oldest(now)
 }
+
+// Flows returns how many flows have packets that wait for the link.
+func (l *Link) Flows() int { return len(l.bulk.flows) }
 
 // Full reports whether local senders should wait for the link.
 func (l *Link) Full() bool {

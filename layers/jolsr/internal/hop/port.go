@@ -21,6 +21,8 @@ const SafeMTU = 1184
 // time settles it. awaited counts those links, and its first count is never zero.
 type Port struct {
 	stack.Interface
+	Broadcasts Sent
+
 	station   *Station
 	packetSeq uint16
 	envelope  stack.Envelope

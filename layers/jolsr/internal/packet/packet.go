@@ -23,17 +23,20 @@ const (
 	Sourced            // For the layer above, with a routing header and a source route.
 	Broken             // With a routing header, then a step of a source route that has failed.
 	Costs              // With a routing header, then the measured costs of links.
-	// Kinds from firstRouted up are kept for later versions. They have a routing
-	// header, and are relayed.
+	// Kinds from firstRouted up have a routing header, and are relayed even by
+	// versions that do not know them.
 	firstRouted = 128
+	Loads       = firstRouted + 1 // The airtime that a node's links take.
+	LoadQuery   = firstRouted + 2 // Asks for that.
 )
 
 // The kinds of notes, which travel in a FRAME message without repair.
 const (
-	NoteBeacon = hop.FirstNote
-	NoteHello  = hop.FirstNote + 1
-	NoteRider  = hop.FirstNote + 2
-	NoteProbe  = hop.FirstNote + 8
+	NoteBeacon   = hop.FirstNote
+	NoteHello    = hop.FirstNote + 1
+	NoteRider    = hop.FirstNote + 2
+	NoteProbe    = hop.FirstNote + 8
+	NoteRequests = hop.FirstNote + 9
 )
 
 // HeaderSize is that of the routing header: the kind, the hop limit, the source and
