@@ -63,7 +63,8 @@ type Config struct {
 
 	// Protocol is the layer that carries group messages, with its parameters. The
 	// default is "OMOLSR"; "SMCAST" and "FLOOD" take its place, and "OMCAST" takes
-	// that of JOLSR too. "THESIS", here or as Stack, is the stack of the Java MChannel.
+	// that of JOLSR too. "THESIS", here or as Stack, is the stack of the Java MChannel,
+	// and "ELESSAR" has the settings of the paper on that QoS routing protocol.
 	Protocol string
 	// Stack replaces the whole stack, and Protocol with it. The default is
 	// "UDP:JOLSR:UNICAST:OMOLSR:REPAIR:FRAG". Channels need REPAIR and FRAG, so they
@@ -160,7 +161,8 @@ func (c *Config) specs() ([]stack.Spec, error) {
 
 // presets are whole stacks that Protocol or Stack can name.
 var presets = map[string]string{
-	"THESIS": "UDP:JOLSR(mode=rfc;hop_repair=false):UNICAST:OMOLSR(tree=mst)",
+	"ELESSAR": "UDP:JOLSR(costs=paper;full_every=7;cost_hops=2;cost_period=2s):UNICAST:OMOLSR",
+	"THESIS":  "UDP:JOLSR(mode=rfc;hop_repair=false):UNICAST:OMOLSR(tree=mst)",
 }
 
 func (c *Config) writtenSpecs() ([]stack.Spec, error) {
