@@ -12,9 +12,11 @@ import (
 
 var (
 	snapshots = flag.Int("snapshots", 100, "networks for each range in the part olsr")
-	runs      = flag.Int("runs", 0, "runs for each row in the part elessar (default: the scenario's)")
-	only      = flag.Int("scenario", 0, "the one scenario of the part elessar to run, from 1 (default: all)")
-	duration  = flag.Duration("duration", 0, "how long the flows of such a run last (default: the scenario's)")
+	// These are for the parts elessar, fixed, k and costs.
+	runs      = flag.Uint("runs", 0, "seeds for each row of an emulated scenario (default: the scenario's)")
+	firstSeed = flag.Uint64("seed", 1001, "the first of those seeds")
+	only      = flag.Int("scenario", 0, "the one scenario of the parts elessar and fixed to run, from 1 (default: all)")
+	duration  = flag.Duration("duration", 0, "how long the flows of a run last (default: the scenario's)")
 )
 
 func main() {
@@ -24,6 +26,9 @@ func main() {
 		report.Part{Name: "optimal", Run: optimal},
 		report.Part{Name: "b3g", Run: b3g},
 		report.Part{Name: "elessar", Run: elessar},
+		report.Part{Name: "fixed", Run: fixed},
+		report.Part{Name: "k", Run: sweepK},
+		report.Part{Name: "costs", Run: sweepCosts},
 	))
 }
 
