@@ -236,8 +236,8 @@ func TestPacketsForAGroupGrowWithItsRate(t *testing.T) {
 		size        int
 		least, most int // Of the longest packet.
 	}{
-		"a radio's rate":  {toGroup, 250 * time.Microsecond, 1000, 1001, 1001},
-		"25 MB/s":         {toGroup, 40 * time.Microsecond, 1000, 2000, 6250},
+		"a radio's rate":  {toGroup, 80 * time.Microsecond, 1000, 1001, 1001},
+		"25 MB/s":         {toGroup, 40 * time.Microsecond, 1000, 2000, 2500},
 		"500 MB/s":        {toGroup, 2 * time.Microsecond, 1000, 20_000, maxPacket + 1},
 		"longer messages": {toGroup, 40 * time.Microsecond, 20_000, 20_001, 20_001},
 		"private":         {toOne, 2 * time.Microsecond, 1000, 1001, 1001},

@@ -37,7 +37,7 @@ const (
 // offloading. On a radio that is one datagram. On a faster network the router cuts it into
 // full ones, and the layers between have less to do for each message.
 const (
-	packetTime = 250 * time.Microsecond
+	packetTime = 100 * time.Microsecond
 	paceTime   = 10 * time.Millisecond
 	maxPacket  = 30 << 10
 )
