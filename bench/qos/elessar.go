@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/bench/internal/rig"
+
 	"github.com/mchannel-go/manet/bench/internal/report"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
@@ -31,15 +33,16 @@ func picked() ([]scenario, error) {
 }
 
 // repeat runs a scenario with each seed.
-func (s scenario) repeat(ctx context.Context, by mchannel.Metric) (all outcomes, err error) {
-	for i := range cmp.Or(int(*runs), s.runs) {
-		o, err := s.run(by, *firstSeed+uint64(i))
-		if err := cmp.Or(err, ctx.Err()); err != nil {
-			return nil, err
+func (s scenario) repeat(ctx context.Context, by mchannel.Metric) (outcomes, error) {
+	all := make(outcomes, cmp.Or(int(*runs), s.runs))
+	errs := make([]error, len(all))
+	rig.OnAllCores(len(all), func(i int) {
+		errs[i] = ctx.Err()
+		if errs[i] == nil {
+			all[i], errs[i] = s.run(by, *firstSeed+uint64(i))
 		}
-		all = append(all, o)
-	}
-	return all, nil
+	})
+	return all, cmp.Or(errs...)
 }
 
 // elessar compares the routes that follow the load with fewest hops, with default settings.
