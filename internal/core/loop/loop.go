@@ -109,11 +109,6 @@ func (l *Loop) endTurn() {
 	if l.virtual != nil || l.closed || next >= l.alarmAt && (next-l.alarmAt < slack || next == Never) {
 		return
 	}
-	if next > l.alarmAt && l.alarm != nil {
-		// The runtime still wakes at the old time of a timer that is only put off.
-		l.alarm.Stop()
-		l.alarm = nil
-	}
 	l.alarmAt = next
 	if wait := next - l.Elapsed(); l.alarm == nil {
 		l.alarm = time.AfterFunc(wait, l.ring)
