@@ -41,10 +41,10 @@ type ack struct {
 
 // acker is a stream's part in this.
 type acker struct {
-	unacked     bool
-	congested   bool
 	polled      uint64 // The packet after which an acknowledgement is urgent, or zero.
 	hold        time.Duration
+	unacked     bool
+	congested   bool
 	direct      bool
 	takesRiders bool // The sender does.
 	rides       bool // It is in the layer's list for the next beacon.

@@ -13,18 +13,18 @@ import (
 
 // fetcher sends NACKs for the packets that a stream lacks, a batch at a time.
 type fetcher struct {
-	lacking      bool
 	lackingSince time.Duration // Since when next has not moved.
 	lackingAt    uint64        // Next at that time.
 	askAt        time.Duration
 	askedAt      time.Duration
 	askedUpTo    uint64
 	batch        int
-	tries        int          // Requests since anything arrived.
-	holder       stack.NodeID // Has answered, or has announced the stream.
-	offered      uint64       // The missing packet that a holder last announced.
+	tries        int    // Requests since anything arrived.
+	offered      uint64 // The missing packet that a holder last announced.
 	offeredAt    time.Duration
 	answers      rtt.Estimator
+	holder       stack.NodeID // Has answered, or has announced the stream.
+	lacking      bool
 	answered     bool
 	copiesWaited bool
 	inquireAt    time.Duration // When to ask the sender how far it has got, or zero.

@@ -26,10 +26,12 @@ type stream struct {
 	source source
 	timer  *stack.Timer
 
-	live     bool // A packet has come from the sender itself.
-	ended    bool // Its last packet is delivered.
-	paused   bool
-	noticeAt time.Duration // When the sender may next be told of a pause.
+	live       bool // A packet has come from the sender itself.
+	ended      bool // Its last packet is delivered.
+	paused     bool
+	afterGap   bool          // Nothing has been delivered since the last gap.
+	suppressed bool          // Another member has just announced this stream.
+	noticeAt   time.Duration // When the sender may next be told of a pause.
 
 	notFor     uint64 // Until it has started: packets up to here are known not to be for this node.
 	firstOwed  uint64 // Earlier packets are older than its joining.
@@ -40,14 +42,12 @@ type stream struct {
 	midMessage uint64 // The newest that is known not to end its message.
 	skipped    uint64 // Packets that the layers above are still to be told of.
 	skippedAt  time.Duration
-	afterGap   bool             // Nothing has been delivered since the last gap.
 	held       map[uint64]entry // Packets from the next on.
 	kept       history          // Those just before it, for other members.
 	bestEffort *bestEffort
 
 	fetcher
 	acker
-	suppressed bool // Another member has just announced this stream.
 }
 
 const (
