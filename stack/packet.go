@@ -83,6 +83,8 @@ var packets = sync.Pool{New: func() any { return &Packet{pooled: new([pooledSize
 type buffer struct {
 	bytes []byte
 	pool  *sync.Pool
+	// outgrown is the packet's buffer before this one, into which its owner may still point.
+	outgrown *buffer
 }
 
 // largeSizes are those of the buffers. They are few, so that a growing packet is seldom copied.
@@ -100,17 +102,15 @@ func (p *Packet) grow(n int) {
 	}
 	b, _ := buffers[class].Get().(*buffer)
 	if b == nil {
-		b = &buffer{make([]byte, 0, largeSizes[class]), &buffers[class]}
+		b = &buffer{bytes: make([]byte, 0, largeSizes[class]), pool: &buffers[class]}
 	}
-	p.buf = append(b.bytes, p.buf...)
-	p.releaseLarge()
-	p.large = b
+	p.buf, p.large, b.outgrown = append(b.bytes, p.buf...), b, p.large
 }
 
 func (p *Packet) releaseLarge() {
-	if p.large != nil {
-		p.large.pool.Put(p.large)
-		p.large = nil
+	for b := p.large; b != nil; b = p.large {
+		p.large, b.outgrown = b.outgrown, nil
+		b.pool.Put(b)
 	}
 }
 

@@ -73,6 +73,16 @@ func TestPacketKeepsItsContentAsItGrows(t *testing.T) {
 	}
 }
 
+func TestPulledHeaderOutlastsAnAppend(t *testing.T) {
+	p := NewPacket(bytes.Repeat([]byte{1}, 3000))
+	header := p.Pull(4)
+	p.Append(make([]byte, 10_000)...)
+	NewPacket(make([]byte, 3000)).Release()
+	if !bytes.Equal(header, []byte{1, 1, 1, 1}) {
+		t.Errorf("the header became %v", header)
+	}
+}
+
 func TestNodeID(t *testing.T) {
 	if id, err := ParseNodeID(" 10.0.1.7 "); err != nil || id != 0x0a000107 || id.String() != "10.0.1.7" {
 		t.Errorf("got %v, %v", id, err)
