@@ -7,9 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mchannel-go/manet/bench/internal/rig"
-
 	"github.com/mchannel-go/manet/bench/internal/report"
+	"github.com/mchannel-go/manet/bench/internal/rig"
 	"github.com/mchannel-go/manet/mchannel"
 	"github.com/mchannel-go/manet/topology"
 )

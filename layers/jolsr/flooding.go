@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/ring"
-
 	"github.com/mchannel-go/manet/internal/proto/cause"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/layers/jolsr/internal/linkset"

@@ -6,9 +6,8 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/intern"
-	"github.com/mchannel-go/manet/internal/proto/limits"
-
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/limits"
 )
 
 // history is a queue of packets that may be asked for again. A short one gives each

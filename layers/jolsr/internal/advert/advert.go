@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/mchannel-go/manet/internal/data/intern"
-
 	"github.com/mchannel-go/manet/internal/proto/limits"
 	"github.com/mchannel-go/manet/internal/proto/olsr"
 	"github.com/mchannel-go/manet/internal/proto/routing"

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/mchannel-go/manet/internal/data/intern"
-
 	"github.com/mchannel-go/manet/internal/proto/routing"
 	"github.com/mchannel-go/manet/stack"
 )

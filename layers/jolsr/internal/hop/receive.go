@@ -4,9 +4,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mchannel-go/manet/internal/proto/serial"
-
 	"github.com/mchannel-go/manet/internal/data/ring"
+	"github.com/mchannel-go/manet/internal/proto/serial"
 	"github.com/mchannel-go/manet/internal/proto/wire"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
