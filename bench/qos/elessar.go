@@ -14,7 +14,7 @@ import (
 )
 
 var scenarios = []scenario{
-	{name: "The paper's", moving: true, flows: 25, load: 1, runs: 40, duration: 40 * time.Second},
+	{name: "The paper's", moving: true, flows: 25, load: 1, runs: 140, duration: 40 * time.Second},
 	{name: "Still", flows: 25, load: 1, runs: 60, fixedRuns: 5, duration: 40 * time.Second},
 	{name: "Still, light", flows: 25, load: 0.05, runs: 10, fixedRuns: 6, duration: 2 * time.Minute},
 	{name: "Hot spots", flows: 3, load: 0.2, hotSpots: 2, runs: 240, fixedRuns: 40, duration: time.Minute},
