@@ -77,8 +77,8 @@ func (t *routingTable) build() *routing.Graph {
 	records := &t.topology.records
 	known := map[stack.NodeID]*advert.Advert{}
 	for k := range t.links.All {
-		if told := t.relays.Told(k.ID); told != nil && records.find(k.ID).isOurs() {
-			known[k.ID] = &advert.Advert{NodeInfo: records.find(k.ID).advert.NodeInfo, Flags: firsthand}
+		if r, told := records.find(k.ID), t.relays.Told(k.ID); told != nil && r.isOurs() {
+			known[k.ID] = &advert.Advert{NodeInfo: r.advert.NodeInfo, Flags: firsthand}
 			known[k.ID].Links = told.Links
 		}
 	}
@@ -86,7 +86,7 @@ func (t *routingTable) build() *routing.Graph {
 	live, own := t.groups.ownInfo(t.links.Live()), t.topology.self.advert
 	partial := false
 	for r := range records.all {
-		partial = partial || r.advert == nil || r.advert.Flags&advert.Complete == 0
+		partial = partial || !r.advert.ListsAll()
 	}
 	if partial || !own.Says(live) {
 		known[t.ID] = &advert.Advert{NodeInfo: *live, Flags: firsthand}

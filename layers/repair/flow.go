@@ -41,6 +41,9 @@ const (
 
 func newFlow() flow { return flow{window: firstWindow, threshold: maxWindow, weight: 1, depth: 1} }
 
+// windowLimit returns maxWindow in packets of a weight.
+func windowLimit(weight float64) float64 { return maxWindow / max(weight, 1) }
+
 // weigh keeps the window's size in bytes as the size of packets changes.
 func (f *flow) weigh(size int, first bool) {
 	weight := float64(size+frameCost) / (limits.Payload + frameCost)
@@ -48,7 +51,7 @@ func (f *flow) weigh(size int, first bool) {
 		weight = f.weight + (weight-f.weight)/4
 	}
 	scale := f.weight / weight
-	f.window, f.threshold, f.weight = min(f.window*scale, maxWindow/max(weight, 1)), f.threshold*scale, weight
+	f.window, f.threshold, f.weight = min(f.window*scale, windowLimit(weight)), f.threshold*scale, weight
 }
 
 func (s *sender) windowFull() bool {
@@ -138,7 +141,7 @@ func (s *sender) measure() {
 			s.window += max(0.5/s.weight, s.window/32) * gained / s.window
 		}
 		halfHistory := float64(s.group.layer.maxBytes/2) / (s.weight * (limits.Payload + frameCost))
-		s.window = min(s.window, maxWindow/max(s.weight, 1), halfHistory)
+		s.window = min(s.window, windowLimit(s.weight), halfHistory)
 	}
 	s.lowestAcked = slowest
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mchannel-go/manet/internal/data/ring"
 	"github.com/mchannel-go/manet/stack"
 	"github.com/mchannel-go/manet/stack/mesh"
 )
@@ -44,7 +45,7 @@ func (r *Roster) fail(p *Peer, e Epoch) {
 	i := slices.IndexFunc(r.failures, func(f failure) bool { return f.ID == p.ID })
 	if i < 0 {
 		// The newest is always kept, so whenever anyone has failed, someone is named.
-		r.failures = append(r.failures[max(0, len(r.failures)+1-MaxAway):], failure{})
+		r.failures = ring.AppendBounded(r.failures, MaxAway, failure{})
 		i = len(r.failures) - 1
 	}
 	r.failures[i] = failure{p.Member, max(e, r.failures[i].unreported)}

@@ -41,7 +41,7 @@ func (r *Reader) Bytes(n int) []byte {
 	return b
 }
 
-// U8 takes a byte.
+// U8 takes a byte. The readers of numbers share no helper, which would keep the compiler from inlining them.
 func (r *Reader) U8() uint8 {
 	if b := r.rest; len(b) >= 1 {
 		r.rest = b[1:]

@@ -63,6 +63,9 @@ func (a *Advert) Info() *routing.NodeInfo {
 	return &a.NodeInfo
 }
 
+// ListsAll reports whether the advert, which may be nil, has all of its node's links.
+func (a *Advert) ListsAll() bool { return a != nil && a.Flags&Complete != 0 }
+
 // Says reports whether the advert, which may be nil, has those groups and links. A node's
 // name and tags never change.
 func (a *Advert) Says(info *routing.NodeInfo) bool {

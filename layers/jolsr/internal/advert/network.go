@@ -71,7 +71,7 @@ func newNetwork(entries []entry) *Network {
 	partial, links := false, 0
 	for i, e := range entries {
 		g.IDs[i], n.adverts[i] = e.id, e.advert
-		partial = partial || e.advert == nil || e.advert.Flags&Complete == 0
+		partial = partial || !e.advert.ListsAll()
 		if e.advert != nil && e.advert.Flags&Plain == 0 {
 			g.Nodes[i] = &e.advert.NodeInfo
 			links += len(e.advert.Links)
@@ -104,7 +104,7 @@ func (n *Network) appendEdge(edges []edge, from, to, cost int32) []edge {
 			return edges
 		}
 		cost = max(cost, back[0].Cost)
-	} else if other != nil && (other.Flags&Complete != 0 || other.Flags&Selected != 0 && own.Flags&Firsthand == 0) {
+	} else if other.ListsAll() || other != nil && other.Flags&Selected != 0 && own.Flags&Firsthand == 0 {
 		return edges
 	}
 	if g.Nodes[from] == nil || g.Nodes[to] == nil {
