@@ -33,6 +33,7 @@ type carrier struct {
 	socket   host.Socket
 	arrivals chan arrival
 	reading  deadline
+	timeWait timeWait
 
 	mu    sync.Mutex
 	flows map[flowKey]*flow
@@ -52,7 +53,10 @@ type arrival struct {
 }
 
 func newCarrier() *carrier {
-	return &carrier{arrivals: make(chan arrival, maxArrivals), flows: map[flowKey]*flow{}, peers: map[stack.NodeID]usage{}}
+	return &carrier{
+		arrivals: make(chan arrival, maxArrivals), timeWait: timeWait{flows: map[flowKey]*flow{}},
+		flows: map[flowKey]*flow{}, peers: map[stack.NodeID]usage{},
+	}
 }
 
 // take runs inside the node's loop.
@@ -118,6 +122,7 @@ func (c *carrier) demultiplex(a arrival) *flow {
 	case a.unserved && kind == kindOpen:
 		c.end(f, errNoEndpoint)
 	case a.unserved || kind == kindReset:
+		c.timeWait.remove(key)
 		c.reset(f)
 	case kind == kindBusy:
 		c.end(f, ErrBusy)

@@ -109,7 +109,11 @@ func (e *Endpoint) tie(f *flow, qc *quic.Conn) {
 	case <-f.ctx.Done():
 		_ = qc.CloseWithError(codeAborted, "") // It cannot fail.
 	case <-qc.Context().Done():
-		e.carrier.end(f, f.explain(context.Cause(qc.Context())))
+		cause := context.Cause(qc.Context())
+		if closed, ok := errors.AsType[*quic.ApplicationError](cause); ok && !closed.Remote {
+			e.carrier.timeWait.add(f)
+		}
+		e.carrier.end(f, f.explain(cause))
 	}
 }
 
@@ -141,6 +145,7 @@ func (e *Endpoint) adopt(f *flow, qc *quic.Conn, s *quic.Stream, p peer, service
 func (e *Endpoint) follow(c *Conn) {
 	c.watch()
 	<-c.quic.Context().Done()
+	<-c.flow.ctx.Done() // So that shutDown finds it either among conns or in timeWait.
 	how := <-c.released
 	lost := how != byAbort && c.unconfirmed()
 	e.mu.Lock()
@@ -160,8 +165,9 @@ const closeGrace = 5 * time.Second
 // Close closes the listeners and ports, and aborts the streams that are still open.
 // Streams that were closed get five seconds to deliver what was written to them. If one
 // is still not done, or failed at any time before, the error is [mchannel.ErrUndelivered],
-// even if the node has closed the endpoint already. The endpoint's goroutines have ended
-// when it returns. Closing twice does no harm, and gives nil.
+// even if the node has closed the endpoint already. It then takes up to two seconds to make
+// sure that peers have this end's confirmations. The endpoint's goroutines have ended when
+// it returns. Closing twice does no harm, and gives nil.
 func (e *Endpoint) Close() error {
 	e.stop.Do(e.shutDown)
 	e.mu.Lock()
@@ -189,6 +195,7 @@ func (e *Endpoint) shutDown() {
 		c.abort(leftOpen)
 	}
 	e.linger(conns)
+	e.carrier.timeWait.drain()
 	_ = e.transport.Close() // It fails only on a socket of its own.
 	_ = e.carrier.Close()
 	e.workers.Wait()
@@ -203,14 +210,14 @@ func (e *Endpoint) linger(conns []*Conn) {
 	grace, cancel := context.WithTimeout(context.Background(), closeGrace)
 	defer cancel()
 	for _, c := range conns {
-		done := c.quic.Context()
+		done := c.flow.ctx
 		if !errors.Is(e.carrier.socket.Reach(c.flow.peer), mchannel.ErrClosed) {
 			select {
 			case <-done.Done():
 			case <-grace.Done():
 			}
 		}
-		if done.Err() == nil {
+		if done.Err() == nil && c.quic.Context().Err() == nil {
 			c.owes.Store(true) // Its end, if nothing else.
 		}
 	}

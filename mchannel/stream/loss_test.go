@@ -1,6 +1,7 @@
 package stream_test
 
 import (
+	"errors"
 	"io"
 	"strings"
 	"testing"
@@ -90,4 +91,48 @@ func TestDeliveredStreamsAreNoLoss(t *testing.T) {
 		wantError(t, "the reader's endpoint", m.at(1).Close(), nil)
 		wantError(t, "the writer's endpoint", m.at(4).Close(), nil)
 	})
+}
+
+// The reader's confirmation is a single packet, which its node must not take to the grave.
+func TestReaderThatExitsAtOnceHasConfirmed(t *testing.T) {
+	emulate(t, line(3, topology.Settings{Bandwidth: 2e6}), emulator.Config{Loss: 0.2}, func(t *testing.T, m *mesh) {
+		for range 40 {
+			a, b := m.pair(1, 3)
+			must(io.WriteString(a, "text"))
+			wantError(t, "the writer's Close", a.Close(), nil)
+			must(io.ReadAll(b))
+			wantError(t, "the reader's Close", errors.Join(b.Close(), m.Node(3).Close()), nil)
+			m.restart(3)
+			m.Run(20 * time.Second)
+		}
+		wantError(t, "the writer's endpoint", m.at(1).Close(), nil)
+	})
+}
+
+func TestCloseWaitsOnlyWhileThePeerMayLackItsLastPacket(t *testing.T) {
+	for name, c := range map[string]struct {
+		meanwhile func(*mesh)
+		longest   time.Duration
+	}{
+		"the peer answers":      {func(*mesh) {}, 200 * time.Millisecond},
+		"its endpoint has gone": {func(m *mesh) { _ = m.at(1).Close() }, 200 * time.Millisecond},
+		"its node has left":     {func(m *mesh) { _ = m.Node(1).Close() }, 200 * time.Millisecond},
+		"it is silent":          {func(m *mesh) { m.Crash(1) }, 2500 * time.Millisecond},
+		"time has passed":       {func(m *mesh) { m.Run(3 * time.Second); m.Crash(1) }, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onLine(t, 3, func(t *testing.T, m *mesh) {
+				a, b := m.pair(1, 3)
+				wantError(t, "Close", a.Close(), nil)
+				must(io.ReadAll(b))
+				m.Run(100 * time.Millisecond)
+				c.meanwhile(m)
+				start := time.Now()
+				wantError(t, "Endpoint.Close", m.at(3).Close(), nil)
+				if took := time.Since(start); took > c.longest {
+					t.Errorf("Endpoint.Close took %v", took)
+				}
+			})
+		})
+	}
 }
