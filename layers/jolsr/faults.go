@@ -30,9 +30,14 @@ func (t *topologySet) faultOf(k *linkset.Link) string {
 	return fmt.Sprintf(faultTexts[k.Fault()], strconv.Quote(cmp.Or(nameOf(t.advertOf(k.ID).Info()), k.Addr.Addr().String())), k.Port.Name)
 }
 
-// warnOf logs a link's fault, unless one of that kind has lately been logged.
+// warnOf logs a link's fault, unless one of that kind has lately been logged. Among many
+// links some lose a run of frames by chance, so the fault has to outlast a few beacons.
 func (s *eventSensor) warnOf(k *linkset.Link) {
-	if fault := k.Fault(); fault != hop.NoFault && s.Now() >= s.warnAt[fault] {
+	const beacons = 6
+	switch fault := k.Fault(); {
+	case fault == hop.NoFault:
+		k.Sensing.SoundAt = s.Now()
+	case s.Now() >= max(s.warnAt[fault], k.Sensing.SoundAt+beacons*s.mode.restPeriod()):
 		s.warnAt[fault] = s.Now() + time.Hour
 		s.Log.Warn().Msg(s.sync.topology.faultOf(k))
 	}

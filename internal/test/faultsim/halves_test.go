@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/mchannel-go/manet/internal/core/radio"
 	"github.com/mchannel-go/manet/mchannel"
 )
@@ -44,7 +46,8 @@ func TestHalfWorkingLinks(t *testing.T) {
 		for _, with := range []setup{{}, {medium: "wifi"}, {medium: "wifi", networkKey: true}} {
 			for _, later := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s, %q, key=%v, later=%v", c.name, with.medium, with.networkKey, later), func(t *testing.T) {
-					with.graph = line(3)
+					var log strings.Builder
+					with.graph, with.log = line(3), new(zerolog.New(&log))
 					s := newScene(t, with)
 					if later {
 						s.soon(time.Minute, "whole views", s.whole)
@@ -60,6 +63,9 @@ func TestHalfWorkingLinks(t *testing.T) {
 						return !slices.ContainsFunc([]int{1, 2, 3}, func(v int) bool { return !strings.HasPrefix(strings.Join(s.faultsAt(v), ""), c.named) })
 					})
 					s.Run(2 * time.Minute)
+					if warnings := strings.Count(log.String(), c.named); warnings != 3 {
+						t.Errorf("the three nodes gave %d warnings:\n%s", warnings, &log)
+					}
 					s.send(s.at(1), many(1, 100, 0, mchannel.Within(2)))
 					s.waitFor(500*time.Millisecond, s.at(3), s.at(1), 21)
 
@@ -67,6 +73,20 @@ func TestHalfWorkingLinks(t *testing.T) {
 					s.soon(time.Minute, "no fault is left", func() bool { return len(slices.Concat(s.faultsAt(1), s.faultsAt(2), s.faultsAt(3))) == 0 })
 				})
 			}
+		}
+	}
+}
+
+// On so many links, a run of lost broadcasts comes a few times an hour.
+func TestOrdinaryLossIsNotBlamedOnAFirewall(t *testing.T) {
+	for _, loss := range []float64{0.1, 0.3} {
+		var log strings.Builder
+		s := settled(t, setup{graph: grid(4, 4), log: new(zerolog.New(&log))}, 1, 16)
+		s.SetLoss(loss)
+		s.Run(time.Hour)
+		s.SetLoss(0)
+		if strings.Contains(log.String(), "firewall") {
+			t.Errorf("with a loss of %v the nodes logged:\n%s", loss, &log)
 		}
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/internal/core/friend"
 	"github.com/mchannel-go/manet/internal/core/radio"
@@ -33,6 +35,7 @@ type setup struct {
 	channelKey   bool
 	saboteur     *saboteur
 	story        io.Writer // Is told all that happens.
+	log          *zerolog.Logger
 }
 
 func (s *setup) historyOf(vertex int) time.Duration {
@@ -89,7 +92,7 @@ func newWorld(s setup) *world {
 		layers = slices.Insert(layers, slices.Index(layers, cmp.Or(s.saboteur.below, "FRAG")), "SABOTEUR")
 	}
 	node := mchannel.Config{
-		HistoryBytes: s.historyBytes, BestEffort: s.bestEffort, Stack: strings.Join(layers, ":"),
+		HistoryBytes: s.historyBytes, BestEffort: s.bestEffort, Stack: strings.Join(layers, ":"), Log: s.log,
 		Layers: []stack.Kind{{Name: "WITNESS", New: w.newWitness}, {Name: "SABOTEUR", New: s.saboteur.newLayer}},
 	}
 	if s.networkKey {

@@ -95,6 +95,7 @@ type Sensing struct {
 	Failed        bool          // It stopped answering, and has not answered since.
 	// A one-way link is tested Backoff after TestedAt, which starts as when it was first heard.
 	TestedAt, Backoff time.Duration
+	SoundAt           time.Duration // When it was last seen to have no fault.
 }
 
 // Digest is the neighbour's latest digest of its topology set.
@@ -230,7 +231,7 @@ func (s *Set) add(p *Port, id stack.NodeID, from netip.AddrPort, k *Link) *Link 
 	}
 	k.Link, k.port, k.Neighbour = p.NewLink(id, from), p, s.Neighbours[id]
 	k.Owned, k.Cost, k.Metrics = k, routing.CostUnit, s.metricsOf(k)
-	k.KeepUntil, k.Sensing.TestedAt = s.Now()+s.Hold, s.Now()
+	k.KeepUntil, k.Sensing = s.Now()+s.Hold, Sensing{TestedAt: s.Now(), SoundAt: s.Now()}
 	k.Neighbour.Links = append(k.Neighbour.Links, k)
 	at, _ := slices.BinarySearchFunc(p.Links, id, func(k *Link, id stack.NodeID) int { return cmp.Compare(k.ID, id) })
 	p.Links = slices.Insert(p.Links, at, k)
