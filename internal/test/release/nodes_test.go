@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -44,6 +45,24 @@ func TestMessagesArriveAndMembersLeaveCleanly(t *testing.T) {
 			}
 			m.settle()
 		}
+	})
+}
+
+// The sender broadcasts them in pieces to both sides, and an old member relays them.
+func TestLongPacketsOfAFastStreamArrive(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		m := newMesh(t, r, "ONOO")
+		sender := m.start("", "--stretch")[1]
+		for _, loss := range []float64{0, 0, 0.05, 0.05} {
+			must(t, m.SetLoss(loss))
+			text := m.text(10) + "*"
+			sender.WriteLine("group " + text)
+			for _, p := range m.others(sender) {
+				p.expect(sender, "group", text+strings.Repeat("*", 30_000))
+			}
+			m.delivered(m.members...)
+		}
+		m.settle()
 	})
 }
 

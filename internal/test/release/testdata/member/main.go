@@ -12,6 +12,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"flag"
 	"fmt"
@@ -23,6 +24,7 @@ import (
 
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
+	"github.com/mchannel-go/manet/stack"
 )
 
 // known holds every member that has been in the view, by name.
@@ -38,6 +40,11 @@ func main() {
 		config.Keys, err = secure.ReadKeys(path)
 		return err
 	})
+	flag.BoolFunc("stretch", "", func(string) error {
+		config.Stack = "UDP:JOLSR:UNICAST:OMOLSR:REPAIR:STRETCH:FRAG"
+		config.Layers = []stack.Kind{{Name: "STRETCH", New: func(base *stack.Base) (stack.Layer, error) { return stretch{base}, nil }}}
+		return nil
+	})
 	flag.Parse()
 	node, err := mchannel.Start(config)
 	check(err)
@@ -52,6 +59,17 @@ func main() {
 	check(input.Err())
 	check(obey(ch, "leave"))
 	check(node.Close())
+}
+
+// stretch adds 30,000 stars to a packet that ends in one. FRAG itself makes so long a packet
+// only at a rate that a busy machine does not reach.
+type stretch struct{ *stack.Base }
+
+func (s stretch) Down(p *stack.Packet) {
+	if p.To == 0 && bytes.HasSuffix(p.Bytes(), []byte("*")) {
+		p.Append(bytes.Repeat([]byte("*"), 30_000)...)
+	}
+	s.Below.Down(p)
 }
 
 func check(err error) {
