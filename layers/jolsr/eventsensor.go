@@ -98,7 +98,7 @@ func (s *eventSensor) heardBeacon(k *linkset.Link, body []byte) {
 // woke trusts no link until it answers again, since the node may be elsewhere. After a long
 // sleep the others have given it up and its adverts are stale, so it starts as a newcomer.
 func (s *eventSensor) woke() {
-	const longSleep = 8 * time.Second
+	const longSleep, answerTime = 8 * time.Second, 50 * time.Millisecond
 	links := slices.Collect(s.links.All)
 	long := !slices.ContainsFunc(links, func(k *linkset.Link) bool { return s.Now() < k.HeardAt()+longSleep })
 	for _, k := range links {
@@ -112,6 +112,9 @@ func (s *eventSensor) woke() {
 	if long {
 		s.sync.topology.retireAll()
 		s.publisher.restart()
+	} else {
+		// An advert that called all links suspect would keep the node out of views until the next.
+		s.publisher.hold(s.links.Spaced(answerTime))
 	}
 	s.mode.helloSoon()
 }

@@ -30,6 +30,7 @@ type publisher struct {
 
 	timer             *stack.Timer
 	sentAt, refreshAt time.Duration
+	heldUntil         time.Duration
 	deltas            int // Since the last full advert.
 	mustBeFull        bool
 	repeated          advert.Version
@@ -58,6 +59,9 @@ func (p *publisher) schedule(urgent bool, next func() *advert.Advert) {
 
 // restart has the next advert sent in full, since others may have dropped the last.
 func (p *publisher) restart() { p.deltas = p.mode.fullEvery }
+
+// hold puts the next advert off for d, and has it sent in full even if nothing has changed.
+func (p *publisher) hold(d time.Duration) { p.heldUntil, p.mustBeFull = p.Now()+d, true }
 
 // review has an advert sent if it would differ from the last.
 func (p *publisher) review() {
@@ -98,7 +102,9 @@ func (p *publisher) next() *advert.Advert {
 }
 
 func (p *publisher) publishInTurn() {
-	if p.mode.takeAdvertTurn(p.sentAt, p.timer) {
+	if p.Now() < p.heldUntil {
+		p.timer.At(p.heldUntil)
+	} else if p.mode.takeAdvertTurn(p.sentAt, p.timer) {
 		p.publish()
 	}
 }

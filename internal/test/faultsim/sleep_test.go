@@ -38,6 +38,28 @@ func TestAbsenceIsNotTakenForARoundTrip(t *testing.T) {
 	}
 }
 
+// An advert that called all links suspect would keep the node out of views until the next one came.
+func TestWakingNodeNeedsNoSecondAdvert(t *testing.T) {
+	for _, medium := range []string{"", "wifi", "wifi-b"} {
+		s := settled(t, setup{graph: line(3), medium: medium})
+		s.Run(time.Minute)
+		s.send(s.at(2), burst{sizes: []int{100}, flush: true})
+		s.Run(100 * time.Millisecond)
+		s.freeze(2)
+		s.send(s.at(1), burst{sizes: []int{100}, flush: true})
+		s.send(s.at(3), burst{sizes: []int{100}, flush: true})
+		s.soon(7*time.Second, "the sleeper is missed", func() bool { return len(s.at(1).view)+len(s.at(3).view) == 0 })
+		adverts := func() uint64 { return s.Node(2).Stats()["jolsr.updates_sent"] }
+		before := adverts()
+		s.thaw(2, true)
+		s.soon(2*time.Second, "whole views", s.whole)
+		s.Run(5 * time.Second)
+		if sent := adverts() - before; sent != 1 {
+			t.Errorf("on %q it sent %d adverts", medium, sent)
+		}
+	}
+}
+
 func nothing(radio.Frame) bool { return false }
 
 func (s *scene) drop(which func(radio.Frame) bool) {
