@@ -129,8 +129,8 @@ func (c *clones) whole() bool {
 	return true
 }
 
-// settle waits until the views are whole, and checks that everyone then gets every message.
-func (c *clones) settle(limit time.Duration) {
+// settle returns how long the views take to be whole, and checks that everyone then gets every message.
+func (c *clones) settle(limit time.Duration) time.Duration {
 	c.t.Helper()
 	start := c.Now()
 	const steady = 10 * time.Second // An id can stand for the run that left it until its links end.
@@ -139,7 +139,7 @@ func (c *clones) settle(limit time.Duration) {
 			c.t.Fatalf("the views are not whole after %v; changes: %v", limit, c.changes)
 		}
 	}
-	c.t.Logf("whole after %v", max(c.changedAt-start, 0))
+	took := max(c.changedAt-start, 0)
 	clear(c.got)
 	want := map[int][]string{}
 	for from := 1; from <= c.Len(); from++ {
@@ -162,6 +162,7 @@ func (c *clones) settle(limit time.Duration) {
 			}
 		}
 	}
+	return took
 }
 
 // moved checks that all copies but one have changed once, and returns those.
@@ -212,21 +213,23 @@ func TestOneOfTwoTwinsTakesANewIDAndKey(t *testing.T) {
 	}
 	for _, protocol := range []string{"OMOLSR", "OMCAST"} {
 		for _, shape := range shapes {
-			for i, meeting := range []string{"together", "later", "partition"} {
-				t.Run(fmt.Sprint(protocol, "/", shape.graph, shape.copies, "/", meeting), func(t *testing.T) {
-					t.Parallel()
-					for seed := range *twinSeeds {
-						shape := shape
-						shape.Node.Protocol, shape.Seed = protocol, 3*seed+uint64(i)
-						twinsMeet(t, shape, meeting)
-					}
-				})
-			}
+			t.Run(fmt.Sprint(protocol, "/", shape.graph, shape.copies), func(t *testing.T) {
+				t.Parallel()
+				var times []time.Duration
+				for seed := range 3 * *twinSeeds {
+					meeting := []string{"together", "later", "partition"}[seed%3]
+					shape.Node.Protocol, shape.Seed = protocol, seed
+					t.Run(fmt.Sprint(meeting, seed), func(t *testing.T) { times = append(times, twinsMeet(t, shape, meeting)) })
+				}
+				if slices.Sort(times); len(times) > 0 {
+					t.Logf("%s: whole after %v in the median, and %v at most", t.Name(), times[len(times)/2], times[len(times)-1])
+				}
+			})
 		}
 	}
 }
 
-func twinsMeet(t *testing.T, setup cloning, meeting string) {
+func twinsMeet(t *testing.T, setup cloning, meeting string) time.Duration {
 	c := newClones(t, setup)
 	defer c.Close()
 	if setup.Seed%2 == 1 {
@@ -241,7 +244,7 @@ func twinsMeet(t *testing.T, setup cloning, meeting string) {
 	if meeting == "later" {
 		c.restart(last)
 	}
-	c.settle(time.Minute)
+	took := c.settle(time.Minute)
 	movers := c.moved(true)
 	if meeting == "later" && !slices.Contains(movers, last) {
 		t.Errorf("seed %d: the youngest run has kept the id", setup.Seed)
@@ -255,6 +258,7 @@ func twinsMeet(t *testing.T, setup cloning, meeting string) {
 			t.Errorf("seed %d: vertex %d is another after a restart", setup.Seed, vertex)
 		}
 	}
+	return took
 }
 
 var apart = cloning{graph: "1-2 2-3 3-4 4-5", copies: []int{1, 5}}
