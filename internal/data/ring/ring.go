@@ -20,7 +20,7 @@ func (q *Queue[T]) At(i int) *T { return &q.items[(q.head+i)&(len(q.items)-1)] }
 // Push adds an item at the back.
 func (q *Queue[T]) Push(item T) {
 	if q.n == len(q.items) {
-		q.resize(max(4, 2*q.n))
+		q.resize(max(1, 2*q.n)) // A node has a queue for each peer, and most stay short.
 	}
 	*q.At(q.n) = item
 	q.n++
