@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"example.com/mchannel-examples/internal/grouptest"
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
@@ -24,7 +23,7 @@ func TestPromise(t *testing.T) {
 		"key":    {Node: mchannel.Config{Stack: plain.Stack, Keys: []secure.Key{secure.NewKey()}}},
 		"wifi":   {Node: plain, Medium: "wifi"},
 	} {
-		t.Run(name, func(t *testing.T) { grouptest.KeepsThePromise(t, Kind(), config) })
+		t.Run(name, func(t *testing.T) { keepsThePromise(t, config) })
 	}
 }
 
@@ -34,11 +33,11 @@ func TestLargeGroup(t *testing.T) {
 	for vertex := range 49 {
 		all = append(all, vertex+1)
 	}
-	g := grouptest.New(t, Kind(), 7, 7, emulator.Config{Node: plain}, all...)
-	before := g.Total("dv.packets_cut")
-	g.Send(1, 5000, all)
-	g.Check()
-	if g.Total("dv.packets_cut") == before {
+	g := newGroup(t, 7, 7, emulator.Config{Node: plain}, all...)
+	before := g.total("dv.packets_cut")
+	g.send(1, 5000, all)
+	g.check()
+	if g.total("dv.packets_cut") == before {
 		t.Error("no packet was cut")
 	}
 }
@@ -47,12 +46,12 @@ func TestLargeGroup(t *testing.T) {
 func TestBackpressure(t *testing.T) {
 	config := emulator.Config{Node: plain, Medium: "wifi"}
 	config.Node.BestEffort = true // No window above holds the sender back.
-	g := grouptest.New(t, Kind(), 1, 2, config, 1, 2)
+	g := newGroup(t, 1, 2, config, 1, 2)
 	for range 2000 {
-		g.Send(1, 1000, []int{2})
+		g.send(1, 1000, []int{2})
 	}
 	g.Run(5 * time.Second)
-	g.Check()
+	g.check()
 }
 
 // probe is a layer that lets a test see what DV tells the layers above it.
@@ -87,17 +86,17 @@ func probed(below string) (emulator.Config, map[int]*probe) {
 		probes[int(base.ID&0xffff)] = p
 		return p, nil
 	}}
-	return emulator.Config{Node: mchannel.Config{Stack: below + ":DV:PROBE:UNICAST:OMOLSR", Layers: []stack.Kind{kind, grouptest.Noise}}}, probes
+	return emulator.Config{Node: mchannel.Config{Stack: below + ":DV:PROBE:UNICAST:OMOLSR", Layers: []stack.Kind{kind, noiseKind}}}, probes
 }
 
 func TestMembership(t *testing.T) {
 	config, probes := probed("UDP")
 	config.Node.Tags = slices.Repeat([]string{strings.Repeat("t", 255)}, maxTags) // An advert then exceeds the MTU.
-	g := grouptest.New(t, Kind(), 1, 4, config, 1, 4)
+	g := newGroup(t, 1, 4, config, 1, 4)
 	var gone []mesh.Departed
 	const restart = 1 // The only end without a goodbye.
 	for i, end := range []func() error{
-		func() error { return g.Channels[4].Leave(g.Ctx) },
+		func() error { return g.channels[4].Leave(g.ctx) },
 		func() error { _, err := g.Restart(4); return err },
 		func() error { return g.Node(4).Close() },
 	} {
@@ -106,14 +105,14 @@ func TestMembership(t *testing.T) {
 			t.Fatalf("node 1 sees %+v", members)
 		}
 		gone = append(gone, mesh.Departed{Group: mesh.GroupID("rescue"), ID: members[0].ID, Incarnation: members[0].Incarnation, Goodbye: i != restart})
-		g.Must(end())
+		g.must(end())
 		g.Run(timeout / 2)
-		if !slices.Equal(probes[1].departed, gone) || len(g.Channels[1].View()) != 1 {
-			t.Fatalf("node 1 sees %v and was told %v, want %v", g.Channels[1].View(), probes[1].departed, gone)
+		if !slices.Equal(probes[1].departed, gone) || len(g.channels[1].View()) != 1 {
+			t.Fatalf("node 1 sees %v and was told %v, want %v", g.channels[1].View(), probes[1].departed, gone)
 		}
 		if len(gone) < 3 {
-			g.Join(4)
-			g.Settle()
+			g.join(4)
+			g.settle()
 		}
 	}
 }
@@ -121,7 +120,7 @@ func TestMembership(t *testing.T) {
 // Links and Targets are what a multicast layer such as GOSSIP uses.
 func TestNeighbours(t *testing.T) {
 	config, probes := probed("UDP")
-	g := grouptest.New(t, Kind(), 1, 4, config)
+	g := newGroup(t, 1, 4, config)
 	g.SetLinkLoss(2, 1, 1)
 	g.Run(3 * timeout)
 	two := probes[2]
@@ -142,7 +141,7 @@ func TestNeighbours(t *testing.T) {
 func TestNoLoopsWhileLinksComeAndGo(t *testing.T) {
 	config, probes := probed("UDP")
 	config.Loss = 0.2
-	g := grouptest.New(t, Kind(), 4, 4, config)
+	g := newGroup(t, 4, 4, config)
 	longest := 0
 	for round := range 32 {
 		vertex := 1 + round*7%16
@@ -170,15 +169,15 @@ func TestNoLoopsWhileLinksComeAndGo(t *testing.T) {
 // Damaged frames make up neighbours and destinations, which must not fill the memory.
 func TestMalformedFrames(t *testing.T) {
 	config, probes := probed("UDP:NOISE")
-	g := grouptest.New(t, Kind(), 2, 2, config)
-	g.Join(1)
+	g := newGroup(t, 2, 2, config)
+	g.join(1)
 	_, err := g.Node(4).Join("rescue") // Without a key, what it gets may be damaged too.
-	g.Must(err)
+	g.must(err)
 	for range 1000 {
-		_ = g.Channels[1].Send(g.Ctx, make([]byte, 2000), mchannel.NoWait())
+		_ = g.channels[1].Send(g.ctx, make([]byte, 2000), mchannel.NoWait())
 		g.Run(20 * time.Millisecond)
 	}
-	if g.Total("dv.malformed") == 0 {
+	if g.total("dv.malformed") == 0 {
 		t.Error("nothing was found malformed")
 	}
 	one := probes[1]

@@ -4,7 +4,6 @@ import (
 	"testing"
 	"time"
 
-	"example.com/mchannel-examples/internal/grouptest"
 	"github.com/mchannel-go/manet/emulator"
 	"github.com/mchannel-go/manet/layers/secure"
 	"github.com/mchannel-go/manet/mchannel"
@@ -19,7 +18,7 @@ func TestPromise(t *testing.T) {
 		"key":     {Node: mchannel.Config{Protocol: "GOSSIP", Keys: []secure.Key{secure.NewKey()}}},
 		"wifi":    {Node: mchannel.Config{Protocol: "GOSSIP"}, Medium: "wifi"},
 	} {
-		t.Run(name, func(t *testing.T) { grouptest.KeepsThePromise(t, Kind(), config) })
+		t.Run(name, func(t *testing.T) { keepsThePromise(t, config) })
 	}
 }
 
@@ -32,9 +31,9 @@ func TestLargeGroup(t *testing.T) {
 	longest := 0
 	kind := stack.Kind{Name: "RULER", New: func(base *stack.Base) (stack.Layer, error) { return ruler{base, &longest}, nil }}
 	config := mchannel.Config{Stack: "UDP:JOLSR:RULER:UNICAST:GOSSIP", Layers: []stack.Kind{kind}}
-	g := grouptest.New(t, Kind(), 7, 7, emulator.Config{Node: config}, all...)
-	g.Send(1, 5000, all)
-	g.Check()
+	g := newGroup(t, 7, 7, emulator.Config{Node: config}, all...)
+	g.send(1, 5000, all)
+	g.check()
 	if longest <= 1500 {
 		t.Errorf("the longest packet had only %d bytes", longest)
 	}
@@ -54,28 +53,28 @@ func (r ruler) Down(p *stack.Packet) {
 // In a line of three, without repair, the far end gets what the middle chose to forward.
 func TestForwardsWithProbabilityP(t *testing.T) {
 	for protocol, want := range map[string][2]int{"GOSSIP(p=0)": {0, 0}, "GOSSIP": {650, 750}, "GOSSIP(p=1)": {1000, 1000}} {
-		g := grouptest.New(t, Kind(), 1, 3, emulator.Config{Node: mchannel.Config{Protocol: protocol, BestEffort: true}}, 1, 3)
+		g := newGroup(t, 1, 3, emulator.Config{Node: mchannel.Config{Protocol: protocol, BestEffort: true}}, 1, 3)
 		for range 1000 {
-			g.Send(1, 10, nil)
+			g.send(1, 10, nil)
 			g.Run(50 * time.Millisecond)
 		}
-		if got := g.Delivered(1, 3); got < want[0] || got > want[1] {
+		if got := len(g.got[stream{from: 1, to: 3}]); got < want[0] || got > want[1] {
 			t.Errorf("%s: %d of 1000 messages arrived, want %d to %d", protocol, got, want[0], want[1])
 		}
 	}
 }
 
 func TestMalformedPackets(t *testing.T) {
-	config := mchannel.Config{Stack: "UDP:JOLSR:UNICAST:NOISE:GOSSIP", Layers: []stack.Kind{grouptest.Noise}, BestEffort: true}
-	g := grouptest.New(t, Kind(), 2, 2, emulator.Config{Node: config}, 1)
+	config := mchannel.Config{Stack: "UDP:JOLSR:UNICAST:NOISE:GOSSIP", Layers: []stack.Kind{noiseKind}, BestEffort: true}
+	g := newGroup(t, 2, 2, emulator.Config{Node: config}, 1)
 	_, err := g.Node(4).Join("rescue")
-	g.Must(err)
+	g.must(err)
 	g.Run(5 * time.Second)
 	for range 1000 {
-		g.Send(1, 10, nil)
+		g.send(1, 10, nil)
 		g.Run(20 * time.Millisecond)
 	}
-	if g.Total("gossip.malformed") == 0 {
+	if g.total("gossip.malformed") == 0 {
 		t.Error("nothing was found malformed")
 	}
 }
